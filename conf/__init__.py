@@ -1,0 +1,1 @@
+"""Recipes, presets and the command line's defaults, as Hydra configs."""

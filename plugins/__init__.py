@@ -1,0 +1,1 @@
+"""The built-in stages, one plugin per method family."""

@@ -1,0 +1,27 @@
+"""The error and warning that users see, and the wording of "no such name"."""
+
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SubclustError(ValueError):
+    """A mistake in the input or the settings. The message names the cause and the fix."""
+
+
+class SubclustWarning(UserWarning):
+    """The work went on, but the result deserves a second look."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SubclustWarning, stacklevel=3)
+
+
+def unknown_name(what: str, name: object, choices: Iterable[str]) -> SubclustError:
+    """An error for a name that is not among `choices`, with the nearest match."""
+    valid = sorted(choices)
+    if not valid:
+        return SubclustError(f"Unknown {what} {name!r}: there are none to set.")
+    nearest = get_close_matches(str(name).lower(), valid, n=1)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    return SubclustError(f"Unknown {what} {name!r}{hint}; choose from {', '.join(valid)}.")
