@@ -1,0 +1,61 @@
+"""What the name of a column or a variable says about it."""
+
+import re
+import unicodedata
+from enum import Enum, auto
+
+
+class Hint(Enum):
+    """A MAYBE holds only if the values agree: `y` is also a coordinate, and `no` a gas."""
+
+    ID = auto()
+    MAYBE_ID = auto()
+    LABEL = auto()
+    MAYBE_LABEL = auto()
+
+
+def _any_of(words: str) -> re.Pattern[str]:
+    return re.compile("|".join(words.split()))
+
+
+# Matched in this order against the name's words, joined by underscores.
+_PATTERNS = {
+    Hint.LABEL: _any_of(
+        r"""(.*_)?(true|class|train|test)?(labels?|class|classes) targets? gnd (ground_?)?truth
+        (label|class|target|cluster)_?(ids?|names?|no|number|code|index|idx) (label|class)_?\d+
+        y_?true klasse classe clase etiqueta étiquette класс метка 标签 標籤 类别 類別 分类
+        ラベル クラス 레이블"""
+    ),
+    Hint.ID: _any_of(
+        r"""(.*_)?(ids?|uuid) id_.* (sample|row|subject|patient|user|image|item)id identifier
+        index idx unnamed_0 row_?names? file_?names? 编号 編號 序号 序號 番号"""
+    ),
+    Hint.MAYBE_LABEL: _any_of(
+        r"""ys? y_?(train|test) (.*_)?(category|cluster|group|target)s? species variety type kind
+        digit subject person outcome gt cids? lbl lab gruppe groupe grupo kategorie catégorie"""
+    ),
+    Hint.MAYBE_ID: _any_of(
+        r"""(.*_)?(name|no|nr|num|number|key|index|idx)s? samples? rows? obs observation case record
+        serial files? paths? image item nummer"""
+    ),
+}
+
+
+def comparable(name: str) -> str:
+    """A name without its letter case, spacing and punctuation."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", "_", unicodedata.normalize("NFKC", name))
+    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def hint_of(name: str) -> Hint | None:
+    if name == "#":
+        return Hint.MAYBE_ID
+    spellings = comparable(name), comparable(name.lower())
+    for hint, pattern in _PATTERNS.items():
+        if any(map(pattern.fullmatch, spellings)):
+            return hint
+    return None
+
+
+def names_a_role(name: str) -> bool:
+    return hint_of(name) in (Hint.ID, Hint.LABEL)
