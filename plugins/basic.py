@@ -1,0 +1,127 @@
+"""The plain stages that most recipes use."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from subclust import Affinity, LabelModel, LinearMap, State, TransformLearner, hookimpl, parameter
+from subclust.numerics import (
+    kmeans_labels,
+    principal_directions,
+    spectral_labels,
+    thin_svd,
+    unit_mean_degree,
+)
+
+
+@attrs.frozen
+class Symmetric(Affinity):
+    """W = (|Z| + |Z|ᵀ)/2.
+
+    Parameters
+    ----------
+    power : float
+        Raise each |z| to this power first; more than 1 favours strong links.
+    unit_codes : bool
+        Scale each code to unit length first.
+    anchor : float
+        The share of W that is taken from the start's graph, if there is a start.
+    """
+
+    name: ClassVar[str] = "symmetric"
+    needs: ClassVar[tuple[str, ...]] = ("representation",)
+
+    power: float = parameter(1.0, above=0)
+    unit_codes: bool = parameter(False)
+    anchor: float = parameter(0.0, at_least=0, at_most=1)
+
+    def connect(self, state: State) -> Any:
+        weights = abs(state.representation)
+        if self.unit_codes:
+            lengths = np.sqrt((weights**2).sum(axis=1))
+            weights = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1)) @ weights
+        weights = weights**self.power
+        graph = (weights + weights.T) / 2
+        if self.anchor and state.start_affinity is not None:
+            return (1 - self.anchor) * unit_mean_degree(graph) + self.anchor * state.start_affinity
+        return graph
+
+
+@attrs.frozen
+class BinaryLabels(LabelModel):
+    """Hard labels by spectral clustering of W, with the best of `restarts` k-means runs."""
+
+    name: ClassVar[str] = "binary"
+    needs: ClassVar[tuple[str, ...]] = ("affinity",)
+
+    restarts: int = parameter(20, at_least=1)
+
+    def assign(self, state: State) -> np.ndarray:
+        labels = spectral_labels(state.affinity, state.n_clusters, state.rng, self.restarts)
+        return np.eye(state.n_clusters)[labels]
+
+
+@attrs.frozen
+class KMeansLabels(LabelModel):
+    """Hard labels by k-means on the features; uses no graph."""
+
+    name: ClassVar[str] = "kmeans"
+
+    restarts: int = parameter(20, at_least=1)
+
+    def assign(self, state: State) -> np.ndarray:
+        labels = kmeans_labels(state.features, state.n_clusters, state.rng, self.restarts)
+        return np.eye(state.n_clusters)[labels]
+
+
+@attrs.frozen
+class Identity(TransformLearner):
+    """The samples as they are; with n_components, their leading principal directions."""
+
+    name: ClassVar[str] = "identity"
+
+    def learn(self, state: State) -> LinearMap:
+        if state.n_components is None:
+            return LinearMap()
+        return LinearMap(principal_directions(state.samples, state.n_components))
+
+
+@attrs.frozen
+class Pca(TransformLearner):
+    """Projection on the n_components directions of largest variance.
+
+    Parameters
+    ----------
+    whiten : float
+        Divide each direction by its standard deviation to this power.
+    """
+
+    name: ClassVar[str] = "pca"
+
+    whiten: float = parameter(0.0, at_least=0, at_most=1)
+
+    def learn(self, state: State) -> LinearMap:
+        centred = state.samples - state.samples.mean(axis=0)
+        _, spreads, directions = thin_svd(centred, state.n_components)
+        if not len(spreads):
+            return LinearMap()
+        return LinearMap(directions / (spreads / spreads[0])[:, None] ** self.whiten)
+
+
+@attrs.frozen
+class RandomProjection(TransformLearner):
+    """A Gaussian matrix with n_components rows, which keeps lengths on average."""
+
+    name: ClassVar[str] = "random"
+
+    def learn(self, state: State) -> LinearMap:
+        n_inputs = state.samples.shape[1]
+        count = state.n_components or n_inputs
+        return LinearMap(state.rng.normal(size=(count, n_inputs)) / np.sqrt(count))
+
+
+@hookimpl
+def subclust_stages() -> list[type]:
+    return [Symmetric, BinaryLabels, KMeansLabels, Identity, Pca, RandomProjection]

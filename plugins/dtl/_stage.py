@@ -1,0 +1,102 @@
+"""One round of DTL: latent features F, then the matrix A."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from subclust import LinearMap, State, TransformLearner, parameter
+from subclust.numerics import principal_directions, thin_svd
+
+from ._latent import convex_start, separate
+from ._operator import solve_admm, solve_square
+
+_REFERENCE_CLUSTER_SIZE = 40
+
+
+@attrs.frozen
+class Dtl(TransformLearner):
+    """A linear map that makes each cluster low-rank and keeps the codes valid.
+
+    With samples as columns, a round lowers
+    (λ/2)‖AX − F‖² + ½‖AX − AXZ‖² + Σ_k ‖F·diag(Q_k)‖_* − ‖F‖_* − τ₁·log det(AAᵀ) + (ρ/2)‖A − A₀‖².
+
+    Parameters
+    ----------
+    fidelity : float
+        λ. Smaller values let the labels pull harder on A.
+    barrier : float
+        τ₁, which keeps A of full rank. Larger values whiten more.
+    inertia : float
+        ρ, the pull towards the last round's A₀.
+    start_steps : int
+        Steps on the convex start of F.
+    steps : int
+        Subgradient steps on F.
+    step_size : float
+        μ.
+    init : {"principal", "gaussian"}
+        The first A: the leading principal directions, or random with spectral norm 1.
+    solver : {"auto", "admm"}
+        "auto" takes the closed form for a square A, and ADMM otherwise.
+    relative : bool
+        Weigh the samples as if each cluster had 40, so that one setting suits every N, and
+        rescale A after each round so that the features keep their size.
+    """
+
+    name: ClassVar[str] = "dtl"
+    needs: ClassVar[tuple[str, ...]] = ("representation",)
+    default_rounds: ClassVar[int] = 4
+
+    fidelity: float = parameter(10.0, above=0)
+    barrier: float = parameter(0.3, above=0)
+    inertia: float = parameter(0.3, at_least=0)
+    start_steps: int = parameter(3, at_least=1)
+    steps: int = parameter(2, at_least=0)
+    step_size: float = parameter(0.03, above=0)
+    init: str = parameter("principal", choices=("principal", "gaussian"))
+    solver: str = parameter("auto", choices=("auto", "admm"))
+    relative: bool = parameter(True)
+
+    def learn(self, state: State) -> LinearMap:
+        if state.transform is None or state.memberships is None:
+            return LinearMap(self._first_matrix(state))
+        # Outside the span of the samples the barrier is unbounded, so A is solved for inside it.
+        span = principal_directions(state.samples)
+        matrix = state.transform(span).T
+        samples = state.samples @ span.T
+        # Z codes the features as they were scaled, so scale each sample to match its feature.
+        lengths = np.linalg.norm(samples @ matrix.T, axis=1)
+        scales = np.linalg.norm(state.features, axis=1) / np.where(lengths > 0, lengths, 1)
+        samples *= scales[:, None]
+        if self.relative:
+            samples *= np.sqrt(_REFERENCE_CLUSTER_SIZE * state.n_clusters / len(samples))
+        elif lengths.any():
+            samples /= np.sqrt(np.mean(scales**2))
+        matrix = self._update(matrix, samples, state) @ span
+        if self.relative:
+            matrix *= np.linalg.norm(state.samples) / (np.linalg.norm(state.samples @ matrix.T) or 1)
+        return LinearMap(matrix)
+
+    def _first_matrix(self, state: State) -> np.ndarray:
+        span = principal_directions(state.samples)
+        directions = span[: state.n_components]
+        if self.init == "principal":
+            return directions
+        gaussian = state.rng.normal(size=(len(directions), len(span)))
+        return gaussian / thin_svd(gaussian)[1][0] @ span
+
+    def _update(self, matrix: np.ndarray, samples: np.ndarray, state: State) -> np.ndarray:
+        memberships, features = np.asarray(state.memberships), samples @ matrix.T
+        latent = convex_start(features, memberships, self.fidelity, self.start_steps)
+        latent = separate(
+            latent, features, memberships, self.fidelity, self.step_size, self.steps, state.observer
+        )
+        errors = state.representation @ samples - samples
+        hessian = self.fidelity * samples.T @ samples + errors.T @ errors
+        inertia = self.inertia + 1e-13 * (np.trace(hessian) or 1)
+        hessian += inertia * np.eye(len(hessian))
+        target = self.fidelity * latent.T @ samples + inertia * matrix
+        if self.solver == "auto" and len(matrix) == len(hessian):
+            return solve_square(hessian, target, self.barrier)
+        return solve_admm(matrix, hessian, target, self.barrier, state.observer)

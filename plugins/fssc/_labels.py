@@ -1,0 +1,118 @@
+"""Fuzzy memberships: min Tr(QᵀLQ) − τ·log det(QᵀQ), with the rows of Q on the simplex."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from scipy import linalg, sparse
+
+from subclust import LabelModel, State, parameter
+from subclust.numerics import project_to_simplex, spectral_labels, unit_mean_degree
+
+# Memberships, their objective, and how far the solver is from standing still.
+Step = tuple[np.ndarray, float, float]
+
+
+@attrs.frozen
+class FuzzyLabels(LabelModel):
+    """Memberships that are smooth on the graph, with a log-det barrier that keeps K clusters.
+
+    It continues from the current memberships, or from spectral labels if there are none.
+
+    Parameters
+    ----------
+    barrier : float
+        Larger values give harder memberships.
+    relative : bool
+        Scale W to mean degree 1 and take τ = barrier·N/K. Otherwise τ = barrier.
+    solver : {"gradient", "admm"}
+        Projected gradient, which keeps W sparse, or the paper's ADMM, which factors it.
+    max_steps : int
+    tolerance : float
+        Stop when no membership changes by more than this.
+    """
+
+    name: ClassVar[str] = "fuzzy"
+    needs: ClassVar[tuple[str, ...]] = ("affinity",)
+
+    barrier: float = parameter(0.25, above=0)
+    relative: bool = parameter(True)
+    solver: str = parameter("gradient", choices=("gradient", "admm"))
+    max_steps: int = parameter(30, at_least=1)
+    tolerance: float = parameter(3e-3, at_least=0)
+
+    @property
+    def dense_arrays(self) -> int:
+        return 3 if self.solver == "admm" else 0
+
+    def assign(self, state: State) -> np.ndarray:
+        graph, weight, n_clusters = state.affinity, self.barrier, state.n_clusters
+        if self.relative:
+            graph, weight = unit_mean_degree(graph), weight * len(state.samples) / n_clusters
+        problem = _Problem(sparse.diags_array(graph.sum(axis=1)) - graph, weight)
+        best = state.memberships
+        if best is None or np.linalg.matrix_rank(best) < n_clusters:
+            best = np.eye(n_clusters)[spectral_labels(graph, n_clusters, state.rng)]
+        least = problem.evaluate(best)[0]
+        steps = problem.admm(best) if self.solver == "admm" else problem.descend(best)
+        for memberships, objective, residual in islice(steps, self.max_steps):
+            if state.observer:
+                state.observer("Q", objective, residual)
+            if objective <= least:
+                best, least = memberships, objective
+            if residual <= self.tolerance:
+                break
+        return best
+
+
+@attrs.frozen(eq=False)
+class _Problem:
+    laplacian: Any
+    weight: float
+
+    def evaluate(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective and its gradient."""
+        energies, vectors = np.linalg.eigh(memberships.T @ memberships)
+        if energies[0] <= 1e-14 * energies[-1]:
+            return np.inf, memberships
+        smoothness = self.laplacian @ memberships
+        objective = np.vdot(memberships, smoothness) - self.weight * np.log(energies).sum()
+        inverse = vectors * (self.weight / energies) @ vectors.T
+        return float(objective), 2 * (smoothness - memberships @ inverse)
+
+    def descend(self, memberships: np.ndarray) -> Iterator[Step]:
+        """Projected gradient with backtracking."""
+        objective, gradient = self.evaluate(memberships)
+        length = 0.5 / (self.laplacian.diagonal().mean() or 1)
+        failures = 0
+        while failures < 50:
+            trial = project_to_simplex(memberships - length * gradient)
+            move = trial - memberships
+            bound = objective + np.vdot(gradient, move) + np.vdot(move, move) / (2 * length)
+            trial_objective, trial_gradient = self.evaluate(trial)
+            if trial_objective > bound + 1e-12 * abs(bound):
+                length, failures = length / 2, failures + 1
+                continue
+            memberships, objective, gradient = trial, trial_objective, trial_gradient
+            length, failures = length * 1.1, 0
+            yield memberships, objective, float(np.abs(move).max())
+
+    def admm(self, memberships: np.ndarray) -> Iterator[Step]:
+        """Split into a free Q, which has a closed form, and its copy on the simplex."""
+        n_samples, n_clusters = memberships.shape
+        laplacian = self.laplacian.toarray() if sparse.issparse(self.laplacian) else self.laplacian
+        # The barrier is not convex: the penalty has to exceed its curvature, 2τK/N.
+        penalty = laplacian.diagonal().mean() + 8 * self.weight * n_clusters / n_samples
+        factor = linalg.cholesky(laplacian + penalty / 2 * np.eye(n_samples))
+        dual = np.zeros_like(memberships)
+        while True:
+            target = penalty * linalg.solve_triangular(factor, memberships - dual, trans="T")
+            left, values, right = np.linalg.svd(target, full_matrices=False)
+            values = (values + np.sqrt(values**2 + 16 * self.weight)) / 4
+            free = linalg.solve_triangular(factor, left * values @ right)
+            previous, memberships = memberships, project_to_simplex(free + dual)
+            dual += free - memberships
+            residual = max(np.abs(free - memberships).max(), np.abs(previous - memberships).max())
+            yield memberships, self.evaluate(memberships)[0], float(residual)

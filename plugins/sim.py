@@ -1,0 +1,37 @@
+"""The shape interaction matrix (Costeira and Kanade), with unit rows as in Ji and others."""
+
+from typing import ClassVar
+
+import attrs
+from scipy import sparse
+
+from subclust import SelfRepresentation, State, hookimpl, parameter
+from subclust.numerics import strongest_products, thin_svd, unit_rows
+
+
+@attrs.frozen
+class Shape(SelfRepresentation):
+    """Cosines between the samples' leading singular vectors; zero across independent subspaces.
+
+    Parameters
+    ----------
+    dimension : float
+        Use this many singular vectors for each cluster.
+    keep : int
+        Keep this many entries of each row.
+    """
+
+    name: ClassVar[str] = "shape"
+
+    dimension: float = parameter(4.0, above=0)
+    keep: int = parameter(128, at_least=1)
+
+    def represent(self, state: State) -> sparse.csr_array:
+        rank = max(1, round(self.dimension * state.n_clusters))
+        directions = unit_rows(thin_svd(state.features, rank)[0])
+        return strongest_products(directions, directions, self.keep)
+
+
+@hookimpl
+def subclust_stages() -> list[type]:
+    return [Shape]

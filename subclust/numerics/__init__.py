@@ -1,0 +1,33 @@
+"""Numerical building blocks that stages share."""
+
+from ._coding import largest_correlations, require_nonzero, sparse_codes, strongest_products
+from ._compile import kernel
+from ._linalg import (
+    map_singular_values,
+    principal_directions,
+    project_to_simplex,
+    squared_distances,
+    thin_svd,
+    unit_rows,
+)
+from ._spectral import graph_spectrum, kmeans_labels, spectral_labels, unit_mean_degree
+from ._threads import thread_map
+
+__all__ = [
+    "graph_spectrum",
+    "kernel",
+    "kmeans_labels",
+    "largest_correlations",
+    "map_singular_values",
+    "principal_directions",
+    "project_to_simplex",
+    "require_nonzero",
+    "sparse_codes",
+    "spectral_labels",
+    "squared_distances",
+    "strongest_products",
+    "thin_svd",
+    "thread_map",
+    "unit_mean_degree",
+    "unit_rows",
+]

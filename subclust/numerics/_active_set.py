@@ -1,0 +1,303 @@
+"""The compiled core of sparse coding: an exact active-set solver on small working sets.
+
+One sample's problem is  min ½‖x − Σ z_j x_j‖² + Σ w_j |z_j| + (ridge/2)‖z‖².  The solver keeps a
+Cholesky factor of the active atoms' Gram matrix and updates it as atoms come and go.
+"""
+
+import numpy as np
+
+from ._compile import kernel
+
+# Keeps the factor defined when an entering atom depends on the active ones. The Newton step then
+# runs along the null direction and stops where a coefficient reaches zero: an exchange of atoms.
+_JITTER = 1e-11
+_CHUNK = 64
+
+
+@kernel
+def _dot(left: np.ndarray, i: int, right: np.ndarray, j: int) -> float:
+    total = left.dtype.type(0)
+    for k in range(left.shape[1]):
+        total += left[i, k] * right[j, k]
+    return total
+
+
+@kernel
+def _weight(base: float, beta: float, memberships: np.ndarray, i: int, j: int) -> float:
+    distance = 0.0
+    for k in range(memberships.shape[1]):
+        difference = memberships[i, k] - memberships[j, k]
+        distance += difference * difference
+    return base + beta * distance
+
+
+@kernel
+def _append(
+    atoms: np.ndarray, active: np.ndarray, size: int, factor: np.ndarray, ridge: float
+) -> None:
+    """Extend the lower Cholesky factor by the atom `active[size]`."""
+    entering = active[size]
+    square = _dot(atoms, entering, atoms, entering)
+    pivot = square + ridge
+    for row in range(size):
+        value = _dot(atoms, active[row], atoms, entering)
+        for k in range(row):
+            value -= factor[row, k] * factor[size, k]
+        value /= factor[row, row]
+        factor[size, row] = value
+        pivot -= value * value
+    factor[size, size] = np.sqrt(max(pivot, _JITTER * square, 1e-300))
+
+
+@kernel
+def _delete(factor: np.ndarray, size: int, leaving: int) -> None:
+    """Drop one atom from the factor, and restore its triangle by Givens rotations."""
+    for row in range(leaving, size - 1):
+        for k in range(row + 2):
+            factor[row, k] = factor[row + 1, k]
+    for k in range(leaving, size - 1):
+        length = np.sqrt(factor[k, k] ** 2 + factor[k, k + 1] ** 2)
+        cosine, sine = factor[k, k] / length, factor[k, k + 1] / length
+        for row in range(k, size - 1):
+            left, right = factor[row, k], factor[row, k + 1]
+            factor[row, k] = cosine * left + sine * right
+            factor[row, k + 1] = cosine * right - sine * left
+
+
+@kernel
+def _solve(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
+    for row in range(size):
+        value = vector[row]
+        for k in range(row):
+            value -= factor[row, k] * vector[k]
+        vector[row] = value / factor[row, row]
+    for row in range(size - 1, -1, -1):
+        value = vector[row] / factor[row, row]
+        vector[row] = value
+        for k in range(row):
+            vector[k] -= factor[row, k] * value
+
+
+@kernel
+def _settle(
+    active: np.ndarray,
+    codes: np.ndarray,
+    size: int,
+    factor: np.ndarray,
+    work: np.ndarray,
+    affine: bool,
+) -> tuple[int, float]:
+    """Minimise over the active atoms at fixed signs, dropping those that reach zero.
+
+    Returns the new size and the multiplier of the affine constraint.
+    """
+    signs, linear, goal, ones = work[0], work[1], work[2], work[3]
+    while size:
+        for a in range(size):
+            goal[a] = linear[a]
+        _solve(factor, size, goal)
+        multiplier = 0.0
+        if affine:
+            for a in range(size):
+                ones[a] = 1.0
+            _solve(factor, size, ones)
+            missing, reach = 1.0, 0.0
+            for a in range(size):
+                missing -= goal[a]
+                reach += ones[a]
+            multiplier = missing / reach
+            for a in range(size):
+                goal[a] += multiplier * ones[a]
+        step, leaving = 1.0, -1
+        for a in range(size):
+            if goal[a] * signs[a] <= 0:
+                crossing = codes[a] / (codes[a] - goal[a]) if codes[a] != 0 else 0.0
+                if crossing <= step:
+                    step, leaving = crossing, a
+        for a in range(size):
+            codes[a] += step * (goal[a] - codes[a])
+        if leaving < 0:
+            return size, multiplier
+        _delete(factor, size, leaving)
+        size -= 1
+        for a in range(leaving, size):
+            active[a], codes[a] = active[a + 1], codes[a + 1]
+            signs[a], linear[a] = signs[a + 1], linear[a + 1]
+    return 0, 0.0
+
+
+@kernel
+def solve_working_sets(
+    atoms: np.ndarray,
+    atoms32: np.ndarray,
+    samples: np.ndarray,
+    candidates: np.ndarray,
+    base_weights: np.ndarray,
+    beta: float,
+    memberships: np.ndarray,
+    ridge: float,
+    affine: bool,
+    tolerance: float,
+    supports: np.ndarray,
+    coefficients: np.ndarray,
+    sizes: np.ndarray,
+    residuals: np.ndarray,
+    entered: np.ndarray,
+) -> None:
+    """Solve each sample on its support and its candidates (ended by -1), in place.
+
+    Sets `residuals`, and `entered` where a candidate joined. For affine codes the last column of
+    `atoms` is constant and the residual's last entry carries the constraint's multiplier.
+    """
+    width, capacity = atoms.shape[1], supports.shape[1]
+    factor = np.empty((capacity, capacity))
+    work = np.empty((4, capacity))
+    residual = np.empty((1, width))
+    weights = np.empty(candidates.shape[1])
+    excess = np.empty(candidates.shape[1])
+    for row in range(len(samples)):
+        i, size, active, codes = samples[row], sizes[row], supports[row], coefficients[row]
+        base, pool = base_weights[i], candidates[row]
+        for a in range(size):
+            _append(atoms, active, a, factor, ridge)
+            work[0, a] = 1.0 if codes[a] > 0 else -1.0
+            weight = _weight(base, beta, memberships, i, active[a])
+            work[1, a] = _dot(atoms, i, atoms, active[a]) - work[0, a] * weight
+        count = 0
+        while count < len(pool) and pool[count] >= 0:
+            weights[count] = _weight(base, beta, memberships, i, pool[count])
+            excess[count] = 0.0
+            count += 1
+        entered[row] = False
+        while True:
+            size, multiplier = _settle(active, codes, size, factor, work, affine)
+            for k in range(width):
+                residual[0, k] = atoms[i, k]
+            for a in range(size):
+                j, code = active[a], codes[a]
+                for k in range(width):
+                    residual[0, k] -= code * atoms[j, k]
+            if affine:
+                residual[0, width - 1] = multiplier / atoms[i, width - 1]
+            for k in range(width):
+                residuals[row, k] = residual[0, k]
+            # Candidates that looked hopeless last time are rechecked only when nothing else enters.
+            best, cutoff = -1, 0.0
+            for _ in range(2):
+                largest = -np.inf
+                for c in range(count):
+                    if excess[c] >= cutoff:
+                        excess[c] = abs(_dot(atoms32, pool[c], residuals, row)) - weights[c]
+                        if excess[c] > largest:
+                            best, largest = c, excess[c]
+                if largest > tolerance * base:
+                    break
+                cutoff = -np.inf
+            if best < 0:
+                break
+            j, weight = pool[best], weights[best]
+            correlation = _dot(atoms, j, residual, 0)
+            if abs(correlation) - weight <= tolerance * base:
+                break
+            count -= 1
+            pool[best], weights[best], excess[best] = pool[count], weights[count], excess[count]
+            active[size], codes[size] = j, 0.0
+            work[0, size] = 1.0 if correlation > 0 else -1.0
+            work[1, size] = _dot(atoms, i, atoms, j) - work[0, size] * weight
+            _append(atoms, active, size, factor, ridge)
+            size += 1
+            entered[row] = True
+            if size == capacity:
+                count = 0
+        sizes[row] = size
+
+
+@kernel
+def keep_largest(
+    values: np.ndarray, columns: np.ndarray, count: int, value: float, column: int
+) -> int:
+    """Add an entry to a min-heap of fixed capacity, replacing its least once it is full."""
+    if count < len(values):
+        at = count
+        while at and values[(at - 1) >> 1] > value:
+            parent = (at - 1) >> 1
+            values[at], columns[at] = values[parent], columns[parent]
+            at = parent
+        count += 1
+    else:
+        at = 0
+        while 2 * at + 1 < count:
+            child = 2 * at + 1
+            if child + 1 < count and values[child + 1] < values[child]:
+                child += 1
+            if values[child] >= value:
+                break
+            values[at], columns[at] = values[child], columns[child]
+            at = child
+    values[at], columns[at] = value, column
+    return count
+
+
+@kernel
+def pick_candidates(
+    correlations: np.ndarray,
+    samples: np.ndarray,
+    base_weights: np.ndarray,
+    beta: float,
+    memberships: np.ndarray,
+    slack: float,
+    supports: np.ndarray,
+    sizes: np.ndarray,
+    candidates: np.ndarray,
+    worst: np.ndarray,
+) -> None:
+    """Per sample, the inactive atoms nearest to violating optimality, and the worst violation.
+
+    Atoms more than `slack` times the base weight from violating are left out.
+    """
+    n_atoms, limit = correlations.shape[1], candidates.shape[1]
+    heap = np.empty(limit)
+    for row in range(len(samples)):
+        i, line, pool = samples[row], correlations[row], candidates[row]
+        base = base_weights[i]
+        line[i] = 0
+        for a in range(sizes[row]):
+            line[supports[row, a]] = 0
+        count, floor = 0, np.float32(base * (1 - slack))
+        worst[row] = -np.inf
+        for first in range(0, n_atoms, _CHUNK):
+            chunk = line[first : first + _CHUNK]
+            hits = np.int32(0)
+            for k in range(len(chunk)):  # branch-free, so that it vectorises
+                hits += np.int32(abs(chunk[k]) > floor)
+            if hits == 0:
+                continue
+            for k in range(len(chunk)):
+                if abs(chunk[k]) > floor:
+                    excess = abs(chunk[k]) - _weight(base, beta, memberships, i, first + k)
+                    if excess + base > floor:
+                        worst[row] = max(worst[row], excess)
+                        count = keep_largest(heap, pool, count, excess, first + k)
+                        if count == limit:
+                            floor = np.float32(heap[0] + base)
+        for c in range(count, limit):
+            pool[c] = -1
+
+
+@kernel
+def pick_strongest(
+    products: np.ndarray, first_row: int, signed: bool, values: np.ndarray, columns: np.ndarray
+) -> None:
+    """Per row, the largest off-diagonal entries (by magnitude unless `signed`), unordered."""
+    limit = values.shape[1]
+    for row in range(len(products)):
+        line, heap, kept = products[row], values[row], columns[row]
+        count, floor = 0, -np.inf
+        for j in range(len(line)):
+            value = line[j] if signed else abs(line[j])
+            if value > floor and j != first_row + row:
+                count = keep_largest(heap, kept, count, value, j)
+                if count == limit:
+                    floor = heap[0]
+        for c in range(limit):
+            heap[c] = line[kept[c]]
