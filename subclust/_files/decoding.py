@@ -98,7 +98,8 @@ def _code_page(content: bytes) -> str:
     # Western words have an accent here and there; other scripts have runs of high bytes.
     in_runs = sum(map(len, re.findall(rb"(?:[\x80-\xff]{2}[\x40-\x7e]?){2,}", words)))
     in_pairs = sum(map(len, re.findall(rb"(?<![A-Za-z])[\x80-\xff]{2}(?![A-Za-z])", words)))
-    if 2 * max(in_runs, in_pairs) <= len(re.findall(rb"[\x80-\xff]", words)):
+    katakana = 2 * words.count(b"\x83")  # in Shift JIS, whose second bytes may be ASCII
+    if 2 * max(in_runs + katakana, in_pairs) <= len(re.findall(rb"[\x80-\xff]", words)):
         return "cp1252"
     from charset_normalizer import from_bytes
 

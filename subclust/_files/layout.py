@@ -52,9 +52,10 @@ class _Profile:
         cells = row.cells
         if not any(map(is_text, cells)):
             return True
-        numbers = sum(
-            not is_text(cell) for j, cell in enumerate(cells) if j in self.numeric and cell
-        )
+        measured = [cell for j, cell in enumerate(cells) if j in self.numeric]
+        if any(map(is_text, measured)) and not any(map(is_number, measured)):
+            return False
+        numbers = sum(not is_text(cell) for cell in measured if cell)
         is_title = is_text(cells[0]) and 0 in self.numeric and not self.spans(row)
         return 2 * numbers >= len(self.numeric) and not is_title
 
@@ -177,7 +178,9 @@ def _uncommented(row: Row, spaced: bool) -> Row:
 
 def _best_header(above: list[Row], body: list[Row], profile: _Profile, spaced: bool) -> Row | None:
     def merit(row: Row) -> tuple[bool, int, int]:
-        return any(map(names_a_role, row.cells)), len(set(row.cells) - {""}), row.number
+        # Units come below the names; a title split at its spaces comes above them.
+        order = row.number if spaced else -row.number
+        return any(map(names_a_role, row.cells)), len(set(row.cells) - {""}), order
 
     rows = [_uncommented(row, spaced) for row in above]
     fitting = [row for row in rows if profile.spans(row) or _lacks_index_name(row, body, profile)]

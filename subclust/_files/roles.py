@@ -172,4 +172,7 @@ def _find_labels(columns: Columns, hints: dict[int, Hint | None], texts: list[in
 
 def _is_categorical(values: np.ndarray) -> bool:
     """False for the target of a regression."""
-    return is_discrete(values) or 2 * len(np.unique(values)) <= len(values)
+    if values.dtype.kind == "O":
+        return True
+    distinct = len(np.unique(values))
+    return 3 * distinct <= len(values) or (is_whole(values) and distinct <= 50)

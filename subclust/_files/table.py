@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import attrs
@@ -11,7 +12,7 @@ from .._data.source import Dataset
 from .._errors import SubclustError
 from .columns import Columns
 from .layout import Layout, find_layout, holds_numbers
-from .numerals import Notation, detect_notation, is_missing, is_number
+from .numerals import Notation, detect_notation, is_missing, is_number, is_text
 from .options import is_none
 from .roles import assign_roles
 from .rows import Row, probe
@@ -171,6 +172,11 @@ def _bad_cell(table: _Table, row: Row, column: int) -> SubclustError:
             f"{place} holds {quoted(cell)}, whose point or comma does not fit the other numbers. "
             "Correct it, or set data.decimal=point or data.decimal=comma."
         )
+    if row is table.body[0] and table.names is None and is_text(cell) and not table.transposed:
+        return SubclustError(
+            f"{place} holds {quoted(cell)}, which is not a number. "
+            f"Correct it, or set data.header={row.number} if that row holds the column names."
+        )
     kind = "a finite number" if is_missing(cell) or is_number(cell) else "a number"
     return SubclustError(
         f"{place} holds {quoted(cell)}, which is not {kind}. "
@@ -179,7 +185,8 @@ def _bad_cell(table: _Table, row: Row, column: int) -> SubclustError:
 
 
 def _labels(table: _Table, column: int, notes: list[str]) -> np.ndarray:
-    labels = table.column(column)
+    # An accent may be stored with its letter or after it, and nobody can see which.
+    labels = [unicodedata.normalize("NFC", label) for label in table.column(column)]
     for row, label in zip(table.body, labels, strict=True):
         if label.lower() in ("", "nan"):
             raise SubclustError(
@@ -188,7 +195,8 @@ def _labels(table: _Table, column: int, notes: list[str]) -> np.ndarray:
             )
     spellings: dict[str, str] = {}
     for label in dict.fromkeys(labels):
-        if (other := spellings.setdefault(label.casefold(), label)) != label:
+        plain = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(".")
+        if (other := spellings.setdefault(plain, label)) != label:
             notes.append(f"The labels {other!r} and {label!r} count as different classes.")
             break
-    return labels.astype(str)
+    return np.array(labels)

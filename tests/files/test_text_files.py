@@ -36,6 +36,7 @@ SAVED = {
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "cp1252": CLEAN.encode("cp1252"),
     "stray byte": CLEAN.encode().replace("é".encode(), b"\xe9", 1),
+    "decomposed accent": CLEAN.replace("é", "e\u0301", 1),
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
@@ -47,7 +48,7 @@ SAVED = {
     "title and spaces": "Survey of the year 2024\n" + CLEAN.replace(",", " "),
     "comments": "# made on 1 May\n# 12,3\n" + CLEAN + "# end\n",
     "savetxt header": "# " + CLEAN.replace(",", " "),
-    "units": CLEAN.replace("label\n", "label\n-,kg,m,s,-\n"),
+    "units": CLEAN.replace("label\n", "label\n-,kg,-,-,-\n"),
     "total": CLEAN + "Total,1,2,3,\n",
     "sep line": "sep=|\n" + CLEAN.replace(",", "|"),
     "upper case": CLEAN.replace("id,", "ID,").replace("label", "Class"),
@@ -73,7 +74,11 @@ def test_notes_say_what_was_understood(load):
 
 @pytest.mark.parametrize(
     ("encoding", "words"),
-    [("gbk", ["苹果", "香蕉", "中国人"]), ("cp1251", ["яблоко", "груша", "слива"])],
+    [
+        ("cp932", ["薬表セケキグ", "リンゴ", "バナナ"]),
+        ("gbk", ["苹果", "香蕉", "中国人"]),
+        ("cp1251", ["яблоко", "груша", "слива"]),
+    ],
 )
 def test_code_pages(load, encoding, words):
     content = lines(X, words * 4).encode(encoding)
