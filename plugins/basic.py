@@ -8,6 +8,7 @@ from scipy import sparse
 
 from subclust import Affinity, LabelModel, LinearMap, State, TransformLearner, hookimpl, parameter
 from subclust.numerics import (
+    cut_share,
     kmeans_labels,
     principal_directions,
     spectral_labels,
@@ -26,8 +27,9 @@ class Symmetric(Affinity):
         Raise each |z| to this power first; more than 1 favours strong links.
     unit_codes : bool
         Scale each code to unit length first.
-    anchor : float
-        The share of W that is taken from the start's graph, if there is a start.
+    anchor : float, optional
+        The share of W that is taken from the start's graph, if there is a start. If None, from 0.6
+        to 1: the more cleanly that graph splits, the more it is trusted.
     """
 
     name: ClassVar[str] = "symmetric"
@@ -35,7 +37,7 @@ class Symmetric(Affinity):
 
     power: float = parameter(1.0, above=0)
     unit_codes: bool = parameter(False)
-    anchor: float = parameter(0.0, at_least=0, at_most=1)
+    anchor: float | None = parameter(0.0, at_least=0, at_most=1)
 
     def connect(self, state: State) -> Any:
         weights = abs(state.representation)
@@ -44,9 +46,12 @@ class Symmetric(Affinity):
             weights = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1)) @ weights
         weights = weights**self.power
         graph = (weights + weights.T) / 2
-        if self.anchor and state.start_affinity is not None:
-            return (1 - self.anchor) * unit_mean_degree(graph) + self.anchor * state.start_affinity
-        return graph
+        anchor, start = self.anchor, state.start_affinity
+        if anchor == 0 or start is None or state.memberships is None:
+            return graph
+        if anchor is None:
+            anchor = max(0.6, 1 - 1.5 * cut_share(start, state.memberships))
+        return (1 - anchor) * unit_mean_degree(graph) + anchor * start
 
 
 @attrs.frozen

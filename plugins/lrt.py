@@ -1,0 +1,82 @@
+"""LRT*: the low-rank transformation of Qiu and Sapiro, without its robust PCA."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from subclust import LinearMap, SelfRepresentation, State, TransformLearner, hookimpl, parameter
+from subclust.numerics import nearest_neighbors, nuclear_gap, principal_directions, thin_svd
+
+
+@attrs.frozen
+class LowRankTransform(TransformLearner):
+    """Subgradient steps on Σ_k ‖AX_k‖_* − ‖AX‖_* for the hard labels, keeping ‖A‖₂ = 1.
+
+    Parameters
+    ----------
+    steps : int
+        Steps in each round.
+    step_size : float
+        The spectral norm of a step. One that raises the objective is undone and halved.
+    """
+
+    name: ClassVar[str] = "lrt"
+    default_rounds: ClassVar[int] = 4
+
+    steps: int = parameter(10, at_least=1)
+    step_size: float = parameter(0.05, above=0)
+
+    def learn(self, state: State) -> LinearMap:
+        if state.transform is None or state.memberships is None:
+            return LinearMap(principal_directions(state.samples, state.n_components))
+        samples = state.samples
+        members = np.eye(state.n_clusters)[state.memberships.argmax(axis=1)]
+        matrix, length = state.transform(np.eye(samples.shape[1])).T, self.step_size
+        gap, slope = nuclear_gap(samples @ matrix.T, members)
+        for _ in range(self.steps):
+            trial = _unit_norm(matrix - length * _unit_norm(slope.T @ samples))
+            trial_gap, trial_slope = nuclear_gap(samples @ trial.T, members)
+            if trial_gap < gap:
+                matrix, gap, slope = trial, trial_gap, trial_slope
+            else:
+                length /= 2
+        return LinearMap(matrix)
+
+
+def _unit_norm(matrix: np.ndarray) -> np.ndarray:
+    return matrix / thin_svd(matrix, 1)[1][0] if matrix.any() else matrix
+
+
+@attrs.frozen
+class LocalAffine(SelfRepresentation):
+    """Each sample as an affine combination of its nearest neighbours, by least squares.
+
+    Parameters
+    ----------
+    n_neighbors : int
+    ridge : float
+        A penalty on the code's squared length, relative to the neighbours' squared distances.
+    """
+
+    name: ClassVar[str] = "local_affine"
+
+    n_neighbors: int = parameter(8, at_least=1)
+    ridge: float = parameter(1e-3, above=0)
+
+    def represent(self, state: State) -> sparse.csr_array:
+        codes = nearest_neighbors(state.features, self.n_neighbors)
+        neighbors = codes.indices.reshape(len(state.features), -1)
+        offsets = state.features[neighbors] - state.features[:, None]
+        grams = offsets @ offsets.transpose(0, 2, 1)
+        traces = np.einsum("ijj->i", grams)[:, None, None]
+        grams = grams / np.where(traces > 0, traces, 1) + self.ridge * np.eye(neighbors.shape[1])
+        weights = np.linalg.solve(grams, np.ones((*neighbors.shape, 1)))
+        codes.data = (weights / weights.sum(axis=1, keepdims=True)).ravel()
+        return codes
+
+
+@hookimpl
+def subclust_stages() -> list[type]:
+    return [LowRankTransform, LocalAffine]

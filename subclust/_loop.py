@@ -100,10 +100,12 @@ def _start(recipe: Recipe, frames: Frames, state: State) -> tuple[State, list[st
     jobs = zip(recipe.start, state.rng.spawn(len(recipe.start)), strict=True)
     starts = thread_map(run_start, jobs)
     best = recipe.selection.rank(starts, frames, limit)[: recipe.selection.voters]
-    graphs = [unit_mean_degree(w) for i in best if (w := starts[i].affinity) is not None]
-    state = attrs.evolve(
-        state,
-        memberships=read_only(vote([starts[i].memberships for i in best])),
-        start_affinity=sum(graphs[1:], graphs[0]) / len(graphs) if graphs else None,
-    )
+    memberships, weights = vote([np.asarray(starts[i].memberships) for i in best])
+    graphs = [
+        weight * unit_mean_degree(starts[i].affinity)
+        for i, weight in zip(best, weights, strict=True)
+        if starts[i].affinity is not None
+    ]
+    graph = unit_mean_degree(sum(graphs[1:], graphs[0])) if graphs else None
+    state = attrs.evolve(state, memberships=read_only(memberships), start_affinity=graph)
     return state, [str(recipe.start[i]) for i in best]

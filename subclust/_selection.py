@@ -17,6 +17,7 @@ FINE_RANK, _COARSE_RANK = 15, 4
 _PRIOR_SCALES = 10.0 ** np.arange(-9, 1.6, 0.25)
 _EIGENVALUE_FLOOR = 0.01
 _VOTE_DECAY = 0.9
+_DISSENT_FLOOR = 0.02
 
 
 @attrs.frozen
@@ -31,8 +32,6 @@ class Selection(Component):
         Weight of the same in 4K half-whitened directions of the centred samples.
     eigengap : float
         Weight of the ratio of eigenvalues K and K + 1 of the start's own graph.
-    agreement : float
-        Weight of the share of labels that a start has in common with the others.
     voters : int
         How many of the best starts are averaged into the first memberships.
     """
@@ -43,7 +42,6 @@ class Selection(Component):
     fine: float = parameter(2.0, at_least=0)
     coarse: float = parameter(1.0, at_least=0)
     eigengap: float = parameter(1.0, at_least=0)
-    agreement: float = parameter(0.0, at_least=0)
     voters: int = parameter(3, at_least=1)
 
     def rank(self, starts: Sequence[State], frames: Frames, limit: int | None) -> np.ndarray:
@@ -56,14 +54,10 @@ class Selection(Component):
         def evidence_in(view: np.ndarray) -> list[float]:
             return thread_map(lambda each: -log_evidence(view, each, n_clusters), labels)
 
-        def disagreement(own: np.ndarray) -> float:
-            return sum(np.count_nonzero(own != _renamed(other, own)) for other in labels)
-
         criteria = (
             (self.fine, lambda: evidence_in(fine_view(frames, n_clusters, limit))),
             (self.coarse, lambda: evidence_in(_coarse_view(frames, n_clusters, limit))),
             (self.eigengap, lambda: thread_map(_eigenvalue_ratio, starts)),
-            (self.agreement, lambda: [disagreement(each) for each in labels]),
         )
         total = np.zeros(len(starts))
         for weight, costs in criteria:
@@ -77,21 +71,20 @@ def _ranks(costs: np.ndarray) -> np.ndarray:
     return np.sum((costs[:, None] > costs + 1e-9) * 1.0 - (costs[:, None] < costs - 1e-9), 1) / 2
 
 
-def vote(memberships: Sequence[np.ndarray]) -> np.ndarray:
-    """The mean of memberships, renamed to match the first. Earlier ones weigh a little more."""
+def vote(memberships: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted mean of memberships, renamed to match the first, and the weights.
+
+    Earlier voters weigh a little more, and one that is far from the majority much less.
+    """
     weights = _VOTE_DECAY ** np.arange(len(memberships))
-    matched = [each[:, _matching(memberships[0].T @ each)] for each in memberships]
-    return np.average(matched, axis=0, weights=weights)
+    matched = np.array([each[:, _matching(memberships[0].T @ each)] for each in memberships])
+    majority = np.average(matched, axis=0, weights=weights).argmax(axis=1)
+    weights /= np.mean(matched.argmax(axis=2) != majority, axis=1) + _DISSENT_FLOOR
+    return np.average(matched, axis=0, weights=weights), weights / weights.sum()
 
 
 def _matching(overlap: np.ndarray) -> np.ndarray:
     return linear_sum_assignment(overlap, maximize=True)[1]
-
-
-def _renamed(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    count = max(labels.max(), reference.max()) + 1
-    overlap = np.bincount(labels * count + reference, minlength=count**2).reshape(count, count)
-    return _matching(overlap)[labels]
 
 
 def fine_view(frames: Frames, n_clusters: int, limit: int | None) -> np.ndarray:

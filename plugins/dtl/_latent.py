@@ -4,27 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from subclust.numerics import map_singular_values, thread_map
+from subclust.numerics import map_singular_values, nuclear_gap, thread_map
 
 Observer = Callable[[str, float, float], None] | None
-
-
-def _blocks(memberships: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Per cluster, its members and their weights; rows of weight zero add nothing to its norm."""
-    members = [np.flatnonzero(column) for column in memberships.T]
-    return [(rows, memberships[rows, k, None]) for k, rows in enumerate(members) if len(rows)]
-
-
-def nuclear_gap(latent: np.ndarray, memberships: np.ndarray) -> tuple[float, np.ndarray]:
-    """Σ_k ‖diag(Q_k)F‖_* − ‖F‖_* and a subgradient."""
-    blocks = _blocks(memberships)
-    matrices = [latent, *(weights * latent[rows] for rows, weights in blocks)]
-    whole, *parts = thread_map(lambda each: map_singular_values(each, np.ones_like), matrices)
-    gap, subgradient = -whole[1].sum(), -whole[0]
-    for (rows, weights), (polar, values) in zip(blocks, parts, strict=True):
-        gap += values.sum()
-        subgradient[rows] += weights * polar
-    return float(gap), subgradient
 
 
 def convex_start(
@@ -35,7 +17,8 @@ def convex_start(
     F = Y − Σ_k diag(Q_k)U_k / λ with each ‖U_k‖₂ ≤ 1. Since Σ_k Q_k² ≤ 1, λ is a safe step, and
     for binary Q the first step is the exact singular-value shrinkage of each cluster.
     """
-    blocks = _blocks(memberships)
+    members = [np.flatnonzero(column) for column in memberships.T]
+    blocks = [(rows, memberships[rows, k, None]) for k, rows in enumerate(members) if len(rows)]
 
     def primal(duals: list[np.ndarray]) -> np.ndarray:
         latent = features.copy()
@@ -49,7 +32,9 @@ def convex_start(
     duals = ahead = [np.zeros((len(rows), features.shape[1])) for rows, _ in blocks]
     for step in range(1 if np.all(memberships.max(axis=1) == 1) else steps):
         latent = primal(ahead)
-        moved = [u + fidelity * w * latent[rows] for (rows, w), u in zip(blocks, ahead, strict=True)]
+        moved = [
+            u + fidelity * w * latent[rows] for (rows, w), u in zip(blocks, ahead, strict=True)
+        ]
         previous, duals = duals, thread_map(clip, moved)
         ahead = [u + step / (step + 3) * (u - old) for u, old in zip(duals, previous, strict=True)]
     return primal(duals)

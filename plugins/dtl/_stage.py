@@ -46,13 +46,13 @@ class Dtl(TransformLearner):
 
     name: ClassVar[str] = "dtl"
     needs: ClassVar[tuple[str, ...]] = ("representation",)
-    default_rounds: ClassVar[int] = 4
+    default_rounds: ClassVar[int] = 3
 
-    fidelity: float = parameter(10.0, above=0)
-    barrier: float = parameter(0.3, above=0)
+    fidelity: float = parameter(3.0, above=0)
+    barrier: float = parameter(0.03, above=0)
     inertia: float = parameter(0.3, at_least=0)
-    start_steps: int = parameter(3, at_least=1)
-    steps: int = parameter(2, at_least=0)
+    start_steps: int = parameter(2, at_least=1)
+    steps: int = parameter(1, at_least=0)
     step_size: float = parameter(0.03, above=0)
     init: str = parameter("principal", choices=("principal", "gaussian"))
     solver: str = parameter("auto", choices=("auto", "admm"))
@@ -75,7 +75,9 @@ class Dtl(TransformLearner):
             samples /= np.sqrt(np.mean(scales**2))
         matrix = self._update(matrix, samples, state) @ span
         if self.relative:
-            matrix *= np.linalg.norm(state.samples) / (np.linalg.norm(state.samples @ matrix.T) or 1)
+            matrix *= np.linalg.norm(state.samples) / (
+                np.linalg.norm(state.samples @ matrix.T) or 1
+            )
         return LinearMap(matrix)
 
     def _first_matrix(self, state: State) -> np.ndarray:

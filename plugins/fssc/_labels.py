@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from subclust import LabelModel, State, parameter
-from subclust.numerics import project_to_simplex, spectral_labels, unit_mean_degree
+from subclust.numerics import cut_share, project_to_simplex, spectral_labels, unit_mean_degree
 
 # Memberships, their objective, and how far the solver is from standing still.
 Step = tuple[np.ndarray, float, float]
@@ -23,8 +23,9 @@ class FuzzyLabels(LabelModel):
 
     Parameters
     ----------
-    barrier : float
-        Larger values give harder memberships.
+    barrier : float, optional
+        Larger values give harder memberships, and favour clusters of equal size. If None, a little
+        more than the share of links that the current clusters cut: just enough to hold them apart.
     relative : bool
         Scale W to mean degree 1 and take τ = barrier·N/K. Otherwise τ = barrier.
     solver : {"gradient", "admm"}
@@ -37,7 +38,7 @@ class FuzzyLabels(LabelModel):
     name: ClassVar[str] = "fuzzy"
     needs: ClassVar[tuple[str, ...]] = ("affinity",)
 
-    barrier: float = parameter(0.25, above=0)
+    barrier: float | None = parameter(None, above=0)
     relative: bool = parameter(True)
     solver: str = parameter("gradient", choices=("gradient", "admm"))
     max_steps: int = parameter(30, at_least=1)
@@ -48,13 +49,13 @@ class FuzzyLabels(LabelModel):
         return 3 if self.solver == "admm" else 0
 
     def assign(self, state: State) -> np.ndarray:
-        graph, weight, n_clusters = state.affinity, self.barrier, state.n_clusters
-        if self.relative:
-            graph, weight = unit_mean_degree(graph), weight * len(state.samples) / n_clusters
-        problem = _Problem(sparse.diags_array(graph.sum(axis=1)) - graph, weight)
-        best = state.memberships
+        graph, best, n_clusters = state.affinity, state.memberships, state.n_clusters
         if best is None or np.linalg.matrix_rank(best) < n_clusters:
             best = np.eye(n_clusters)[spectral_labels(graph, n_clusters, state.rng)]
+        weight = self.barrier or min(0.01 + 1.2 * cut_share(graph, best), 0.4)
+        if self.relative or self.barrier is None:
+            graph, weight = unit_mean_degree(graph), weight * len(best) / n_clusters
+        problem = _Problem(sparse.diags_array(graph.sum(axis=1)) - graph, weight)
         least = problem.evaluate(best)[0]
         steps = problem.admm(best) if self.solver == "admm" else problem.descend(best)
         for memberships, objective, residual in islice(steps, self.max_steps):

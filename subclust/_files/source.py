@@ -45,7 +45,7 @@ class FileData(DataSource):
 
     name: ClassVar[str] = "file"
 
-    path: str | Path | None = parameter(None)  # noqa: RUF009
+    path: str | Path | None = parameter(None)
     labels: str | int | None = parameter(None)
     ids: str | int | None = parameter(None)
     ignore: str | int | Sequence[str | int] | None = parameter(None)

@@ -1,6 +1,12 @@
 """Numerical building blocks that stages share."""
 
-from ._coding import largest_correlations, require_nonzero, sparse_codes, strongest_products
+from ._coding import (
+    largest_correlations,
+    nearest_neighbors,
+    require_nonzero,
+    sparse_codes,
+    strongest_products,
+)
 from ._compile import kernel
 from ._linalg import (
     map_singular_values,
@@ -10,15 +16,19 @@ from ._linalg import (
     thin_svd,
     unit_rows,
 )
-from ._spectral import graph_spectrum, kmeans_labels, spectral_labels, unit_mean_degree
+from ._nuclear import nuclear_gap
+from ._spectral import cut_share, graph_spectrum, kmeans_labels, spectral_labels, unit_mean_degree
 from ._threads import thread_map
 
 __all__ = [
+    "cut_share",
     "graph_spectrum",
     "kernel",
     "kmeans_labels",
     "largest_correlations",
     "map_singular_values",
+    "nearest_neighbors",
+    "nuclear_gap",
     "principal_directions",
     "project_to_simplex",
     "require_nonzero",

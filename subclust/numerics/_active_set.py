@@ -135,7 +135,7 @@ def solve_working_sets(
     base_weights: np.ndarray,
     beta: float,
     memberships: np.ndarray,
-    ridge: float,
+    ridges: np.ndarray,
     affine: bool,
     tolerance: float,
     supports: np.ndarray,
@@ -157,7 +157,7 @@ def solve_working_sets(
     excess = np.empty(candidates.shape[1])
     for row in range(len(samples)):
         i, size, active, codes = samples[row], sizes[row], supports[row], coefficients[row]
-        base, pool = base_weights[i], candidates[row]
+        base, ridge, pool = base_weights[i], ridges[i], candidates[row]
         for a in range(size):
             _append(atoms, active, a, factor, ridge)
             work[0, a] = 1.0 if codes[a] > 0 else -1.0

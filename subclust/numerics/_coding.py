@@ -45,6 +45,17 @@ def strongest_products(
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), (n_samples, n_samples))
 
 
+def nearest_neighbors(features: np.ndarray, count: int) -> sparse.csr_array:
+    """Ones at each sample's `count` nearest others, by Euclidean distance."""
+    centred = features - features.mean(axis=0)
+    # x_i·x_j − ‖x_j‖²/2 is largest for the nearest.
+    left = np.column_stack([centred, np.ones(len(centred))])
+    right = np.column_stack([centred, -0.5 * np.sum(centred**2, axis=1)])
+    nearest = strongest_products(left, right, count, signed=True)
+    nearest.data[:] = 1
+    return nearest
+
+
 def largest_correlations(features: np.ndarray) -> np.ndarray:
     """Each sample's largest |inner product| with another: the ℓ1 weight that zeroes its code."""
     return np.abs(strongest_products(features, features, 1).data)
@@ -56,7 +67,7 @@ def sparse_codes(
     *,
     memberships: np.ndarray | None = None,
     beta: float = 0.0,
-    ridge: float = 0.0,
+    ridge: float | np.ndarray = 0.0,
     affine: bool = False,
     start: Any = None,
     tolerance: float = 1e-4,
@@ -73,7 +84,8 @@ def sparse_codes(
     weights : float or array of shape (n_samples,)
         The positive base weights w.
     memberships : array of shape (n_samples, n_clusters), optional
-    beta, ridge : float
+    beta : float
+    ridge : float or array of shape (n_samples,)
     affine : bool
     start : sparse array of shape (n_samples, n_samples), optional
         Earlier codes to continue from.
@@ -99,7 +111,7 @@ def sparse_codes(
         np.maximum(np.broadcast_to(weights, n_samples), 1e-12, dtype=np.float64),
         float(beta),
         np.array(memberships, dtype=np.float64, order="C"),
-        float(ridge),
+        np.full(n_samples, ridge, dtype=np.float64),
         affine,
         float(tolerance),
     )
@@ -123,12 +135,7 @@ def _feasible_start(atoms: np.ndarray, start: Any, affine: bool) -> sparse.csr_a
             return codes
     if not affine:
         return sparse.csr_array((n_samples, n_samples))
-    # x_i·x_j − ‖x_j‖²/2 is largest for the nearest neighbour.
-    left = np.column_stack([atoms, np.ones(n_samples)])
-    right = np.column_stack([atoms, -0.5 * np.sum(atoms**2, axis=1)])
-    nearest = strongest_products(left, right, 1, signed=True)
-    nearest.data[:] = 1
-    return nearest
+    return nearest_neighbors(atoms, 1)
 
 
 @attrs.frozen(eq=False)
@@ -138,7 +145,7 @@ class _Problem:
     weights: np.ndarray
     beta: float
     memberships: np.ndarray
-    ridge: float
+    ridges: np.ndarray
     affine: bool
     tolerance: float
 
@@ -163,7 +170,7 @@ class _Problem:
             codes = supports[open_rows], coefficients[open_rows], sizes[open_rows]
             residuals = np.empty((len(samples), self.atoms.shape[1]), np.float32)
             entered = np.empty(len(samples), bool)
-            options = (self.ridge, self.affine, self.tolerance)
+            options = (self.ridges, self.affine, self.tolerance)
             solve_working_sets(
                 self.atoms, self.atoms32, samples, candidates, *penalty, *options, *codes,
                 residuals, entered,

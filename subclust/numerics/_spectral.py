@@ -64,7 +64,9 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
         block = normalised if n_parts == 1 else normalised[rows][:, rows]
         values, vectors = _top_eigenpairs(block, min(per_part, len(rows)))
         values[-1] = 1
-        found += [(max(0.0, 1 - value), rows, v) for value, v in zip(values, vectors.T, strict=True)]
+        found += [
+            (max(0.0, 1 - value), rows, v) for value, v in zip(values, vectors.T, strict=True)
+        ]
     found = sorted(found, key=lambda pair: pair[0])[:count]
     embedding = np.zeros((n_samples, len(found)))
     for column, (_, rows, vector) in enumerate(found):
@@ -126,3 +128,11 @@ def fill_empty_clusters(labels: np.ndarray, preference: np.ndarray) -> np.ndarra
 def unit_mean_degree(affinity: Any) -> Any:
     """The graph scaled so that its mean degree is 1."""
     return affinity * (affinity.shape[0] / (affinity.sum() or 1))
+
+
+def cut_share(affinity: Any, memberships: np.ndarray) -> float:
+    """The share of a cluster's link weight that leaves it, averaged over the hard clusters."""
+    members = np.eye(memberships.shape[1])[memberships.argmax(axis=1)]
+    links = members.T @ (affinity @ members)
+    totals = links.sum(axis=1)
+    return float(np.mean((totals - np.diag(links)) / np.where(totals > 0, totals, 1)))

@@ -1,0 +1,3 @@
+description: DTL-FSSC without the learned transform.
+base: dtl_fssc
+transform: {name: identity}

@@ -1,0 +1,3 @@
+description: Local subspace affinity (Yan and Pollefeys).
+affinity: {name: local_angles}
+labels: {name: binary}

@@ -1,0 +1,36 @@
+"""Writing a file so that it is either whole or untouched."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from ._errors import SubclustError
+
+
+@contextmanager
+def atomic_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # A file name in an unknown encoding must not cost the results that mention it.
+        text: dict[str, Any] = {"encoding": "utf-8", "newline": "", "errors": "backslashreplace"}
+        with open(draft, "xb") if binary else open(draft, "x", **text) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise SubclustError(
+            f"Cannot write {path} ({error.strerror}): choose another place, or make room."
+        ) from error
+    finally:
+        if os.path.lexists(draft):
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_file(path) as file:
+        file.write(text)

@@ -1,0 +1,63 @@
+"""The entry of `python -m subclust`: pick the command, and turn mistakes into sentences."""
+
+import io
+import logging
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module, resources
+from typing import Any
+
+from .. import __version__
+from .._errors import SubclustError, SubclustWarning, unknown_name
+
+# Imported on demand, so that --help answers at once.
+_COMMANDS = {"list": "listing", "predict": "predict", "experiment": "experiment"}
+
+
+def main(arguments: Sequence[str]) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    if {"-h", "--help", "help"} & set(arguments):
+        print(resources.files(__package__).joinpath("help.txt").read_text("utf-8"), end="")
+        return 0
+    if "--version" in arguments:
+        print(f"subclust {__version__}")
+        return 0
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            warnings.simplefilter("default", SubclustWarning)
+            _dispatch(list(arguments))
+    except SubclustError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("Error: out of memory. Fit on fewer samples with landmarks=2000.", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        sys.stdout = io.StringIO()
+        return 141
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    module = "cluster"
+    if arguments[:1] == ["--list"]:
+        arguments[0] = "list"
+    if arguments and arguments[0].isalpha():
+        if arguments[0] not in _COMMANDS:
+            raise unknown_name("command", arguments[0], _COMMANDS)
+        module = _COMMANDS[arguments.pop(0)]
+    from ..numerics._compile import announce_compilation
+
+    with announce_compilation(logging.getLogger("subclust")):
+        import_module(f".{module}", __package__).run(arguments)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

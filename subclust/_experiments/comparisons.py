@@ -1,0 +1,110 @@
+"""Experiments that compare algorithms."""
+
+from typing import Any
+
+import numpy as np
+
+from .._registry import read_conf
+from .formats import Table
+from .study import CLUSTER_COUNTS, Result, Study, errors, panels
+
+_TABLES: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "hopkins155": ("Hopkins 155", "hopkins155", {}),
+    "bad": ("Binary Alphadigits", "bad", {}),
+    "bad_10k": ("Binary Alphadigits in 10K dimensions", "bad", {"n_components": "10K"}),
+    "eyb": ("Extended Yale B", "eyb", {}),
+}
+_PEERS = ("dtl_fssc_paper", "ensc", "ssc_omp", "lsr", "dssc", "kmeans")
+_SUMMARY = ("trials", "mean_error", "standard_error", "median_error", "mean_seconds")
+
+
+def _share(algo: str, data: str) -> float:
+    """The part of the paper's trials that the standard protocol runs."""
+    if algo == "dtl_fssc":
+        return 1.0
+    if data == "hopkins155":
+        return 0.2 if algo == "dtl_fssc_paper" else 1.0
+    if algo == "dtl_fssc_paper":
+        return 0.02 if data == "eyb" else 0.05
+    return 0.1 if data == "eyb" and algo != "auto" else 0.2
+
+
+def _cell_text(result: Result) -> str:
+    summary = result["summary"]
+    spread = "" if summary["standard_error"] is None else f" ± {summary['standard_error']:.2f}"
+    return f"{summary['mean_error']:.2f}{spread}"
+
+
+def tables(study: Study) -> None:
+    """The paper's four tables, ours beside the published figures."""
+    for name, (title, data, changes) in _TABLES.items():
+        if not study.sets(data):
+            continue
+        published, counts = read_conf("published.yaml")[name], CLUSTER_COUNTS[data]
+        others = () if changes else ("auto", *_PEERS)
+        rows = [["algorithm", *(w for k in counts for w in (f"K={k}", "paper")), "trials"]]
+        records: list[list[Any]] = [["algo", "n_clusters", *_SUMMARY, "paper_mean", "paper_median"]]
+        for algo in study.algos(*published, *others):
+            results = [study.cell(algo, data, k, _share(algo, data), **changes) for k in counts]
+            row = [algo]
+            for count, result in zip(counts, results, strict=True):
+                paper = published.get(algo, {}).get(count, ["", ""])
+                row += [_cell_text(result), f"{paper[0]:.2f}" if paper[0] else ""]
+                records.append([algo, count, *(result["summary"][key] for key in _SUMMARY), *paper])
+            rows.append([*row, ", ".join(str(len(result["runs"])) for result in results)])
+        heading = f"{title}: mean error (%) ± standard error"
+        study.write_table(f"table_{name}", Table(heading, rows, records))
+
+
+def whole(study: Study) -> None:
+    """All of digits, USPS and Yale B, one run each."""
+    sets = {"digits": None, "usps": None, "eyb": 38}
+    chosen = study.sets(*sets)[: 1 if study.protocol == "quick" else None]
+    rows = [["algorithm", *chosen]]
+    records: list[list[Any]] = [["algo", "data", *_SUMMARY]]
+    for algo in study.algos("dtl_fssc", "auto", "ssc", "ensc", "ssc_omp", "dssc", "kmeans"):
+        results = {data: study.cell(algo, data, sets[data]) for data in chosen}
+        rows.append([algo, *map(_cell_text, results.values())])
+        records += [[algo, d, *(r["summary"][key] for key in _SUMMARY)] for d, r in results.items()]
+    study.write_table("whole", Table("Whole sets: error (%)", rows, records))
+
+
+def dimension(study: Study) -> None:
+    """Error on Hopkins 155 against the number of features, from 2K to 10K."""
+    sizes = ["2K", "10K"] if study.protocol == "quick" else ["2K", "4K", "6K", "8K", "10K"]
+    figure, axes = panels(1, 2, height=3.6)
+    rows = [["algorithm", "motions", *sizes]]
+    records: list[list[Any]] = [["algo", "n_clusters", "n_components", *_SUMMARY]]
+    for count, panel in zip(CLUSTER_COUNTS["hopkins155"], axes[0], strict=True):
+        for algo in study.algos("dtl_fssc", "ssc", "lrr", "lrt", "ls3c", "nls3c"):
+            # As in the paper, methods that learn no transform get a random one.
+            changes = {"transform": "random"} if algo in ("ssc", "lrr") else {}
+            results = [
+                study.cell(algo, "hopkins155", count, 0.2, n_components=size, **changes)
+                for size in sizes
+            ]
+            summaries = [result["summary"] for result in results]
+            means = [each["mean_error"] for each in summaries]
+            spreads = [each["standard_error"] or 0 for each in summaries]
+            panel.errorbar(sizes, means, spreads, marker="o", capsize=2, label=algo)
+            rows.append([algo, str(count), *map(_cell_text, results)])
+            for size, summary in zip(sizes, summaries, strict=True):
+                records.append([algo, count, size, *(summary[key] for key in _SUMMARY)])
+        panel.set(title=f"{count} motions", xlabel="n_components", ylabel="mean error (%)")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    study.write_figure("dimension", figure)
+    heading = "Hopkins 155 by number of features: mean error (%) ± standard error"
+    study.write_table("dimension", Table(heading, rows, records))
+
+
+def cluster_count(study: Study) -> None:
+    """How often n_clusters=auto finds the true number of classes."""
+    rows = [["data", "true K", "trials", "exact (%)", "within 1 (%)", "median estimate"]]
+    for data in study.sets("synthetic", *CLUSTER_COUNTS):
+        for classes in CLUSTER_COUNTS.get(data, (3, 5, 10)):
+            # The estimate does not depend on the recipe, so take the cheapest.
+            result = study.cell("kmeans", data, classes, 0.2, n_clusters="auto")
+            found = errors(result, "n_clusters")
+            rates = [f"{100 * np.mean(abs(found - classes) <= slack):.0f}" for slack in (0, 1)]
+            rows.append([data, str(classes), str(len(found)), *rates, f"{np.median(found):g}"])
+    study.write_table("count", Table("Estimating the number of clusters", rows, rows))

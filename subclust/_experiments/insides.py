@@ -1,0 +1,104 @@
+"""Experiments that look inside single fits."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from .._data.source import Dataset
+from .._estimator import SubspaceClustering, make
+from .._report.figures import colours, draw_angles, plane, smallest_angles
+from .._runs.job import build_data
+from .._runs.scoring import clustering_error
+from .._subspaces import Subspace
+from ..numerics import thin_svd
+from .formats import Table
+from .study import Study, panels
+
+_VIEWED_ROUNDS = (1, 3, 5)
+_FACE_DIMENSION = 9
+
+
+def _first_draw(study: Study, data: str, n_classes: int) -> tuple[Dataset, np.ndarray]:
+    drawn = build_data(data).trials(n_classes, 1, study.seed)[0]()
+    return drawn, np.unique(np.asarray(drawn.labels), return_inverse=True)[1]
+
+
+def _model(study: Study, algo: str, data: str, count: int, **changes: Any) -> SubspaceClustering:
+    options = {"n_clusters": count, "random_state": study.seed, "n_jobs": study.n_jobs}
+    return make(algo, preset=data, **options, **changes)
+
+
+def convergence(study: Study) -> None:
+    """Objective and residual of the solvers for Q, F and A, on one Hopkins sequence."""
+    drawn, _ = _first_draw(study, "hopkins155", 2)
+    traces: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    records: list[list[Any]] = [["algo", "solver", "step", "objective", "residual"]]
+    figure, axes = panels(2, 3)
+    for algo, line in zip(("dtl_fssc_paper", "dtl_fssc"), axes, strict=True):
+        traces.clear()
+        changes = {"labels__tolerance": 1e-9, "transform__steps": 30, "transform__solver": "admm"}
+        model = _model(study, algo, "hopkins155", 2, rounds=2, inner_rounds=1, **changes)
+
+        def observe(solver: str, objective: float, residual: float) -> None:
+            if solver != "Q" or "F" not in traces:  # each solver's first run only
+                traces[solver].append((objective, residual))
+
+        model._observed_fit(drawn.samples, observe)
+        for solver, panel in zip("QFA", line, strict=True):
+            objectives, residuals = np.transpose(traces[solver])
+            steps = np.arange(1, len(objectives) + 1)
+            panel.plot(steps, objectives, ".-", color="C0")
+            panel.set(title=f"{algo}: {solver}", xlabel="step")
+            panel.set_ylabel("objective", color="C0")
+            panel.ticklabel_format(axis="y", useOffset=False)
+            twin = panel.twinx()
+            twin.semilogy(steps, np.maximum(residuals, 1e-16), "--", color="C1")
+            twin.set_ylabel("step length" if solver == "F" else "residual", color="C1")
+            records += [[algo, solver, i + 1, *values] for i, values in enumerate(traces[solver])]
+    study.write_figure("convergence", figure)
+    last = {(algo, solver): rest for algo, solver, *rest in records[1:]}
+    rows = [[*key, str(step), f"{o:.6g}", f"{r:.1e}"] for key, (step, o, r) in last.items()]
+    title = f"Each solver's last step on {drawn.name}"
+    study.write_table("convergence", Table(title, [records[0], *rows], records))
+
+
+def features(study: Study) -> None:
+    """The features in two dimensions by round, and principal angles before and after."""
+    chosen = study.sets("eyb", "bad")
+    figure, axes = panels(len(chosen), len(_VIEWED_ROUNDS))
+    for data, line in zip(chosen, axes, strict=True):
+        drawn, truth = _first_draw(study, data, 3)
+        for rounds, panel in zip(_VIEWED_ROUNDS, line, strict=True):
+            model = _model(study, "dtl_fssc", data, 3, rounds=rounds).fit(drawn.samples)
+            panel.scatter(*plane(model.transform(drawn.samples)).T, c=colours(3)[truth], s=12)
+            error = clustering_error(truth, model.labels_)
+            title = f"{data}, {rounds - 1} updates of A: error {error:.1f}%"
+            panel.set(title=title, xticks=[], yticks=[])
+    figure.supxlabel("First two principal components; colours are the true classes", size=10)
+    study.write_figure("features", figure)
+    if "eyb" in chosen:
+        _angles(study)
+
+
+def _angles(study: Study) -> None:
+    drawn, truth = _first_draw(study, "eyb", 5)
+    figure, axes = panels(1, 3, height=3.6)
+    tables, errors = [], []
+    for rounds in range(1, max(_VIEWED_ROUNDS) + 1):
+        model = _model(study, "dtl_fssc", "eyb", 5, rounds=rounds).fit(drawn.samples)
+        mapped = model.transform(drawn.samples)
+        bases = [thin_svd(mapped[truth == k], _FACE_DIMENSION)[2].T for k in range(5)]
+        tables.append(smallest_angles([Subspace(basis) for basis in bases]))
+        errors.append(clustering_error(truth, model.labels_))
+    for panel, table, title in zip(
+        axes[0], (tables[0], tables[-1]), ("before", "after"), strict=False
+    ):
+        draw_angles(panel, table)
+        panel.set(title=f"Smallest principal angles {title}", xlabel="subject", ylabel="subject")
+    panel = axes[0, 2]
+    panel.plot([np.nanmin(table) for table in tables], "o-", label="least angle (degrees)")
+    panel.plot(errors, "s-", label="error (%)")
+    panel.set(xlabel="updates of A", xticks=range(len(errors)), ylim=(0, None))
+    panel.legend()
+    study.write_figure("angles", figure)

@@ -1,0 +1,134 @@
+"""The report's figures. They hold no text of the user's, which matplotlib would read as markup."""
+
+import base64
+import io
+from itertools import combinations
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+from scipy import sparse
+
+from .._subspaces import Subspace, principal_angles
+from ..numerics import thin_svd
+
+_AFFINITY_PIXELS = 240
+
+
+def colours(count: int) -> np.ndarray:
+    if count <= 20:
+        return np.array(matplotlib.colormaps["tab10" if count <= 10 else "tab20"](range(count)))
+    return np.array(matplotlib.colormaps["turbo"](np.linspace(0, 1, count)))
+
+
+def _axes() -> Axes:
+    return Figure(figsize=(5, 4), layout="constrained").subplots()
+
+
+def _data_address(png: io.BytesIO) -> str:
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def _embedded(axes: Axes) -> str:
+    png, figure = io.BytesIO(), axes.figure
+    assert isinstance(figure, Figure)
+    figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
+    return _data_address(png)
+
+
+def plane(points: np.ndarray) -> np.ndarray:
+    """Coordinates along the two principal components."""
+    left, values, _ = thin_svd(points - points.mean(axis=0), 2)
+    return np.pad(left * values, ((0, 0), (0, 2 - len(values))))
+
+
+def clusters(features: np.ndarray, labels: np.ndarray, n_clusters: int) -> str:
+    axes, points = _axes(), plane(features)
+    axes.scatter(*points.T, c=colours(n_clusters)[labels], s=9, linewidths=0, alpha=0.8)
+    box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none", "alpha": 0.8}
+    for cluster in np.unique(labels):
+        x, y = np.median(points[labels == cluster], axis=0)
+        axes.text(x, y, str(cluster), ha="center", va="center", bbox=box)
+    axes.set(xlabel="first principal component", ylabel="second", xticks=[], yticks=[])
+    return _embedded(axes)
+
+
+def affinity(graph: Any, rows: np.ndarray) -> str:
+    """The graph between `rows`, in their order, summed into blocks where there are many."""
+    size = min(len(rows), _AFFINITY_PIXELS)
+    blocks = np.arange(len(rows)) * size // len(rows)
+    pool = sparse.csr_array((np.ones(len(rows)), (blocks, rows)), (size, graph.shape[0]))
+    pooled = pool @ graph @ pool.T
+    pooled = pooled.toarray() if sparse.issparse(pooled) else pooled
+    pooled = np.sqrt(pooled / np.outer(*[np.bincount(blocks)] * 2))
+    darkest = np.quantile(pooled[pooled > 0], 0.95) if pooled.any() else 1
+    axes = _axes()
+    axes.imshow(pooled, cmap="Greys", vmin=0, vmax=darkest, extent=(0, len(rows), len(rows), 0))
+    axes.set(xlabel="samples, by cluster")
+    return _embedded(axes)
+
+
+def memberships(ordered: np.ndarray) -> str:
+    axes = _axes()
+    image = axes.imshow(ordered.T, cmap="Blues", aspect="auto", interpolation="nearest", vmin=0)
+    axes.set(xlabel="samples, by cluster and certainty", ylabel="cluster", xticks=[])
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.figure.colorbar(image)
+    return _embedded(axes)
+
+
+def smallest_angles(subspaces: list[Subspace]) -> np.ndarray:
+    table = np.full((len(subspaces), len(subspaces)), np.nan)
+    for i, j in combinations(range(len(subspaces)), 2):
+        table[i, j] = table[j, i] = principal_angles(subspaces[i], subspaces[j]).min(initial=90)
+    return table
+
+
+def draw_angles(axes: Axes, table: np.ndarray) -> Any:
+    image = axes.imshow(table, cmap="viridis", vmin=0, vmax=90)
+    axes.set(xlabel="cluster", ylabel="cluster")
+    if len(table) <= 12:
+        axes.set(xticks=range(len(table)), yticks=range(len(table)))
+        for i, j in np.argwhere(~np.isnan(table)):
+            colour = "white" if table[i, j] < 55 else "black"
+            axes.text(j, i, f"{table[i, j]:.0f}", ha="center", va="center", color=colour, size=8)
+    return image
+
+
+def angles(subspaces: list[Subspace]) -> str:
+    axes = _axes()
+    axes.figure.colorbar(draw_angles(axes, smallest_angles(subspaces)), label="degrees")
+    return _embedded(axes)
+
+
+def progress(changed: np.ndarray, errors: list[float] | None, first_round: int) -> str:
+    axes, rounds = _axes(), first_round + np.arange(len(changed))
+    axes.plot(rounds, changed, "o-", label="labels unlike the last round's", clip_on=False)
+    if errors is not None:
+        axes.plot(rounds, errors, "s-", label="error against the true labels", clip_on=False)
+    axes.set(xlabel="round" if first_round else "round (0 is the start)", ylabel="% of samples")
+    axes.set_ylim(0, max(1, 1.35 * max(*changed, *errors or [0])))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.legend(frameon=False, loc="upper right")
+    return _embedded(axes)
+
+
+def cluster_count(scores: dict[int, float], chosen: int) -> str:
+    axes = _axes()
+    tones = ["C1" if count == chosen else "C0" for count in scores]
+    axes.bar(list(scores), list(scores.values()), color=tones)
+    axes.set(xlabel="number of clusters", ylabel="eigengap score")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return _embedded(axes)
+
+
+def picture(pixels: np.ndarray, darkest: float, lightest: float) -> str:
+    grey = np.clip((pixels - darkest) / (lightest - darkest or 1), 0, 1)
+    image, png = Image.fromarray((255 * grey).astype(np.uint8)), io.BytesIO()
+    image.thumbnail((128, 128))
+    image.save(png, format="png")
+    return _data_address(png)

@@ -1,0 +1,76 @@
+"""One algorithm on one data set: the settings of a run, checked before any work."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from .._component import build, parameter, parameters_of
+from .._data.source import DataSource
+from .._estimator import SubspaceClustering, from_settings
+from .._parallel import worker_count
+from .._recipe import KEYS, merge, resolve, to_settings
+from .._registry import conf_names, registry
+
+
+@attrs.frozen(kw_only=True)
+class Job:
+    algo: str
+    preset: str | None
+    model: SubspaceClustering
+    data: DataSource
+    n_clusters: int | str | None = None
+    n_classes: int | None = parameter(None, at_least=1)
+    trials: int = parameter(1, at_least=1)
+    seed: int = parameter(0, at_least=0)
+    n_jobs: int | None = None
+    cluster: str | None = parameter(None)
+    resume: bool = parameter(False)
+    report: bool = parameter(True)
+
+    @property
+    def classes_to_draw(self) -> int | None:
+        return self.n_classes or (self.n_clusters if isinstance(self.n_clusters, int) else None)
+
+    def identity(self) -> dict[str, Any]:
+        """Everything that decides a trial's result."""
+        return {
+            "algo": self.algo,
+            "preset": self.preset,
+            "data": {"name": self.data.name, **parameters_of(self.data)},
+            "n_clusters": self.n_clusters,
+            "n_classes": self.n_classes,
+            "seed": self.seed,
+            "landmarks": self.model.landmarks,
+            **to_settings(self.model._recipe()),
+        }
+
+
+RUN_KEYS = tuple(field.name for field in attrs.fields(Job) if field.name != "model")
+ALL_KEYS = (*RUN_KEYS, *KEYS, "landmarks", "output")
+
+
+def build_data(given: str | Mapping[str, Any]) -> DataSource:
+    parameters = {"name": given} if isinstance(given, str) else dict(given)
+    data: DataSource = build(registry().find("data", parameters.pop("name")), parameters)
+    return data
+
+
+def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None) -> Job:
+    """A job from the command line's keys. `recipe` stands in for an algo that is not registered."""
+    data, algo = build_data(config["data"]), config["algo"]
+    preset = config.get("preset", "auto")
+    if preset == "auto":
+        preset = data.name if data.name in conf_names("preset") else None
+    preset = None if preset == "none" else preset
+    changes = {key: config[key] for key in KEYS if key in config}
+    settings = merge(resolve(algo if recipe is None else recipe, preset), changes)
+    model = from_settings(settings, preset)
+    n_clusters = config.get("n_clusters")
+    model.set_params(
+        n_clusters="auto" if n_clusters is None else n_clusters,
+        landmarks=config.get("landmarks", "auto"),
+    )._counts()
+    worker_count(config.get("n_jobs"))
+    options = {key: config[key] for key in RUN_KEYS if key in config}
+    return Job(**{**options, "preset": preset, "model": model, "data": data})

@@ -1,0 +1,143 @@
+"""One contract check for each interface. A broken contract raises AssertionError."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any
+
+import attrs
+import numpy as np
+from hypothesis import HealthCheck, Phase, given, settings
+from scipy import sparse
+
+from .._component import build, parameters_of
+from .._contracts import apply_stage, describe
+from .._errors import SubclustError
+from .._stages import Affinity, LabelModel, SelfRepresentation, Stage, TransformLearner
+from .._state import State
+from ._strategies import states
+
+_PIECES = ("samples", "features", "representation", "affinity", "memberships")
+_OUTPUT = {"labels": "memberships", "transform": "features"}
+
+
+def check_representation(stage: SelfRepresentation, examples: int = 10) -> None:
+    """Z is N×N, finite and not all zero. See docs/plugins.md for what every check also asks."""
+
+    def extra(_: State, after: State) -> None:
+        _require(abs(after.representation).sum() > 0, stage, "returned codes that are all zero")
+
+    _check(stage, SelfRepresentation, extra, examples)
+
+
+def check_affinity(stage: Affinity, examples: int = 10) -> None:
+    """W is N×N, finite, symmetric and non-negative, and links some samples."""
+
+    def extra(_: State, after: State) -> None:
+        graph = _dense(after.affinity)
+        _require(np.triu(graph, 1).any(), stage, "returned a graph with no links")
+
+    _check(stage, Affinity, extra, examples)
+
+
+def check_label_model(stage: LabelModel, examples: int = 10) -> None:
+    """Q is N×K, has rows on the simplex and has rank K."""
+
+    def extra(before: State, after: State) -> None:
+        rank = np.linalg.matrix_rank(np.asarray(after.memberships))
+        _require(rank == before.n_clusters, stage, "returned memberships of rank below K")
+
+    _check(stage, LabelModel, extra, examples)
+
+
+def check_transform(stage: TransformLearner, examples: int = 10) -> None:
+    """The map gives finite features, at most `n_components` of them, for each sample by itself."""
+
+    def extra(before: State, after: State) -> None:
+        assert after.transform is not None
+        width = after.features.shape[1]
+        _require(width <= (before.n_components or width), stage, "gave over n_components features")
+        _require(after.features.any(), stage, "gave features that are all zero")
+        alone = after.transform(before.samples[:3])
+        same = np.shape(alone) == (3, width) and np.allclose(alone, after.features[:3], atol=1e-7)
+        _require(same, stage, "maps a sample differently when it comes with other samples")
+
+    _check(stage, TransformLearner, extra, examples)
+
+
+def _check(
+    stage: Stage, interface: type[Stage], extra: Callable[[State, State], None], examples: int
+) -> None:
+    _check_class(stage, interface)
+
+    @settings(
+        max_examples=examples,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=[Phase.generate],
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(states())
+    def holds(state: State) -> None:
+        first = _first_round(stage, state)
+        after = _apply_twice(stage, first)
+        extra(first, after)
+        if stage.group == "transform":
+            state = attrs.evolve(state, transform=after.transform, features=after.features)
+        extra(state, _apply_twice(stage, state))
+
+    holds()
+
+
+def _check_class(stage: Stage, interface: type[Stage]) -> None:
+    if not isinstance(stage, interface):
+        raise AssertionError(f"{stage!r} is not an instance of a {interface.__name__}.")
+    _require(isinstance(getattr(stage, "name", None), str), stage, "has no name")
+    _require(attrs.has(type(stage)) and _is_frozen(stage), stage, "is not a frozen attrs class")
+    known = set(stage.needs) <= {"representation", "affinity"}
+    _require(known, stage, 'has needs other than ("representation", "affinity")')
+    _require(build(type(stage), parameters_of(stage)) == stage, stage, "differs from its own copy")
+
+
+def _is_frozen(stage: Stage) -> bool:
+    try:
+        deepcopy(stage).anything = None  # type: ignore[attr-defined]
+    except AttributeError as error:
+        return isinstance(error, attrs.exceptions.FrozenInstanceError)
+    return False
+
+
+def _first_round(stage: Stage, state: State) -> State:
+    """Only what the stage is sure to have at its first call."""
+    needs = () if stage.group == "transform" else stage.needs
+    absent: Any = {piece: None for piece in ("representation", "affinity") if piece not in needs}
+    return attrs.evolve(state, memberships=None, **absent)
+
+
+def _apply_twice(stage: Stage, state: State) -> State:
+    results = []
+    for copy in (deepcopy(state), deepcopy(state)):
+        try:
+            results.append(apply_stage(stage, copy))
+        except SubclustError as error:
+            raise AssertionError(str(error)) from error
+        except Exception as error:
+            raise AssertionError(
+                f"{error} (does it read a piece that is not in `needs`?)"
+            ) from error
+        for piece in _PIECES:
+            same = np.array_equal(_dense(getattr(copy, piece)), _dense(getattr(state, piece)))
+            _require(same, stage, f"changed state.{piece}")
+    first, second = (_dense(getattr(r, _OUTPUT.get(stage.group, stage.group))) for r in results)
+    _require(np.allclose(first, second), stage, "gave two results for one seed: use state.rng")
+    return results[0]
+
+
+def _dense(matrix: Any) -> Any:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def _require(condition: Any, stage: Stage, complaint: str) -> None:
+    if not condition:
+        raise AssertionError(f"{describe(stage)} {complaint}.")

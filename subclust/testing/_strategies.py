@@ -1,0 +1,73 @@
+"""Random problems with a known answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+from .._state import State
+from ..numerics import sparse_codes, unit_rows
+
+
+class Union(NamedTuple):
+    """Unit-length samples in rows, each one's subspace, and each subspace's basis in columns."""
+
+    samples: np.ndarray
+    labels: np.ndarray
+    bases: list[np.ndarray]
+
+
+@st.composite
+def unions_of_subspaces(
+    draw: st.DrawFn,
+    *,
+    n_clusters: tuple[int, int] = (2, 4),
+    dimension: tuple[int, int] = (2, 4),
+    samples_per_dimension: tuple[int, int] = (6, 10),
+    noise: float = 0.0,
+    orthogonal: bool = False,
+) -> Union:
+    """Shuffled samples on independent subspaces, which may differ in dimension and size.
+
+    Parameters
+    ----------
+    n_clusters, dimension, samples_per_dimension : (least, most)
+    noise : float
+        The expected length of the Gaussian noise on each sample.
+    orthogonal : bool
+        Make the subspaces mutually orthogonal.
+    """
+    dimensions = [draw(st.integers(*dimension)) for _ in range(draw(st.integers(*n_clusters)))]
+    sizes = [each * draw(st.integers(*samples_per_dimension)) for each in dimensions]
+    n_features = 2 * sum(dimensions) + draw(st.integers(0, 8))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    columns = rng.normal(size=(n_features, sum(dimensions)))
+    columns = np.linalg.qr(columns)[0] if orthogonal else columns
+    bases = [np.linalg.qr(part)[0] for part in np.split(columns, np.cumsum(dimensions)[:-1], 1)]
+    labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    samples = rng.normal(scale=noise / np.sqrt(n_features), size=(len(labels), n_features))
+    for label, basis in enumerate(bases):
+        points = unit_rows(rng.normal(size=(sizes[label], basis.shape[1])))
+        samples[labels == label] += points @ basis.T
+    return Union(unit_rows(samples), labels, bases)
+
+
+@st.composite
+def states(draw: st.DrawFn) -> State:
+    """The state in the middle of a fit, with sparse or dense Z and W and a rough, fuzzy Q."""
+    union = draw(unions_of_subspaces(noise=draw(st.sampled_from([0.0, 0.1]))))
+    n_samples, n_clusters = len(union.labels), len(union.bases)
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    codes = sparse_codes(union.samples, 0.05)
+    codes = codes.toarray() if draw(st.booleans()) else codes
+    blur = rng.dirichlet(np.ones(n_clusters), n_samples)
+    return State(
+        samples=union.samples,
+        features=union.samples,
+        n_clusters=n_clusters,
+        n_components=draw(st.sampled_from([None, n_clusters + 1])),
+        rng=rng,
+        representation=codes,
+        affinity=(abs(codes) + abs(codes.T)) / 2,
+        memberships=0.6 * np.eye(n_clusters)[union.labels] + 0.4 * blur,
+    )
