@@ -43,7 +43,7 @@ class Curvature(Affinity):
         pools, best, least = [everyone] * n_clusters, np.ones((n_samples, 1)), np.inf
         for sampling in range(_MAX_SAMPLINGS):
             tuples = np.vstack([_draw(pool, self.tuples, size, state.rng) for pool in pools])
-            curvatures = polar_curvatures(points, tuples)
+            curvatures = _polar_curvatures(points, tuples)
             misfit, flatness, labels = _best_width(curvatures, size, state)
             improved = misfit < 0.99 * least
             if misfit < least:
@@ -59,7 +59,7 @@ def _draw(pool: np.ndarray, count: int, size: int, rng: np.random.Generator) -> 
     return pool[np.argpartition(rng.random((count, len(pool))), size - 1, axis=1)[:, :size]]
 
 
-def polar_curvatures(points: np.ndarray, tuples: np.ndarray) -> np.ndarray:
+def _polar_curvatures(points: np.ndarray, tuples: np.ndarray) -> np.ndarray:
     """Squared polar curvature of each sample with each tuple; infinite for a tuple's own members.
 
     For the d + 2 points T it is diam(T)²·Σ_j V² / Π_{k≠j} ‖t_j − t_k‖², where V is the volume of

@@ -96,7 +96,7 @@ def parameters_of(component: Any) -> dict[str, Any]:
 
 def build(cls: type[C], parameters: Mapping[str, Any]) -> C:
     """Construct a component, turning each kind of bad parameter into one sentence."""
-    known = [field.name for field in attrs.fields(cls) if field.init]  # type: ignore[misc]
+    known = [field.name for field in attrs.fields(cls) if field.init]  # type: ignore[arg-type]
     for key in parameters:
         if key not in known:
             raise unknown_name(f"{cls.group}={cls.name} parameter", key, known)

@@ -189,7 +189,8 @@ class SubspaceClustering(
 
     def set_params(self, **params: Any) -> "SubspaceClustering":
         """Set parameters, and those of stages as `labels__barrier`."""
-        known, nested = self.get_params(deep=False), {}
+        known = self.get_params(deep=False)
+        nested: dict[str, dict[str, Any]] = {}
         for key, value in params.items():
             name, _, inner = key.partition("__")
             name = _PARAMETER_OF.get(name, name)
@@ -201,7 +202,8 @@ class SubspaceClustering(
                 known[name] = value
         for name, changes in nested.items():
             known[name] = _changed(_KEY_OF[name], known[name], changes)
-        vars(self).update(known)
+        for name, value in known.items():
+            setattr(self, name, value)
         return self
 
     def __sklearn_tags__(self) -> Any:

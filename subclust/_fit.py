@@ -116,8 +116,8 @@ def _fitted_samples(
         )
     rows = choose_landmarks(matrix, count, rng)
     samples = dense(matrix[rows])
-    firsts = np.sort(np.unique(fingerprints(samples), return_index=True)[1])
-    firsts = firsts[samples.any(axis=1)[firsts]]
+    firsts = np.unique(fingerprints(samples), return_index=True)[1]
+    firsts = np.intersect1d(firsts, np.flatnonzero(samples.any(axis=1)))
     if len(firsts) < n_clusters:
         raise SubclustError(
             f"Only {len(firsts)} of the samples are distinct and not all zero, too few for "

@@ -18,7 +18,7 @@ def as_matrix(samples: Any) -> Any:
     elif isinstance(samples, np.memmap):
         matrix = samples
     elif isinstance(samples, np.ma.MaskedArray):
-        matrix = samples.astype(np.float64).filled(np.nan)
+        matrix = np.ma.filled(samples.astype(np.float64), np.nan)
     else:
         matrix = _as_array(samples)
     if matrix.dtype.kind == "c":

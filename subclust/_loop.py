@@ -40,7 +40,8 @@ def run_recipe(
     observer: Callable[[str, float, float], None] | None = None,
 ) -> Outcome:
     frame, state = prepare(recipe, frames, n_clusters, rng)
-    state, history, chosen = attrs.evolve(state, observer=observer), [], []
+    state, history = attrs.evolve(state, observer=observer), []
+    chosen: list[str] = []
     if recipe.start:
         state, chosen = _start(recipe, frames, state)
         history.append(np.argmax(np.asarray(state.memberships), axis=1))

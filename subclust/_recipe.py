@@ -41,10 +41,10 @@ class Recipe:
         for stage in self.stages:
             for needed in stage.needs:
                 if getattr(self, needed) is None:
+                    choices = ", ".join(sorted(registry().groups[needed]))
                     raise SubclustError(
                         f"{describe(stage)} needs the output of the {needed} stage, but "
-                        f"{needed}=none: choose one of "
-                        f"{', '.join(sorted(registry().groups[needed]))}, or swap {describe(stage)}."
+                        f"{needed}=none: choose one of {choices}, or swap {describe(stage)}."
                     )
 
     @property

@@ -51,7 +51,7 @@ def fitted_count(recipe: Recipe, shape: tuple[int, int], landmarks: int | str | 
         raise SubclustError(
             f"{describe(densest)} holds N×N arrays: about {needed / 1e9:,.1f} GB for {count:,} "
             f"samples, and {free / 1e9:,.1f} GB is free. Use algo=dtl_fssc, ensc or ssc_omp, "
-            f"which stay sparse, or fit on a subset with landmarks={min(AUTO_LANDMARKS, count // 2)}."
+            f"which stay sparse, or fit on a subset: landmarks={min(AUTO_LANDMARKS, count // 2)}."
         )
     if (needed := 8 * _COPIES_OF_SAMPLES * count * n_features) > free:
         raise SubclustError(

@@ -1,6 +1,16 @@
 import os
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import pytest
 from hypothesis import HealthCheck, settings
+
+from subclust import State
+from subclust._cli.main import main
+from subclust._data.synthetic import sample_union
 
 os.environ["SUBCLUST_OFFLINE"] = "1"
 
@@ -13,3 +23,63 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def union():
+    """90 slightly noisy samples on three subspaces of dimension 3, and their labels."""
+    return sample_union([30, 30, 30], 20, 3, 0.02, np.random.default_rng(0))
+
+
+@pytest.fixture(scope="session")
+def state_of():
+    def build(samples, n_clusters=2, **pieces):
+        rng = np.random.default_rng(0)
+        return State(samples=samples, features=samples, n_clusters=n_clusters, rng=rng, **pieces)
+
+    return build
+
+
+@pytest.fixture
+def real_data():
+    """Skip unless the named benchmark file is in SUBCLUST_DATA."""
+
+    def require(name):
+        folder = os.environ.get("SUBCLUST_DATA")
+        if not folder or not (Path(folder) / name).exists():
+            pytest.skip(f"{name} is not in SUBCLUST_DATA")
+        return Path(folder) / name
+
+    return require
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["subclust"])
+
+    def run(*arguments, code=0):
+        returned = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert returned == code, err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start Python processes in an empty folder; they are ended with the test."""
+    processes = []
+
+    def start(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        command = [sys.executable, *map(str, arguments)]
+        processes.append(subprocess.Popen(command, cwd=tmp_path, **pipes | options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()

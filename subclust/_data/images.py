@@ -42,7 +42,8 @@ class Digits(DataSource):
     def load(self) -> Dataset:
         from sklearn.datasets import load_digits
 
-        return Dataset(*load_digits(return_X_y=True), image_shape=(8, 8))
+        samples, labels = load_digits(return_X_y=True)
+        return Dataset(samples, labels, image_shape=(8, 8))
 
 
 @attrs.frozen

@@ -88,5 +88,5 @@ def _draw(whole: Dataset, classes: np.ndarray, wanted: int, seed: int, trial: in
         samples=whole.samples[rows],
         labels=np.asarray(whole.labels)[rows],
         name=f"{whole.name} {','.join(map(str, chosen))}",
-        ids=None if whole.ids is None else [whole.ids[row] for row in rows],
+        ids=None if whole.ids is None else [whole.ids[row] for row in rows.tolist()],
     )

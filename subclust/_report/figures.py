@@ -48,7 +48,9 @@ def plane(points: np.ndarray) -> np.ndarray:
 
 def clusters(features: np.ndarray, labels: np.ndarray, n_clusters: int) -> str:
     axes, points = _axes(), plane(features)
-    axes.scatter(*points.T, c=colours(n_clusters)[labels], s=9, linewidths=0, alpha=0.8)
+    axes.scatter(
+        points[:, 0], points[:, 1], c=colours(n_clusters)[labels], s=9, linewidths=0, alpha=0.8
+    )
     box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none", "alpha": 0.8}
     for cluster in np.unique(labels):
         x, y = np.median(points[labels == cluster], axis=0)

@@ -65,8 +65,8 @@ def run_job(job: Job, folder: Path, verbose: bool = True, **details: Any) -> dic
         if runs:
             save()
             note(
-                f"{len(runs)} of {len(loaders)} trials are kept in {folder / outputs.RESULT}. To go "
-                "on, repeat the command with resume=true and the same output folder."
+                f"{len(runs)} of {len(loaders)} trials are kept in {folder / outputs.RESULT}. "
+                "To go on, repeat the command with resume=true and the same output folder."
             )
         raise
     result = save()

@@ -29,7 +29,7 @@ def _gram_spectrum(tall: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def thin_svd(
     matrix: np.ndarray, rank: int | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """U, s and Vᵀ for at most `rank` singular values, leaving out those below 1e-6 of the largest."""
+    """U, s and Vᵀ for at most `rank` singular values, without those below 1e-6 of the largest."""
     if rank is not None and min(matrix.shape) > max(_EXACT_LIMIT, 4 * rank):
         from sklearn.utils.extmath import randomized_svd
 

@@ -54,7 +54,7 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
         normalised = scale[:, None] * affinity * scale
     n_parts, part_of = csgraph.connected_components(normalised > 0, directed=False)
     sizes = np.bincount(part_of)
-    per_part = max(1, count - np.count_nonzero(sizes > 1) + 1)
+    per_part = max(1, count - int(np.count_nonzero(sizes > 1)) + 1)
     found = []
     for part in np.argsort(-sizes, kind="stable")[:count]:
         rows = np.flatnonzero(part_of == part)

@@ -1,0 +1,66 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from subclust._experiments.formats import Table
+from subclust._experiments.study import paired_difference
+from subclust._runs.scoring import clustering_error
+
+
+def test_error_is_under_the_best_matching():
+    assert clustering_error(list("aabbc"), [2, 2, 0, 1, 1]) == 20
+
+
+def test_the_paired_interval_matches_scipy():
+    first, second = np.random.default_rng(0).normal(size=(2, 12))
+    mean, half_width = paired_difference(first, second)
+    interval = stats.ttest_rel(first, second).confidence_interval()
+    assert (mean - half_width, mean + half_width) == pytest.approx(tuple(interval))
+
+
+def test_table_text_is_escaped():
+    table = Table("Error (%)", [["a|b", "c"], [r"my_\algo", "1 ± 2"]], [])
+    assert r"| a\|b | c |" in table.markdown()
+    assert r"my\_\textbackslash{}algo & 1 $\pm$ 2 \\" in table.latex()
+    assert r"Error (\%)" in table.latex()
+
+
+def test_an_experiment_resumes(cli):
+    arguments = ("experiment", "whole", "algo=kmeans", "output=out")
+    cli(*arguments)
+    (cell,) = Path("out/runs").glob("*/result.json")
+    runs = json.loads(cell.read_text())["runs"]
+    assert f"| kmeans | {runs[0]['error']:.2f} |" in cli(*arguments).out
+    assert json.loads(cell.read_text())["runs"] == runs
+
+
+def test_tables_stand_beside_the_published_figures(cli, real_data):
+    real_data("binaryalphadigs.mat")
+    cli("experiment", "tables", "data=bad", "algo=ssc", "n_jobs=1", "output=out")
+    with open("out/table_bad.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["paper_mean"] for row in rows] == ["10.91", "22.68", "35.14"]
+    assert [row["trials"] for row in rows] == ["5", "2", "2"]
+    assert "21.81" in Path("out/table_bad_10k.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "file", "written"),
+    [
+        ("dimension algo=ssc", "Hopkins155.zip", "dimension.png"),
+        ("convergence", "Hopkins155.zip", "convergence.png"),
+        ("count data=bad", "binaryalphadigs.mat", "count.md"),
+        ("ablation data=bad", "binaryalphadigs.mat", "ablation.md"),
+        ("labels data=bad", "binaryalphadigs.mat", "labels.png"),
+        ("sensitivity", "binaryalphadigs.mat", "sensitivity.png"),
+        ("features data=eyb", "CroppedYale.zip", "angles.png"),
+    ],
+)
+def test_each_experiment_runs_quickly(cli, real_data, arguments, file, written):
+    real_data(file)
+    cli("experiment", *arguments.split(), "n_jobs=1", "output=out")
+    assert Path("out", written).stat().st_size > 150

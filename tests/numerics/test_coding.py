@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.linear_model import ElasticNet
+from sklearn.neighbors import kneighbors_graph
+
+from subclust.numerics import nearest_neighbors, sparse_codes, strongest_products, unit_rows
+from subclust.testing import unions_of_subspaces
+
+
+def worst_violation(samples, codes, weights, affine=False):
+    """Of the weighted-ℓ1 optimality conditions, relative to the least weight."""
+    codes = codes.toarray()
+    slopes, active = (samples - codes @ samples) @ samples.T, codes != 0
+    if affine:
+        multipliers = np.sum((slopes - weights * np.sign(codes)) * active, 1) / active.sum(1)
+        slopes -= multipliers[:, None]
+    excess = np.where(active, abs(slopes - weights * np.sign(codes)), abs(slopes) - weights)
+    np.fill_diagonal(excess, 0)
+    return excess.max() / np.min(weights)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.2])
+@pytest.mark.parametrize("affine", [False, True])
+@given(data=st.data(), alpha=st.floats(0.002, 0.5), beta=st.floats(0, 0.5))
+def test_codes_are_optimal_with_a_zero_diagonal(noise, affine, data, alpha, beta):
+    samples = data.draw(unions_of_subspaces(noise=noise)).samples
+    memberships = np.random.default_rng(0).dirichlet(np.ones(3), len(samples))
+    codes = sparse_codes(samples, alpha, memberships=memberships, beta=beta, affine=affine)
+    weights = alpha + beta * np.sum((memberships[:, None] - memberships) ** 2, axis=2)
+    assert not codes.diagonal().any()
+    assert worst_violation(samples, codes, weights, affine) < 1e-3
+    assert not affine or np.allclose(codes.sum(axis=1), 1)
+
+
+def test_codes_match_scikit_learn(union):
+    samples = union[0]
+    codes = sparse_codes(samples, 0.05, ridge=0.1, tolerance=1e-6).toarray()
+    peer = ElasticNet(0.15 / 20, l1_ratio=1 / 3, fit_intercept=False, tol=1e-12, max_iter=10**5)
+    assert np.allclose(codes[0, 1:], peer.fit(samples[1:].T, samples[0]).coef_, atol=1e-5)
+
+
+def test_codes_wider_than_a_working_set_in_several_blocks():
+    samples = unit_rows(np.random.default_rng(0).normal(size=(300, 150)))
+    codes = sparse_codes(samples, 0.003)
+    assert np.diff(codes.indptr).min() > 100
+    assert worst_violation(samples, codes, 0.003) < 1e-3
+
+
+@pytest.mark.parametrize("affine", [False, True])
+def test_a_warm_start_reaches_the_same_codes(union, affine):
+    samples = union[0]
+    start = sparse_codes(samples + 0.05, 0.2)
+    warm = sparse_codes(samples, 0.02, start=start, affine=affine, tolerance=1e-6)
+    assert abs(warm - sparse_codes(samples, 0.02, affine=affine, tolerance=1e-6)).max() < 1e-4
+
+
+def test_parallel_and_zero_samples(union):
+    samples = np.vstack([union[0], -union[0][:9], 2 * union[0][:9], np.zeros((2, 20))])
+    assert worst_violation(samples, sparse_codes(samples, 0.05), 0.05) < 1e-3
+
+
+@pytest.mark.parametrize("signed", [False, True])
+def test_strongest_products_are_the_largest_off_the_diagonal(signed):
+    left, right = np.random.default_rng(0).normal(size=(2, 300, 8))
+    products = left @ right.T
+    ranked = products.copy() if signed else abs(products)
+    np.fill_diagonal(ranked, -np.inf)
+    expected = np.where(ranked >= np.sort(ranked)[:, [-5]], products, 0)
+    found = strongest_products(left, right, 5, signed=signed)
+    assert np.allclose(found.toarray(), expected, atol=1e-4)
+
+
+def test_nearest_neighbors_match_scikit_learn(union):
+    samples = union[0] + 100
+    expected = kneighbors_graph(samples, 4).toarray()
+    assert np.array_equal(nearest_neighbors(samples, 4).toarray(), expected)

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import ArpackNoConvergence
+from sklearn.cluster import KMeans
+from sklearn.datasets import make_blobs
+
+from subclust._runs.scoring import clustering_error
+from subclust.numerics import _spectral, cut_share, graph_spectrum, kmeans_labels, spectral_labels
+
+RNG = np.random.default_rng
+
+
+def cliques(*sizes):
+    return sparse.csr_array(sparse.block_diag([1 - np.eye(size) for size in sizes]))
+
+
+def planted(size):
+    labels = np.arange(size) % 3
+    links = RNG(0).random((size, size)) < np.where(labels[:, None] == labels, 0.2, 0.01)
+    return sparse.csr_array((links | links.T).astype(float)), labels
+
+
+@pytest.mark.parametrize("size", [90, 600])
+def test_spectrum_matches_a_dense_solver(size):
+    graph = planted(size)[0]
+    scale = 1 / np.sqrt(graph.sum(axis=1))
+    laplacian = np.eye(size) - scale[:, None] * graph.toarray() * scale
+    for form in (graph, graph.toarray()):
+        values, vectors = graph_spectrum(form, 4)
+        assert np.allclose(values, np.linalg.eigvalsh(laplacian)[:4], atol=1e-6)
+        assert np.allclose(laplacian @ vectors, vectors * values, atol=1e-3)
+
+
+def test_an_isolated_sample_takes_no_cluster():
+    labels = spectral_labels(cliques(10, 1, 10), 2, RNG(0))
+    assert clustering_error([0] * 10 + [1] * 10, np.delete(labels, 10)) == 0
+
+
+def test_with_too_many_components_the_largest_are_told_apart():
+    labels = spectral_labels(cliques(2, 20, 3, 20), 2, RNG(0))
+    assert clustering_error([0] * 20 + [1] * 20, np.r_[labels[2:22], labels[25:]]) == 0
+
+
+def test_an_empty_graph_still_gives_every_cluster():
+    assert set(spectral_labels(sparse.csr_array((9, 9)), 4, RNG(0))) == {0, 1, 2, 3}
+
+
+def test_a_failing_eigensolver_has_a_fallback(monkeypatch):
+    calls = []
+
+    def fail(*_, **__):
+        calls.append(1)
+        raise ArpackNoConvergence("no convergence", [], [])
+
+    monkeypatch.setattr(_spectral, "eigsh", fail)
+    graph, truth = planted(600)
+    assert clustering_error(truth, spectral_labels(graph, 3, RNG(0))) == 0
+    assert calls
+
+
+def test_kmeans_is_as_tight_as_scikit_learns():
+    points = make_blobs(400, centers=8, cluster_std=2, random_state=0)[0]
+    labels = kmeans_labels(points, 8, RNG(0))
+    inertia = sum(points[labels == k].var(axis=0).sum() * np.sum(labels == k) for k in range(8))
+    assert inertia <= 1.005 * KMeans(8, n_init=10, random_state=0).fit(points).inertia_
+
+
+def test_kmeans_fills_every_cluster_when_points_coincide():
+    assert set(kmeans_labels(np.ones((6, 2)), 3, RNG(0))) == {0, 1, 2}
+
+
+def test_cut_share():
+    assert cut_share(cliques(4), np.eye(2)[[0, 0, 1, 1]]) == pytest.approx(2 / 3)

@@ -1,0 +1,84 @@
+import attrs
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy.optimize import minimize
+
+from subclust.testing import states
+from subclust_plugins.dtl import Dtl
+from subclust_plugins.dtl._latent import convex_start, separate
+from subclust_plugins.dtl._operator import solve_admm, solve_square
+
+
+def convex_part(latent, features, memberships, fidelity):
+    norms = sum(np.linalg.norm(q[:, None] * latent, "nuc") for q in memberships.T)
+    return fidelity / 2 * np.sum((features - latent) ** 2) + norms
+
+
+def operator_objective(matrix, hessian, target):
+    quadratic = np.trace(matrix @ hessian @ matrix.T) / 2 - np.sum(matrix * target)
+    return quadratic - 0.3 * np.linalg.slogdet(matrix @ matrix.T)[1]
+
+
+def operator_problem(n_components):
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=(30, 5)) / 3
+    hessian = samples.T @ samples
+    return hessian, (np.eye(5) + 0.2 * rng.normal(size=(5, 5)))[:n_components] @ hessian
+
+
+def test_convex_start_is_shrinkage_for_binary_labels(union):
+    features, labels = union
+    latent = convex_start(features, np.eye(3)[labels], 2.0, 5)
+    for cluster in range(3):
+        left, values, right = np.linalg.svd(features[labels == cluster], full_matrices=False)
+        assert np.allclose(latent[labels == cluster], left * np.maximum(values - 0.5, 0) @ right)
+
+
+def test_convex_start_matches_scipy_for_fuzzy_labels():
+    rng = np.random.default_rng(0)
+    features, memberships = rng.normal(size=(8, 3)), rng.dirichlet([1, 1], 8)
+    problem = (features, memberships, 2.0)
+    peer = minimize(lambda flat: convex_part(flat.reshape(8, 3), *problem), features.ravel())
+    assert convex_part(convex_start(*problem, 500), *problem) <= peer.fun + 1e-6
+
+
+@given(states())
+def test_both_steps_on_f_end_no_higher_than_they_began(state):
+    problem = (state.features, state.memberships, 3.0)
+    start = convex_start(*problem, 2)
+    assert convex_part(start, *problem) <= convex_part(state.features, *problem)
+    end = separate(start, *problem, 0.03, 10)
+    before, after = (convex_part(f, *problem) - np.linalg.norm(f, "nuc") for f in (start, end))
+    assert after <= before + 1e-4
+
+
+@pytest.mark.parametrize(("n_components", "solver"), [(5, "closed"), (5, "admm"), (2, "admm")])
+def test_the_update_of_a_matches_scipy(n_components, solver):
+    hessian, target = operator_problem(n_components)
+    start = np.eye(n_components, 5)
+    if solver == "closed":
+        found = solve_square(hessian, target, 0.3)
+    else:
+        found = solve_admm(start, hessian, target, 0.3)
+    peer = minimize(lambda a: operator_objective(a.reshape(-1, 5), hessian, target), start.ravel())
+    assert operator_objective(found, hessian, target) == pytest.approx(peer.fun, abs=1e-5)
+
+
+@given(states())
+def test_admm_on_a_ends_no_higher_than_it_began(state):
+    width = state.samples.shape[1]
+    hessian, start = state.samples.T @ state.samples + 0.1 * np.eye(width), np.eye(3, width)
+    problem = (hessian, start @ hessian)
+    end = solve_admm(start, *problem, 0.3)
+    assert operator_objective(end, *problem) < operator_objective(start, *problem)
+
+
+@pytest.mark.parametrize("stage", [Dtl(), Dtl(0.07, 0.07, 0.0, init="gaussian", relative=False)])
+@given(state=states())
+def test_a_keeps_full_rank(stage, state):
+    expected = state.n_components or np.linalg.matrix_rank(state.samples, tol=1e-5)
+    for _ in range(4):
+        transform = stage.learn(state)
+        state = attrs.evolve(state, transform=transform, features=transform(state.samples))
+        assert np.linalg.matrix_rank(transform.matrix) == len(transform.matrix) == expected
