@@ -1,6 +1,8 @@
 # The graphs whose spectra n_clusters=auto reads. K is unknown, so `dimension` is the total.
-start:
+probes:
   - representation: {name: weighted_l1, alpha: 0.2}
     affinity: {name: symmetric}
-  - representation: {name: ridge, dimension: [10, 40]}
-    affinity: {name: doubly_stochastic, n_neighbors: 14}
+  - representation: {name: ridge, dimension: 4}
+    affinity: {name: doubly_stochastic, n_neighbors: 24}
+  - representation: {name: ridge, dimension: 40}
+    affinity: {name: doubly_stochastic, n_neighbors: 8}

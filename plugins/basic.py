@@ -101,14 +101,17 @@ class Pca(TransformLearner):
     ----------
     whiten : float
         Divide each direction by its standard deviation to this power.
+    center : bool
+        Measure variance about the mean, not about the origin. The map is linear either way.
     """
 
     name: ClassVar[str] = "pca"
 
     whiten: float = parameter(0.0, at_least=0, at_most=1)
+    center: bool = parameter(True)
 
     def learn(self, state: State) -> LinearMap:
-        centred = state.samples - state.samples.mean(axis=0)
+        centred = state.samples - self.center * state.samples.mean(axis=0)
         _, spreads, directions = thin_svd(centred, state.n_components)
         if not len(spreads):
             return LinearMap()

@@ -1,6 +1,6 @@
 """Sparse subspace clustering (Elhamifar and Vidal)."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -14,8 +14,8 @@ from subclust.numerics import largest_correlations, require_nonzero, sparse_code
 class SparseCodes(SelfRepresentation):
     """SSC's ℓ1 codes, for dense noise or for sparse outlying entries.
 
-    The noise model minimises ‖Z‖₁ + (λ/2)‖X − ZX‖² exactly, with λ = alpha / min_i max_j |x_i·x_j|.
-    The outlier model minimises ‖Z‖₁ + g‖X − ZX‖₁ by ADMM, with g = alpha / max_i ‖x_i‖₁; set
+    The noise model minimises ‖Z‖₁ + (λ/2)‖X − ZX‖², with λ = alpha / min_i max_j |x_i·x_j|.
+    The outlier model minimises ‖Z‖₁ + g‖X − ZX‖₁, with g = alpha / max_i ‖x_i‖₁; set
     max_rank=null with it, so that the entries are those of the data. Z has a zero diagonal.
 
     Parameters
@@ -25,9 +25,12 @@ class SparseCodes(SelfRepresentation):
     model : {"noise", "outlier"}
     affine : bool
         Make each code sum to 1.
+    solver : {"auto", "admm"}
+        "auto" solves the noise model exactly, with no N×N array. The authors' ADMM stops early,
+        and its denser codes connect a graph better on motions. The outlier model always uses ADMM.
     max_steps : int
     tolerance : float
-        The outlier model's ADMM stops at this largest residual, or after `max_steps`.
+        ADMM stops at this largest residual, or after `max_steps`.
     """
 
     name: ClassVar[str] = "ssc"
@@ -35,56 +38,60 @@ class SparseCodes(SelfRepresentation):
     alpha: float = parameter(20.0, above=0)
     model: str = parameter("noise", choices=("noise", "outlier"))
     affine: bool = parameter(False)
+    solver: str = parameter("auto", choices=("auto", "admm"))
     max_steps: int = parameter(150, at_least=1)
     tolerance: float = parameter(2e-4, at_least=0)
 
     @property
     def dense_arrays(self) -> int:
-        return 8 if self.model == "outlier" else 0
+        return 8 if self.model == "outlier" or self.solver == "admm" else 0
 
     def represent(self, state: State) -> sparse.csr_array:
         correlations = largest_correlations(state.features)
         linked = correlations[correlations > 1e-6 * correlations.max()]
         if not len(linked):  # mutually orthogonal samples have zero codes under any penalty
             return sparse.csr_array((len(correlations), len(correlations)))
-        if self.model == "outlier":
-            codes = sparse.csr_array(self._robust_codes(state.features))
+        weight = linked.min() / self.alpha
+        if self.dense_arrays:
+            codes = sparse.csr_array(self._admm(state.features, weight))
         else:
-            weight = linked.min() / self.alpha
             start = state.representation
             codes = sparse_codes(state.features, weight, affine=self.affine, start=start)
         require_nonzero(codes, f"raise representation.alpha from {self.alpha}")
         return codes
 
-    def _robust_codes(self, features: np.ndarray) -> np.ndarray:
-        """ADMM on  min ‖C‖₁ + g‖E‖₁  with  X = ZX + E  and  Z = C."""
-        n_samples = len(features)
-        # Appending a column in which E is held at zero makes the codes affine.
-        data = np.column_stack([features, np.ones(n_samples)]) if self.affine else features
-        error_weights = np.full(data.shape[1], self.alpha / np.abs(features).sum(axis=1).max())
-        error_weights[features.shape[1] :] = np.inf
-        code_penalty = self.alpha
-        fit_penalty = 4 * self.alpha / np.mean(np.sum(features**2, axis=1))
-        ratio = fit_penalty / code_penalty
-        inverse = np.linalg.inv(ratio * data @ data.T + np.eye(n_samples))
-        lifted = ratio * data.T @ inverse
+    def _admm(self, features: np.ndarray, weight: float) -> np.ndarray:
+        """Split Z into a copy that fits X = ZX + E and a sparse copy, with penalty alpha."""
+        (n_samples, width), outliers = features.shape, self.model == "outlier"
+        if outliers:
+            scale = 2 / np.sqrt(np.mean(np.sum(features**2, axis=1)))
+            error_threshold = 1 / (scale * np.abs(features).sum(axis=1).max())
+        else:
+            scale = 1 / np.sqrt(weight * self.alpha)
+        # A column of ones that has to be fitted exactly makes the codes affine.
+        data = np.column_stack([scale * features, np.ones((n_samples, int(self.affine)))])
+        constrained = slice(0 if outliers else width, None)
+        inverse = np.linalg.inv(data @ data.T + np.eye(n_samples))
+        lifted = data.T @ inverse
         codes, code_dual = np.zeros((2, n_samples, n_samples))
         errors, fit_dual = np.zeros((2, *data.shape))
         for _ in range(self.max_steps):
             free = (data - errors + fit_dual) @ lifted + (codes - code_dual) @ inverse
-            previous, codes = codes, _shrink(free + code_dual, 1 / code_penalty)
+            previous, codes = codes, _shrink(free + code_dual, 1 / self.alpha)
             np.fill_diagonal(codes, 0)
-            misfit = data - free @ data
-            errors = _shrink(misfit + fit_dual, error_weights / fit_penalty)
-            fit_dual += misfit - errors
+            misfit = data[:, constrained] - free @ data[:, constrained]
+            if outliers:
+                errors[:, :width] = _shrink((misfit + fit_dual)[:, :width], error_threshold)
+            misfit -= errors[:, constrained]
+            fit_dual[:, constrained] += misfit
             code_dual += free - codes
-            residuals = (free - codes, misfit - errors, codes - previous)
-            if max(np.abs(residual).max() for residual in residuals) < self.tolerance:
+            residuals = (free - codes, misfit, codes - previous)
+            if max(np.abs(each).max(initial=0) for each in residuals) < self.tolerance:
                 break
         return codes
 
 
-def _shrink(values: np.ndarray, threshold: Any) -> np.ndarray:
+def _shrink(values: np.ndarray, threshold: float) -> np.ndarray:
     return values - np.clip(values, -threshold, threshold)
 
 

@@ -21,7 +21,7 @@ def cluster_count_scores(samples: np.ndarray, rng: np.random.Generator) -> dict[
     largest = min(_MAX_CLUSTERS, len(samples) // _SMALLEST_CLUSTER)
     if largest < 2:
         return {1: 0.0}
-    probes = build_recipe(read_conf("cluster_count.yaml")).start
+    probes = [build_recipe(probe) for probe in read_conf("cluster_count.yaml")["probes"]]
     frames = Frames(samples, max(probe.sizes(1)[0] or 1 for probe in probes))
     seeds = rng.spawn(len(probes))
 

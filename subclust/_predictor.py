@@ -12,7 +12,7 @@ from .numerics import thin_svd, unit_rows
 
 _MAX_RANK = 60
 _TAIL = 8.0
-_NOISE_SHARE = 0.5
+_NOISE_SHARE = 2.0
 
 
 @attrs.frozen(eq=False)

@@ -7,7 +7,8 @@ from .numerics import largest_correlations, thin_svd, unit_rows
 
 _MAX_DIMENSION = 100
 _CLEAR_GAP = 2.0
-_ENERGY = 0.9
+_MEAN_GAP = 4.0
+_ENERGY = 0.8
 _STRUCTURE_SAMPLES = 1000
 
 
@@ -34,22 +35,29 @@ class Subspace:
 
 
 def fit_subspace(cluster: np.ndarray) -> Subspace:
-    """Cut at the widest clear gap in the singular values, or else at 90% of the energy."""
     directions = unit_rows(cluster)
-    left, values, right = thin_svd(directions, _MAX_DIMENSION)
-    # Even in exact data an outlier adds a direction of its own, which it carries alone.
-    loners = np.max(left**2, axis=1, initial=0) > 0.8
+    left, basis = _leading_directions(directions)
+    # An outlier would hide in a direction of its own, which it alone carries.
+    loners = np.sum(left**2, axis=1) > 0.8
     if 0 < loners.sum() <= 0.1 * len(directions):
-        directions = directions[~loners]
-        _, values, right = thin_svd(directions, _MAX_DIMENSION)
+        basis = _leading_directions(directions[~loners])[1]
+    return Subspace(np.ascontiguousarray(basis.T))
+
+
+def _leading_directions(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """U and Vᵀ, cut at the widest clear gap in the singular values or else by their energy."""
+    left, values, right = thin_svd(directions, _MAX_DIMENSION)
     if not len(values):
-        return Subspace(right.T)
+        return left, right
     shares = np.cumsum(values**2) / np.vdot(directions, directions)
     exact = len(values) < min(*directions.shape, _MAX_DIMENSION) and values[-1] > 0.05 * values[0]
     gaps = values / np.append(values[1:], 1e-6 * values[0] if exact else values[-1])
     gaps[(shares < 0.6) | (np.arange(len(gaps)) >= len(directions) / 2)] = 0
-    last = gaps.argmax() if gaps.max() > _CLEAR_GAP else np.searchsorted(shares, _ENERGY)
-    return Subspace(np.ascontiguousarray(right[: last + 1].T))
+    # In images the first direction is the mean, and always stands far above the second.
+    gaps[0] /= _MEAN_GAP
+    enough = shares[0] + _ENERGY * (1 - shares[0]) - 1e-9
+    last = gaps.argmax() if gaps.max() > _CLEAR_GAP else np.searchsorted(shares, enough)
+    return left[:, : last + 1], right[: last + 1]
 
 
 def principal_angles(first: Subspace, second: Subspace) -> np.ndarray:

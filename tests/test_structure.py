@@ -51,7 +51,9 @@ def test_plugins_import_only_public_names_and_no_other_plugin():
 
 def test_only_the_command_line_imports_hydra():
     imports = [*imports_of("subclust"), *imports_of("plugins")]
-    assert {path.parent.name for path, module, _ in imports if module.startswith("hydra")} == {"_cli"}
+    assert {path.parent.name for path, module, _ in imports if module.startswith("hydra")} == {
+        "_cli"
+    }
 
 
 @pytest.mark.parametrize("module", PUBLIC.values(), ids=PUBLIC)

@@ -1,1 +1,56 @@
-{}
+# Binary Alphadigits. Tuned on draws of seed 1000.
+dtl_fssc:
+  affinity: {anchor: 0.0}
+  labels: {barrier: 0.35}
+  max_rank: 50
+  selection: {fine: 2, coarse: 1, eigengap: 0}
+  start:
+    - representation: {name: ridge, dimension: [1, 2]}
+      affinity: {name: doubly_stochastic, n_neighbors: 4}
+      labels: &spectral {name: binary, restarts: 5}
+    - center: true
+      representation: {name: ridge, dimension: 1, signs: positive}
+      affinity: {name: doubly_stochastic, n_neighbors: [4, 24]}
+      labels: *spectral
+    - representation: {name: shape, dimension: [2, 4], keep: 12}
+      affinity: {name: symmetric, power: 4}
+      labels: *spectral
+    - normalize: false
+      center: true
+      lift: 1.0
+      representation: {name: shape, dimension: 1.5, keep: 12}
+      affinity: {name: symmetric, power: 4}
+      labels: *spectral
+    - representation: {name: weighted_l1}
+      affinity: {name: symmetric}
+      labels: *spectral
+dtl_fssc_paper: {}  # the recipe holds the paper's parameters for this set
+ssc:
+  representation: {alpha: 6}
+lrr:
+  representation: {fidelity: 0.3}
+lrt:
+  representation: {n_neighbors: 6, ridge: 0.1}
+ls3c:
+  representation: {alpha: 6}
+  transform: {retention: 3}
+nls3c:
+  representation: {alpha: 8}
+  transform: {kernel: gaussian}
+lsa:
+  affinity: {dimension: 1, n_neighbors: 7}
+  max_rank: 4K
+scc:
+  affinity: {dimension: 4, tuples: 50}
+  max_rank: 4K
+ensc:
+  representation: {gamma: 3, l1_ratio: 0.1}
+ssc_omp:
+  representation: {n_atoms: 5}
+lsr:
+  representation: {gamma: 2}
+dssc:
+  representation: {dimension: 1}
+  affinity: {n_neighbors: 24}
+kmeans:
+  normalize: true

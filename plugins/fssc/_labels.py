@@ -101,7 +101,11 @@ class _Problem:
             yield memberships, objective, float(np.abs(move).max())
 
     def admm(self, memberships: np.ndarray) -> Iterator[Step]:
-        """Split into a free Q, which has a closed form, and its copy on the simplex."""
+        """Split into a free Q and its copy on the simplex, as the paper does.
+
+        Its closed form for the free Q puts the barrier on Qᵀ(L + ρI/2)Q, not on QᵀQ, so the
+        result is close to a stationary point but not exactly one.
+        """
         n_samples, n_clusters = memberships.shape
         laplacian = self.laplacian.toarray() if sparse.issparse(self.laplacian) else self.laplacian
         # The barrier is not convex: the penalty has to exceed its curvature, 2τK/N.

@@ -13,6 +13,7 @@ _MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function with numba on first use. It releases the GIL, and is cached."""
     options: dict[str, Any] = {"nogil": True, "fastmath": _MATH, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

@@ -13,6 +13,7 @@ from ._kmeans import best_kmeans
 from ._linalg import unit_rows
 
 _DENSE_LIMIT = 250
+_STRAY_SIZE = 12
 _spectra: dict[tuple[int, int, float], tuple[np.ndarray, np.ndarray]] = {}
 
 
@@ -20,7 +21,8 @@ def graph_spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The least eigenvalues of the normalised Laplacian, ascending, and their eigenvectors.
 
     Each connected component is solved alone, because Lanczos iterations miss repeated
-    eigenvalues. Among equals, larger components come first; isolated samples come last.
+    eigenvalues. Among equals, larger components come first. Isolated samples, and components of
+    a few samples in a large graph, come last, so that they do not use up a cluster.
 
     Parameters
     ----------
@@ -54,12 +56,13 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
         normalised = scale[:, None] * affinity * scale
     n_parts, part_of = csgraph.connected_components(normalised > 0, directed=False)
     sizes = np.bincount(part_of)
-    per_part = max(1, count - int(np.count_nonzero(sizes > 1)) + 1)
+    stray = max(1, min(_STRAY_SIZE, n_samples // (10 * count)))
+    per_part = max(1, count - int(np.count_nonzero(sizes > stray)) + 1)
     found = []
     for part in np.argsort(-sizes, kind="stable")[:count]:
         rows = np.flatnonzero(part_of == part)
-        if len(rows) == 1:
-            found.append((2.0, rows, np.ones(1)))
+        if len(rows) <= stray:
+            found.append((2.0, rows, np.full(len(rows), len(rows) ** -0.5)))
             continue
         block = normalised if n_parts == 1 else normalised[rows][:, rows]
         values, vectors = _top_eigenpairs(block, min(per_part, len(rows)))

@@ -50,7 +50,7 @@ INVALID = [
 ]
 SUBTLE = [
     ("representation", lambda s: 0 * gram(s), "all zero"),
-    ("representation", overwrite, "changed state.features"),
+    ("representation", overwrite, "changed state"),
     ("representation", lambda s: gram(s) * np.random.default_rng().random(), "use state.rng"),
     ("affinity", lambda s: np.eye(len(s.samples)), "no links"),
     ("affinity", lambda s: abs(s.representation + s.representation.T), "needs"),

@@ -14,8 +14,18 @@ from subclust_plugins.basic import BinaryLabels
 from subclust_plugins.fssc import FuzzyLabels
 
 
+SPARSE_CHECK_FAULT = "it reads classifier tags from anything with predict_proba; see test_input.py"
+EXCEPTIONS = {
+    "check_estimator_sparse_array": SPARSE_CHECK_FAULT,
+    "check_estimator_sparse_matrix": SPARSE_CHECK_FAULT,
+}
+
+
 @pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
-@parametrize_with_checks([subclust.make(n_clusters=2), subclust.SubspaceClustering(2)])
+@parametrize_with_checks(
+    [subclust.make(n_clusters=2), subclust.SubspaceClustering(2)],
+    expected_failed_checks=lambda _: EXCEPTIONS,
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

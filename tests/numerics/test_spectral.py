@@ -42,6 +42,12 @@ def test_with_too_many_components_the_largest_are_told_apart():
     assert clustering_error([0] * 20 + [1] * 20, np.r_[labels[2:22], labels[25:]]) == 0
 
 
+def test_stray_components_take_no_cluster():
+    graph, truth = planted(600)
+    labels = spectral_labels(sparse.csr_array(sparse.block_diag([graph, cliques(2, 5)])), 3, RNG(0))
+    assert clustering_error(truth, labels[:600]) == 0
+
+
 def test_an_empty_graph_still_gives_every_cluster():
     assert set(spectral_labels(sparse.csr_array((9, 9)), 4, RNG(0))) == {0, 1, 2, 3}
 

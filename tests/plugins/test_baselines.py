@@ -49,6 +49,15 @@ def test_ssc_noise_model_is_the_lasso(samples, state_of):
 
 
 @pytest.mark.parametrize("affine", [False, True])
+def test_ssc_by_admm_converges_to_the_exact_codes(affine, samples, state_of):
+    admm = SparseCodes(affine=affine, solver="admm", max_steps=20_000, tolerance=1e-8)
+    found, exact = (
+        first_code(each, state_of(samples)) for each in (admm, SparseCodes(affine=affine))
+    )
+    assert np.allclose(found, exact, atol=2e-3)
+
+
+@pytest.mark.parametrize("affine", [False, True])
 def test_ssc_outlier_model_matches_a_linear_program(affine, samples, state_of):
     stage = SparseCodes(model="outlier", affine=affine, max_steps=5000, tolerance=1e-7)
     code, weight = first_code(stage, state_of(samples)), 20 / np.abs(samples).sum(axis=1).max()

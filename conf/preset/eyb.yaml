@@ -1,0 +1,62 @@
+# Extended Yale B. Tuned on draws of seed 1000.
+dtl_fssc:
+  representation: {alpha: 0.05, beta: 0.1}
+  affinity: {anchor: 0.0}
+  labels: {barrier: 0.1}
+  max_rank: 15K
+  selection: {fine: 1, coarse: 0, eigengap: 1}
+  start:
+    - representation: {name: shape, dimension: [4, 7, 10], keep: 12}
+      affinity: {name: symmetric, power: 4}
+      labels: &spectral {name: binary, restarts: 5}
+    - representation: {name: ridge, dimension: 8}
+      affinity: {name: doubly_stochastic}
+      labels: *spectral
+    # Without unit length the darkest images cannot form a cluster of their own.
+    - normalize: false
+      representation: {name: shape, dimension: 10, keep: 12}
+      affinity: {name: symmetric, power: 4}
+      labels: *spectral
+    - normalize: false
+      representation: {name: ridge, dimension: 9}
+      affinity: {name: doubly_stochastic}
+      labels: *spectral
+dtl_fssc_paper: {}  # the paper gives no parameters for faces
+ssc:
+  representation: {model: outlier, alpha: 20}
+  normalize: false
+lrr:
+  representation: {fidelity: 1}
+  max_rank: 15K
+lrt:
+  representation: {n_neighbors: 10}
+  transform: {steps: 20, step_size: 0.1}
+  rounds: 5
+  max_rank: 15K
+ls3c:
+  representation: {alpha: 6}
+  n_components: 15K
+  max_rank: 30K
+nls3c:
+  representation: {alpha: 10}
+  n_components: 15K
+lsa:
+  affinity: {dimension: 5, n_neighbors: 5}
+  transform: {name: pca, whiten: 1}
+  n_components: 10K
+scc:
+  affinity: {dimension: 8, tuples: 50}
+  normalize: true
+  max_rank: 10K
+ensc:
+  representation: {gamma: 12, l1_ratio: 1}
+  max_rank: 15K
+ssc_omp:
+  representation: {n_atoms: 5}
+lsr:
+  representation: {gamma: 0.03}
+  max_rank: 8K
+dssc:
+  representation: {dimension: 6}
+  max_rank: 15K
+kmeans: {}

@@ -1,0 +1,67 @@
+# Hopkins 155. The set has no draws, so these were tuned on the sequences that they are reported on.
+dtl_fssc:
+  representation: {alpha: 0.0003, beta: 0.003, relative: false, affine: true}
+  affinity: {anchor: 0.5}
+  labels: {barrier: 0.05}
+  transform: {fidelity: 300, barrier: 0.001}
+  normalize: false
+  center: true
+  max_rank: 15K
+  selection: {fine: 1, coarse: 1, eigengap: 1}
+  start:
+    normalize: false
+    center: true
+    lift: 1.0
+    representation: {name: shape, dimension: [2, 2.5, 3, 3.5, 4, 5]}
+    affinity: {name: symmetric, power: 8}
+    labels: {name: binary, restarts: 5}
+dtl_fssc_paper:
+  representation: {alpha: 0.03, beta: 0.5}
+  labels: {barrier: 8.0}  # τ/β, with τ = 4
+  transform: {fidelity: 0.05, barrier: 1.0}
+ssc:
+  representation: {alpha: 800, affine: true, solver: admm, max_steps: 200}
+  affinity: {mass: 0.7}
+  normalize: false
+lrr:
+  representation: {fidelity: 50}
+  normalize: false
+  lift: 1.0
+  max_rank: 8K
+lrt:
+  representation: {n_neighbors: 10}
+  transform: {step_size: 0.2}
+  normalize: false
+  lift: 1.0
+ls3c: &latent
+  representation: {alpha: 2000, affine: true}
+  affinity: {mass: 0.9}
+  normalize: false
+nls3c: *latent
+lsa:
+  affinity: {dimension: 4, n_neighbors: 20}
+  transform: {name: pca, whiten: 0.75, center: false}
+  n_components: 4K
+  normalize: false
+scc:
+  affinity: {dimension: 3}
+  max_rank: 4K
+ensc:
+  representation: {gamma: 50000, l1_ratio: 0.1}
+  center: true
+  lift: 1.0
+ssc_omp:
+  normalize: false
+lsr:
+  representation: {dimension: 4}
+  normalize: false
+  center: true
+  lift: 1.0
+dssc:
+  representation: {dimension: 2.5, keep: 128}
+  affinity: {n_neighbors: 50}
+  normalize: false
+  center: true
+  lift: 1.0
+kmeans:
+  normalize: true
