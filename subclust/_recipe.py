@@ -62,6 +62,7 @@ class Recipe:
     def __str__(self) -> str:
         """The stages with the parameters that differ from their defaults."""
         words = ["centred"] * self.center + ["lifted"] * bool(self.lift)
+        words += ["unnormalised"] * (not self.normalize)
         for stage in (self.representation, self.affinity, self.labels):
             if stage is not None:
                 defaults = attrs.fields_dict(type(stage))  # type: ignore[arg-type]
@@ -115,9 +116,9 @@ def resolve(recipe: str | Settings, preset: str | None = None, depth: int = 0) -
     settings = merge(resolve(own["base"], preset, depth + 1) if "base" in own else {}, own)
     settings.pop("base", None)
     if preset is not None and isinstance(recipe, str):
-        if preset not in conf_names("preset"):
-            raise unknown_name("preset", preset, conf_names("preset"))
-        settings = merge(settings, read_conf("preset", f"{preset}.yaml").get(recipe, {}))
+        if preset not in conf_names("presets"):
+            raise unknown_name("preset", preset, conf_names("presets"))
+        settings = merge(settings, read_conf("presets", f"{preset}.yaml").get(recipe, {}))
     return settings
 
 

@@ -32,7 +32,7 @@ def ablation(study: Study) -> None:
     rows = [["data", "K", "trials", "dtl_fssc", *names]]
     records: list[list[Any]] = [["data", "n_clusters", "trials", "variant", "change", "half_width"]]
     for data in study.sets(*CLUSTER_COUNTS):
-        share = 1.0 if data == "hopkins155" else _SHARE
+        share = {"hopkins155": 1.0, "eyb": _SHARE / 2}.get(data, _SHARE)
         for count in CLUSTER_COUNTS[data]:
             result = study.cell("dtl_fssc", data, count, share)
             own = errors(result)

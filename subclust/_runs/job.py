@@ -61,7 +61,7 @@ def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None
     data, algo = build_data(config["data"]), config["algo"]
     preset = config.get("preset", "auto")
     if preset == "auto":
-        preset = data.name if data.name in conf_names("preset") else None
+        preset = data.name if data.name in conf_names("presets") else None
     preset = None if preset == "none" else preset
     changes = {key: config[key] for key in KEYS if key in config}
     settings = merge(resolve(algo if recipe is None else recipe, preset), changes)

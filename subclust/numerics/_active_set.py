@@ -11,7 +11,6 @@ from ._compile import kernel
 # Keeps the factor defined when an entering atom depends on the active ones. The Newton step then
 # runs along the null direction and stops where a coefficient reaches zero: an exchange of atoms.
 _JITTER = 1e-11
-_CHUNK = 64
 
 
 @kernel
@@ -23,7 +22,7 @@ def _dot(left: np.ndarray, i: int, right: np.ndarray, j: int) -> float:
 
 
 @kernel
-def _weight(base: float, beta: float, memberships: np.ndarray, i: int, j: int) -> float:
+def pair_weight(base: float, beta: float, memberships: np.ndarray, i: int, j: int) -> float:
     distance = 0.0
     for k in range(memberships.shape[1]):
         difference = memberships[i, k] - memberships[j, k]
@@ -161,11 +160,11 @@ def solve_working_sets(
         for a in range(size):
             _append(atoms, active, a, factor, ridge)
             work[0, a] = 1.0 if codes[a] > 0 else -1.0
-            weight = _weight(base, beta, memberships, i, active[a])
+            weight = pair_weight(base, beta, memberships, i, active[a])
             work[1, a] = _dot(atoms, i, atoms, active[a]) - work[0, a] * weight
         count = 0
         while count < len(pool) and pool[count] >= 0:
-            weights[count] = _weight(base, beta, memberships, i, pool[count])
+            weights[count] = pair_weight(base, beta, memberships, i, pool[count])
             excess[count] = 0.0
             count += 1
         entered[row] = False
@@ -210,94 +209,3 @@ def solve_working_sets(
             if size == capacity:
                 count = 0
         sizes[row] = size
-
-
-@kernel
-def keep_largest(
-    values: np.ndarray, columns: np.ndarray, count: int, value: float, column: int
-) -> int:
-    """Add an entry to a min-heap of fixed capacity, replacing its least once it is full."""
-    if count < len(values):
-        at = count
-        while at and values[(at - 1) >> 1] > value:
-            parent = (at - 1) >> 1
-            values[at], columns[at] = values[parent], columns[parent]
-            at = parent
-        count += 1
-    else:
-        at = 0
-        while 2 * at + 1 < count:
-            child = 2 * at + 1
-            if child + 1 < count and values[child + 1] < values[child]:
-                child += 1
-            if values[child] >= value:
-                break
-            values[at], columns[at] = values[child], columns[child]
-            at = child
-    values[at], columns[at] = value, column
-    return count
-
-
-@kernel
-def pick_candidates(
-    correlations: np.ndarray,
-    samples: np.ndarray,
-    base_weights: np.ndarray,
-    beta: float,
-    memberships: np.ndarray,
-    slack: float,
-    supports: np.ndarray,
-    sizes: np.ndarray,
-    candidates: np.ndarray,
-    worst: np.ndarray,
-) -> None:
-    """Per sample, the inactive atoms nearest to violating optimality, and the worst violation.
-
-    Atoms more than `slack` times the base weight from violating are left out.
-    """
-    n_atoms, limit = correlations.shape[1], candidates.shape[1]
-    heap = np.empty(limit)
-    for row in range(len(samples)):
-        i, line, pool = samples[row], correlations[row], candidates[row]
-        base = base_weights[i]
-        line[i] = 0
-        for a in range(sizes[row]):
-            line[supports[row, a]] = 0
-        count, floor = 0, np.float32(base * (1 - slack))
-        worst[row] = -np.inf
-        for first in range(0, n_atoms, _CHUNK):
-            chunk = line[first : first + _CHUNK]
-            hits = np.int32(0)
-            for k in range(len(chunk)):  # branch-free, so that it vectorises
-                hits += np.int32(abs(chunk[k]) > floor)
-            if hits == 0:
-                continue
-            for k in range(len(chunk)):
-                if abs(chunk[k]) > floor:
-                    excess = abs(chunk[k]) - _weight(base, beta, memberships, i, first + k)
-                    if excess + base > floor:
-                        worst[row] = max(worst[row], excess)
-                        count = keep_largest(heap, pool, count, excess, first + k)
-                        if count == limit:
-                            floor = np.float32(heap[0] + base)
-        for c in range(count, limit):
-            pool[c] = -1
-
-
-@kernel
-def pick_strongest(
-    products: np.ndarray, first_row: int, signed: bool, values: np.ndarray, columns: np.ndarray
-) -> None:
-    """Per row, the largest off-diagonal entries (by magnitude unless `signed`), unordered."""
-    limit = values.shape[1]
-    for row in range(len(products)):
-        line, heap, kept = products[row], values[row], columns[row]
-        count, floor = 0, -np.inf
-        for j in range(len(line)):
-            value = line[j] if signed else abs(line[j])
-            if value > floor and j != first_row + row:
-                count = keep_largest(heap, kept, count, value, j)
-                if count == limit:
-                    floor = heap[0]
-        for c in range(limit):
-            heap[c] = line[kept[c]]

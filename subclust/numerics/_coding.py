@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import SubclustError
-from ._active_set import pick_candidates, pick_strongest, solve_working_sets
+from ._active_set import solve_working_sets
+from ._screening import pick_candidates, pick_strongest
 from ._threads import row_blocks, thread_map
 
-_CANDIDATES = 64
-_SLACK = 0.1
+_CANDIDATES = 48
+_SLACK = 0.05
 _MAX_PASSES = 200
 
 

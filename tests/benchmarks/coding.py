@@ -74,13 +74,14 @@ def lars_code(samples, gram, row, weight):
         chosen = np.union1d(chosen, np.argpartition(-abs(slopes), 100)[:100])
         options = {"n_samples": 1, "alpha_min": weight, "method": "lasso", "return_path": False}
         code[chosen] = lars_path_gram(gram[row, chosen], gram[np.ix_(chosen, chosen)], **options)[2]
+        code[abs(code) < 1e-12] = 0
         active = np.flatnonzero(code)
         slopes = gram[row] - code[active] @ gram[active]
 
 
 def celer_code(atoms, _, row, weight):
     target, atoms[row] = atoms[row].copy(), 0
-    model = celer.Lasso(weight / len(target), tol=1e-6, fit_intercept=False, p0=50)
+    model = celer.Lasso(weight / len(target), tol=1e-7, fit_intercept=False, p0=50)
     code = model.fit(atoms.T, target).coef_
     atoms[row] = target
     return code

@@ -58,9 +58,9 @@ def test_n_components(algo, union):
     assert model.transform(union[0]).shape == (90, 9)
 
 
-@pytest.mark.parametrize("preset", conf_names("preset"))
+@pytest.mark.parametrize("preset", conf_names("presets"))
 def test_a_swap_works_under_any_preset(preset):
-    for algo in read_conf("preset", f"{preset}.yaml"):
+    for algo in read_conf("presets", f"{preset}.yaml"):
         tuned = subclust.make(algo, preset=preset)
         swapped = subclust.make(algo, preset=preset, labels="binary", transform="identity")
         assert isinstance(swapped.labels, BinaryLabels)
@@ -71,7 +71,7 @@ def test_a_swap_works_under_any_preset(preset):
 
 @pytest.mark.parametrize("preset", ["bad", "eyb", "hopkins155"])
 def test_each_of_the_papers_sets_has_a_preset_for_each_algorithm(preset):
-    assert set(conf_names("algo")) - set(read_conf("preset", f"{preset}.yaml")) == {"auto", "fssc"}
+    assert set(conf_names("algo")) - set(read_conf("presets", f"{preset}.yaml")) == {"auto", "fssc"}
 
 
 @pytest.mark.parametrize(
