@@ -56,6 +56,8 @@ def run(arguments: Sequence[str]) -> None:
     _run_hydra(launch, [*for_hydra, *flags])
     if sweep:
         launch.compare()
+    if launch.mistakes:
+        raise SubclustError(" ".join(launch.mistakes))
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[str], list[str], list[str]]:
@@ -105,8 +107,20 @@ class _Launch:
     sweep: bool
     swept_keys: list[str]
     token: str = attrs.Factory(lambda: uuid.uuid4().hex)
+    process: int = attrs.Factory(os.getpid)
+    mistakes: list[str] = attrs.Factory(list)
 
     def run_one(self, composed: DictConfig) -> None:
+        """Keep a mistake for later: Hydra would add words to it, and a sweep can go on."""
+        try:
+            self._run(composed)
+        except SubclustError as error:
+            if os.getpid() != self.process:
+                raise
+            run = f"Run {HydraConfig.get().job.num} failed: " if self.sweep else ""
+            self.mistakes.append(f"{run}{error}")
+
+    def _run(self, composed: DictConfig) -> None:
         # Not resolved: "${" in a path or a column's name is text.
         config: Any = OmegaConf.to_container(composed, resolve=False)
         recipe, config["algo"] = config["algo"], HydraConfig.get().runtime.choices["algo"]

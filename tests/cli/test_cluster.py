@@ -128,6 +128,12 @@ def test_a_sweep_compares_on_the_same_draws(cli):
     assert "1: labels=binary" in Path("out/comparison.csv").read_text()
 
 
+def test_a_sweep_goes_on_after_a_failed_run(cli):
+    printed = cli("-m", "representation.alpha=9,0.1", *SMALL, "output=out", code=2)
+    assert "Run 0 failed: The penalty" in printed.err
+    assert "1: representation.alpha=0.1" in printed.out
+
+
 def test_workers_do_not_change_the_result(cli):
     for n_jobs in (1, 2):
         cli("n_clusters=3", "trials=4", "algo=ssc", f"n_jobs={n_jobs}", f"output={n_jobs}")
