@@ -3,27 +3,27 @@ dtl_fssc:
   affinity: {anchor: 0.0}
   labels: {barrier: 0.35}
   max_rank: 50
-  selection: {fine: 2, coarse: 1, eigengap: 0}
+  selection: {fine: 1, coarse: 0, eigengap: 0, voters: 1}
   start:
     - representation: {name: ridge, dimension: [1, 2]}
       affinity: {name: doubly_stochastic, n_neighbors: 4}
-      labels: &spectral {name: binary, restarts: 5}
+      labels: &polished {name: fuzzy, barrier: 0.3}
     - center: true
       representation: {name: ridge, dimension: 1, signs: positive}
       affinity: {name: doubly_stochastic, n_neighbors: [4, 24]}
-      labels: *spectral
+      labels: *polished
     - representation: {name: shape, dimension: [2, 4], keep: 12}
       affinity: {name: symmetric, power: 4}
-      labels: *spectral
+      labels: *polished
     - normalize: false
       center: true
       lift: 1.0
       representation: {name: shape, dimension: 1.5, keep: 12}
       affinity: {name: symmetric, power: 4}
-      labels: *spectral
+      labels: *polished
     - representation: {name: weighted_l1}
       affinity: {name: symmetric}
-      labels: *spectral
+      labels: *polished
 dtl_fssc_paper: {}  # the recipe holds the paper's parameters for this set
 ssc:
   representation: {alpha: 6}
