@@ -217,7 +217,7 @@ def test_ctrl_c_keeps_finished_trials_and_the_run_resumes(cli, spawn):
 def test_a_mistake_gets_one_line(cli, arguments, message):
     err = cli(*arguments.split(), code=2).err
     assert re.search(message, err)
-    assert err.count("\n") == 1
+    assert "\n" not in err.strip()
 
 
 def test_the_listing(cli):
