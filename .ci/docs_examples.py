@@ -1,4 +1,4 @@
-"""Run the docs' quick examples, the blocks marked `sh` or `python`, each page in an empty folder."""
+"""Run the docs' `sh` and `python` blocks, each page in an empty folder."""
 
 import re
 import shutil

@@ -13,7 +13,6 @@ from subclust._runs.scoring import clustering_error
 from subclust_plugins.basic import BinaryLabels
 from subclust_plugins.fssc import FuzzyLabels
 
-
 SPARSE_CHECK_FAULT = "it reads classifier tags from anything with predict_proba; see test_input.py"
 EXCEPTIONS = {
     "check_estimator_sparse_array": SPARSE_CHECK_FAULT,
