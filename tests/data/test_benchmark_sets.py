@@ -95,7 +95,7 @@ def test_real_faces_match_the_fields_own_matrix(real_data):
     faces = YaleFaces().load()
     assert np.unique(faces.labels, return_counts=True)[1].tolist() == [64] * 38
     ours = {face.reshape(48, 42).T.tobytes() for face in faces.samples}
-    assert all(face.astype(np.uint8).tobytes() in ours for face in known.T)
+    assert all(np.rint(255 * face).astype(np.uint8).tobytes() in ours for face in known.T)
 
 
 def test_real_usps(real_data):
