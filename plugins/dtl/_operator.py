@@ -4,8 +4,8 @@ import numpy as np
 
 from ._latent import Observer
 
-_ADMM_STEPS = 50
-_ADMM_TOLERANCE = 1e-4
+_STEPS = 50
+_TOLERANCE = 1e-4
 
 
 def objective(matrix: np.ndarray, hessian: np.ndarray, target: np.ndarray, barrier: float) -> float:
@@ -20,10 +20,34 @@ def _barrier_prox(matrix: np.ndarray, weight: float) -> np.ndarray:
     return left * ((values + np.sqrt(values**2 + 8 * weight)) / 2) @ right
 
 
-def solve_square(hessian: np.ndarray, target: np.ndarray, barrier: float) -> np.ndarray:
-    """The global minimiser for a square A, where H = LLᵀ shifts log det by a constant only."""
+def solve_by_majorising(
+    start: np.ndarray,
+    hessian: np.ndarray,
+    target: np.ndarray,
+    barrier: float,
+    observer: Observer = None,
+) -> np.ndarray:
+    """Minimise upper bounds that have a closed form. For a square A the first is exact.
+
+    det(AAᵀ) ≥ det(AV)² for any orthonormal V, with equality when V spans A's rows. With V fixed
+    and H = LLᵀ, the barrier acts on AL only inside the span of L⁻¹V.
+    """
     inverse = np.linalg.inv(np.linalg.cholesky(hessian))
-    return _barrier_prox(target @ inverse.T, barrier) @ inverse
+    free = target @ inverse.T
+    if len(start) == len(hessian):
+        return _barrier_prox(free, barrier) @ inverse
+    matrix = start
+    for _ in range(_STEPS):
+        span = np.linalg.qr(inverse @ matrix.T)[0]
+        inside = free @ span
+        previous = matrix
+        matrix = (free + (_barrier_prox(inside, barrier) - inside) @ span.T) @ inverse
+        residual = float(np.linalg.norm(matrix - previous) / np.linalg.norm(matrix))
+        if observer:
+            observer("A", objective(matrix, hessian, target, barrier), residual)
+        if residual < _TOLERANCE:
+            break
+    return matrix
 
 
 def solve_admm(
@@ -33,24 +57,27 @@ def solve_admm(
     barrier: float,
     observer: Observer = None,
 ) -> np.ndarray:
-    """ADMM between the quadratic and the barrier, for any shape. Returns its best iterate."""
-    curvatures = np.linalg.eigvalsh(hessian)
-    # The barrier is not convex: the penalty has to exceed its curvature, which is at most H's.
-    penalty = 2 * np.median(curvatures)
-    inverse = np.linalg.inv(hessian + penalty * np.eye(len(hessian)))
+    """ADMM between the quadratic and the barrier. Returns its best iterate."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    # The barrier is not convex, and only a penalty above H's largest curvature is always safe.
+    # That one is slow, so start lower and raise it whenever the iterates go astray.
+    penalty, safe = 2 * np.median(curvatures), 2 * curvatures[-1]
     matrix, dual = start, np.zeros_like(start)
     best, least = start, objective(start, hessian, target, barrier)
-    for _ in range(_ADMM_STEPS):
-        free = (target + penalty * (matrix - dual)) @ inverse
+    for _ in range(_STEPS):
+        free = (target + penalty * (matrix - dual)) @ axes / (curvatures + penalty) @ axes.T
         previous, matrix = matrix, _barrier_prox(free + dual, barrier / penalty)
         dual += free - matrix
         value = objective(matrix, hessian, target, barrier)
         change = max(np.linalg.norm(free - matrix), np.linalg.norm(previous - matrix))
         residual = float(change / np.linalg.norm(matrix))
-        if observer:
-            observer("A", value, residual)
         if value <= least:
             best, least = matrix, value
-        if residual < _ADMM_TOLERANCE:
+        elif penalty < safe:
+            matrix, dual, value = best, np.zeros_like(start), least
+            penalty = min(4 * penalty, safe)
+        if observer:
+            observer("A", value, residual)
+        if residual < _TOLERANCE:
             break
     return best

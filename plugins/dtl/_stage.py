@@ -9,7 +9,7 @@ from subclust import LinearMap, State, TransformLearner, parameter
 from subclust.numerics import principal_directions, thin_svd
 
 from ._latent import convex_start, separate
-from ._operator import solve_admm, solve_square
+from ._operator import solve_admm, solve_by_majorising
 
 _REFERENCE_CLUSTER_SIZE = 40
 
@@ -38,7 +38,7 @@ class Dtl(TransformLearner):
     init : {"principal", "gaussian"}
         The first A: the leading principal directions, or random with spectral norm 1.
     solver : {"auto", "admm"}
-        "auto" takes the closed form for a square A, and ADMM otherwise.
+        "auto" takes closed-form steps, of which a square A needs one. "admm" is the paper's.
     relative : bool
         Weigh the samples as if each cluster had 40, so that one setting suits every N, and
         rescale A after each round so that the features keep their size.
@@ -99,6 +99,5 @@ class Dtl(TransformLearner):
         inertia = self.inertia + 1e-13 * (np.trace(hessian) or 1)
         hessian += inertia * np.eye(len(hessian))
         target = self.fidelity * latent.T @ samples + inertia * matrix
-        if self.solver == "auto" and len(matrix) == len(hessian):
-            return solve_square(hessian, target, self.barrier)
-        return solve_admm(matrix, hessian, target, self.barrier, state.observer)
+        solve = solve_admm if self.solver == "admm" else solve_by_majorising
+        return solve(matrix, hessian, target, self.barrier, state.observer)

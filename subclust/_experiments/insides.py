@@ -1,9 +1,11 @@
 """Experiments that look inside single fits."""
 
 from collections import defaultdict
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy.linalg import subspace_angles
 
 from .._data.source import Dataset
 from .._estimator import SubspaceClustering, make
@@ -35,9 +37,10 @@ def convergence(study: Study) -> None:
     traces: dict[str, list[tuple[float, float]]] = defaultdict(list)
     records: list[list[Any]] = [["algo", "solver", "step", "objective", "residual"]]
     figure, axes = panels(2, 3)
+    # With fewer components than features, A needs more than one step.
+    changes = {"n_components": "4K", "labels__tolerance": 1e-6, "transform__steps": 30}
     for algo, line in zip(("dtl_fssc_paper", "dtl_fssc"), axes, strict=True):
         traces.clear()
-        changes = {"labels__tolerance": 1e-9, "transform__steps": 30, "transform__solver": "admm"}
         model = _model(study, algo, "hopkins155", 2, rounds=2, inner_rounds=1, **changes)
 
         def observe(solver: str, objective: float, residual: float) -> None:
@@ -84,12 +87,13 @@ def features(study: Study) -> None:
 def _angles(study: Study) -> None:
     drawn, truth = _first_draw(study, "eyb", 5)
     figure, axes = panels(1, 3, height=3.6)
-    tables, errors = [], []
+    tables, means, errors = [], [], []
     for rounds in range(1, max(_VIEWED_ROUNDS) + 1):
         model = _model(study, "dtl_fssc", "eyb", 5, rounds=rounds).fit(drawn.samples)
         mapped = model.transform(drawn.samples)
         bases = [thin_svd(mapped[truth == k], _FACE_DIMENSION)[2].T for k in range(5)]
         tables.append(smallest_angles([Subspace(basis) for basis in bases]))
+        means.append(np.degrees(np.mean([subspace_angles(*p) for p in combinations(bases, 2)])))
         errors.append(clustering_error(truth, model.labels_))
     for panel, table, title in zip(
         axes[0], (tables[0], tables[-1]), ("before", "after"), strict=False
@@ -97,6 +101,7 @@ def _angles(study: Study) -> None:
         draw_angles(panel, table)
         panel.set(title=f"Smallest principal angles {title}", xlabel="subject", ylabel="subject")
     panel = axes[0, 2]
+    panel.plot(means, "^-", label="mean of all angles (degrees)")
     panel.plot([np.nanmin(table) for table in tables], "o-", label="least angle (degrees)")
     panel.plot(errors, "s-", label="error (%)")
     panel.set(xlabel="updates of A", xticks=range(len(errors)), ylim=(0, None))

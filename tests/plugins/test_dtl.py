@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from subclust.testing import states
 from subclust_plugins.dtl import Dtl
 from subclust_plugins.dtl._latent import convex_start, separate
-from subclust_plugins.dtl._operator import solve_admm, solve_square
+from subclust_plugins.dtl._operator import solve_admm, solve_by_majorising
 
 
 def convex_part(latent, features, memberships, fidelity):
@@ -53,24 +53,34 @@ def test_both_steps_on_f_end_no_higher_than_they_began(state):
     assert after <= before + 1e-4
 
 
-@pytest.mark.parametrize(("n_components", "solver"), [(5, "closed"), (5, "admm"), (2, "admm")])
-def test_the_update_of_a_matches_scipy(n_components, solver):
+@pytest.mark.parametrize("n_components", [5, 2])
+@pytest.mark.parametrize("solve", [solve_by_majorising, solve_admm])
+def test_the_update_of_a_matches_scipy(n_components, solve):
     hessian, target = operator_problem(n_components)
     start = np.eye(n_components, 5)
-    if solver == "closed":
-        found = solve_square(hessian, target, 0.3)
-    else:
-        found = solve_admm(start, hessian, target, 0.3)
+    found = solve(start, hessian, target, 0.3)
     peer = minimize(lambda a: operator_objective(a.reshape(-1, 5), hessian, target), start.ravel())
     assert operator_objective(found, hessian, target) == pytest.approx(peer.fun, abs=1e-5)
 
 
-@given(states())
-def test_admm_on_a_ends_no_higher_than_it_began(state):
+@pytest.mark.parametrize("n_components", [12, 8])
+@pytest.mark.parametrize("solve", [solve_by_majorising, solve_admm])
+def test_a_moves_when_most_directions_are_faint(n_components, solve):
+    """As in trajectories and faces. A small fixed ADMM penalty never leaves its start here."""
+    hessian = np.diag([10.0, 3, 1, *np.geomspace(1e-3, 1e-6, 9)])
+    start = np.random.default_rng(0).normal(size=(n_components, 12)) / 6
+    problem = (hessian, start @ hessian)
+    end = solve(start, *problem, 0.3)
+    assert operator_objective(end, *problem) < operator_objective(start, *problem) - 5
+
+
+@pytest.mark.parametrize("solve", [solve_by_majorising, solve_admm])
+@given(state=states())
+def test_the_update_of_a_ends_lower_than_it_began(solve, state):
     width = state.samples.shape[1]
     hessian, start = state.samples.T @ state.samples + 0.1 * np.eye(width), np.eye(3, width)
     problem = (hessian, start @ hessian)
-    end = solve_admm(start, *problem, 0.3)
+    end = solve(start, *problem, 0.3)
     assert operator_objective(end, *problem) < operator_objective(start, *problem)
 
 
