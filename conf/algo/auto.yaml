@@ -2,7 +2,7 @@ description: Try 28 starts, let the best five vote without labels, and refine wi
 # Not based on dtl_fssc, so that no preset ever reaches it.
 representation: {name: weighted_l1}
 affinity: {name: symmetric, anchor: null}
-labels: {name: fuzzy}
+labels: {name: fuzzy, max_steps: 5}
 transform: {name: dtl}
 rounds: 3
 selection: {fine: 3, coarse: 1, eigengap: 2, voters: 5}

@@ -1,7 +1,7 @@
 description: DTL-FSSC with settings that follow the data, from the best of ten quick starts.
 representation: {name: weighted_l1}
 affinity: {name: symmetric, anchor: null}
-labels: {name: fuzzy}
+labels: {name: fuzzy, max_steps: 5}  # a longer descent drifts from a good start
 transform: {name: dtl}
 rounds: 3
 start:

@@ -1,7 +1,7 @@
 # Binary Alphadigits. Tuned on draws of seed 1000.
 dtl_fssc:
   affinity: {anchor: 0.0}
-  labels: {barrier: 0.35}
+  labels: {barrier: 0.35, max_steps: 30}
   max_rank: 50
   selection: {fine: 1, coarse: 0, eigengap: 0, voters: 1}
   start:

@@ -2,7 +2,7 @@
 dtl_fssc:
   representation: {alpha: 0.05, beta: 0.1}
   affinity: {anchor: 0.0}
-  labels: {barrier: 0.1}
+  labels: {barrier: 0.1, max_steps: 30}
   max_rank: 15K
   selection: {fine: 1, coarse: 0, eigengap: 1}
   start:

@@ -2,7 +2,7 @@
 dtl_fssc:
   representation: {alpha: 0.0003, beta: 0.003, relative: false, affine: true}
   affinity: {anchor: 0.5}
-  labels: {barrier: 0.05}
+  labels: {barrier: 0.05, max_steps: 30}
   transform: {fidelity: 300, barrier: 0.001}
   normalize: false
   center: true

@@ -1,6 +1,7 @@
 # USPS. It is run whole, so these were tuned on the set that they are reported on.
 dtl_fssc:
   affinity: {anchor: 0.4}
+  labels: {barrier: 0.15, max_steps: 30}
   max_rank: 80
   start:
     center: true

@@ -24,8 +24,8 @@ class FuzzyLabels(LabelModel):
     Parameters
     ----------
     barrier : float, optional
-        Larger values give harder memberships, and favour clusters of equal size. If None, a little
-        more than the share of links that the current clusters cut: just enough to hold them apart.
+        Larger values give harder memberships, and favour clusters of equal size. If None, enough
+        to hold the current clusters apart, and more if they are already of about equal size.
     relative : bool
         Scale W to mean degree 1 and take τ = barrier·N/K. Otherwise τ = barrier.
     solver : {"gradient", "admm"}
@@ -52,7 +52,7 @@ class FuzzyLabels(LabelModel):
         graph, best, n_clusters = state.affinity, state.memberships, state.n_clusters
         if best is None or np.linalg.matrix_rank(best) < n_clusters:
             best = np.eye(n_clusters)[spectral_labels(graph, n_clusters, state.rng)]
-        weight = self.barrier or min(0.01 + 1.2 * cut_share(graph, best), 0.4)
+        weight = self.barrier or _fitting_barrier(graph, best)
         if self.relative or self.barrier is None:
             graph, weight = unit_mean_degree(graph), weight * len(best) / n_clusters
         problem = _Problem(sparse.diags_array(graph.sum(axis=1)) - graph, weight)
@@ -66,6 +66,13 @@ class FuzzyLabels(LabelModel):
             if residual <= self.tolerance:
                 break
         return best
+
+
+def _fitting_barrier(graph: Any, memberships: np.ndarray) -> float:
+    """A strong barrier stops drift, but would let a small cluster eat into a large one."""
+    sizes = np.bincount(memberships.argmax(axis=1), minlength=memberships.shape[1]).clip(1)
+    evenness = 1 / (np.mean(1 / sizes) * np.mean(sizes))
+    return float(0.01 + cut_share(graph, memberships) + 0.7 * evenness**6)
 
 
 @attrs.frozen(eq=False)

@@ -32,7 +32,7 @@ def test_scikit_learn_checks(estimator, check):
 def test_pipeline_clone_and_stage_parameters(union):
     original = make_pipeline(MaxAbsScaler(), subclust.make(n_clusters=3, random_state=0))
     changed = clone(original).set_params(subspaceclustering__labels__barrier=0.2)
-    assert changed[-1].labels == FuzzyLabels(barrier=0.2)
+    assert changed[-1].labels == FuzzyLabels(barrier=0.2, max_steps=5)
     assert original.get_params()["subspaceclustering__labels__barrier"] is None
     assert clustering_error(union[1], changed.fit(union[0]).predict(union[0])) == 0
     assert changed.transform(union[0]).shape == (90, 20)

@@ -9,6 +9,7 @@ import subclust
 from subclust._data.synthetic import sample_union
 from subclust._registry import conf_names
 from subclust._runs.scoring import clustering_error
+from subclust.numerics import unit_rows
 from subclust.testing import unions_of_subspaces
 
 WELL_SAMPLED = unions_of_subspaces(dimension=(3, 5), samples_per_dimension=(10, 14))
@@ -86,3 +87,15 @@ def test_subspaces_have_the_right_dimension_and_outliers_stand_out(noise):
     assert [subspace.basis.shape for subspace in model.subspaces_] == [(30, 4)] * 3
     assert model.residuals_[:3].min() > 0.7 > 0.15 > model.residuals_[3:].max()
     assert np.allclose(model.residuals(5 * samples[3:]), model.residuals_[3:], atol=1e-7)
+
+
+def test_refining_does_not_let_small_clusters_eat_into_a_large_one():
+
+    rng, sizes = np.random.default_rng(1000), [400, 150, 60, 30, 25]
+    shared = 0.7 * rng.normal(size=(5, 30))
+    blocks = [rng.normal(size=(size, 5)) @ (rng.normal(size=(5, 30)) + shared) for size in sizes]
+    samples = unit_rows(np.vstack(blocks)) + 0.09 * rng.normal(size=(sum(sizes), 30))
+    model = subclust.make("dtl_fssc", n_clusters=5, random_state=1000, labels__max_steps=30)
+    truth = np.repeat(range(5), sizes)
+    assert clustering_error(truth, model.fit_predict(samples)) < 2
+    assert clustering_error(truth, model.set_params(labels__barrier=0.7).fit_predict(samples)) > 10
