@@ -19,7 +19,7 @@ _EXPERIMENTS: dict[str, tuple[Callable[[Study], None], tuple[str, ...]]] = {
     "ablation": (ablations.ablation, ("hopkins155", "bad", "eyb")),
     "labels": (ablations.labels, ("eyb", "bad")),
     "sensitivity": (ablations.sensitivity, ("bad",)),
-    "convergence": (insides.convergence, ("hopkins155",)),
+    "convergence": (insides.convergence, ("bad",)),
     "features": (insides.features, ("eyb", "bad")),
 }
 _COMPARING = ("tables", "whole", "dimension")

@@ -1,21 +1,18 @@
 """Experiments that vary one part of DTL-FSSC on the same draws."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from .._estimator import make
+from .._recipe import resolve
 from .._runs.scoring import mean_with_interval
 from .formats import Table
 from .study import CLUSTER_COUNTS, Study, errors, paired_difference, panels
 
 _SHARE = 0.2
-_VARIANTS: dict[str, dict[str, Any]] = {
-    "SSC start": {"start": "ssc"},
-    "binary labels": {"labels": "binary"},
-    "no transform": {"transform": "identity"},
-}
 _SWEPT_PAIRS = (
     (("representation", "alpha", "α"), ("representation", "beta", "β")),
     (("transform", "fidelity", "λ"), ("transform", "barrier", "τ₁")),
@@ -26,19 +23,31 @@ def _interval(mean: float, half_width: float) -> str:
     return f"{mean:+.2f} ± {half_width:.2f}"
 
 
+def _spectral_starts(data: str) -> dict[str, Any]:
+    """The change that takes fuzzy labels out of a preset's starts, where they would hide."""
+    starts = resolve("dtl_fssc", data)["start"]
+    starts = starts if isinstance(starts, list) else [starts]
+    if all(start["labels"]["name"] == "binary" for start in starts):
+        return {}
+    return {"start": [{**start, "labels": {"name": "binary"}} for start in starts]}
+
+
 def ablation(study: Study) -> None:
     """What the start, the fuzzy labels and the learned transform each add."""
-    names = [*_VARIANTS, "start alone"]
+    names = ["SSC start", "binary labels", "no transform", "spectral start alone"]
     rows = [["data", "K", "trials", "dtl_fssc", *names]]
     records: list[list[Any]] = [["data", "n_clusters", "trials", "variant", "change", "half_width"]]
     for data in study.sets(*CLUSTER_COUNTS):
         share = {"hopkins155": 1.0, "eyb": _SHARE / 2}.get(data, _SHARE)
         for count in CLUSTER_COUNTS[data]:
-            result = study.cell("dtl_fssc", data, count, share)
-            own = errors(result)
-            others = [errors(study.cell("dtl_fssc", data, count, share, **changes))
-                      for changes in _VARIANTS.values()]  # fmt: skip
-            others.append(errors(result, "errors_by_round")[:, 0])
+            cell = partial(study.cell, "dtl_fssc", data, count, share)
+            own, binary = errors(cell()), cell(labels="binary", **_spectral_starts(data))
+            others = [
+                errors(cell(start="ssc")),
+                errors(binary),
+                errors(cell(transform="identity")),
+                errors(binary, "errors_by_round")[:, 0],
+            ]
             changes = [paired_difference(other, own) for other in others]
             cells = [_interval(*change) for change in changes]
             rows.append([data, str(count), str(len(own)), f"{own.mean():.2f}", *cells])
@@ -59,7 +68,7 @@ def labels(study: Study) -> None:
     records: list[list[Any]] = [["data", "round", "fuzzy", "binary", "difference", "half_width"]]
     for data, (upper, lower) in zip(chosen, axes.T, strict=True):
         title, changes = cases[data]
-        curves = {}
+        changes, curves = {**changes, **_spectral_starts(data)}, {}
         for model in ("fuzzy", "binary"):
             result = study.cell("dtl_fssc", data, 5, _SHARE, labels=model, rounds=rounds, **changes)
             curves[model] = errors(result, "errors_by_round")

@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 from scipy.linalg import subspace_angles
 
 from .._data.source import Dataset
@@ -32,16 +33,17 @@ def _model(study: Study, algo: str, data: str, count: int, **changes: Any) -> Su
 
 
 def convergence(study: Study) -> None:
-    """Objective and residual of the solvers for Q, F and A, on one Hopkins sequence."""
-    drawn, _ = _first_draw(study, "hopkins155", 2)
+    """Objective and residual of the solvers for Q, F and A, on one Alphadigits draw."""
+    drawn, _ = _first_draw(study, "bad", 5)
     traces: dict[str, list[tuple[float, float]]] = defaultdict(list)
     records: list[list[Any]] = [["algo", "solver", "step", "objective", "residual"]]
     figure, axes = panels(2, 3)
     # With fewer components than features, A needs more than one step.
-    changes = {"n_components": "4K", "labels__tolerance": 1e-6, "transform__steps": 30}
+    changes = {"n_components": "6K", "labels__tolerance": 1e-6, "transform__steps": 30}
+    changes |= {"labels__max_steps": 30, "rounds": 2, "inner_rounds": 1}
     for algo, line in zip(("dtl_fssc_paper", "dtl_fssc"), axes, strict=True):
         traces.clear()
-        model = _model(study, algo, "hopkins155", 2, rounds=2, inner_rounds=1, **changes)
+        model = _model(study, algo, "bad", 5, **changes)
 
         def observe(solver: str, objective: float, residual: float) -> None:
             if solver != "Q" or "F" not in traces:  # each solver's first run only
@@ -54,6 +56,7 @@ def convergence(study: Study) -> None:
             panel.plot(steps, objectives, ".-", color="C0")
             panel.set(title=f"{algo}: {solver}", xlabel="step")
             panel.set_ylabel("objective", color="C0")
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
             panel.ticklabel_format(axis="y", useOffset=False)
             twin = panel.twinx()
             twin.semilogy(steps, np.maximum(residuals, 1e-16), "--", color="C1")

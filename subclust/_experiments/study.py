@@ -86,8 +86,10 @@ class Study:
 def _words(changes: dict[str, Any], prefix: str = "") -> list[str]:
     words = []
     for key, value in changes.items():
-        nested = isinstance(value, dict)
-        words += _words(value, f"{prefix}{key}.") if nested else [f"{prefix}{key}={value}"]
+        if isinstance(value, dict):
+            words += _words(value, f"{prefix}{key}.")
+        else:
+            words.append(f"{prefix}{key}={'custom' if isinstance(value, list) else value}")
     return words
 
 

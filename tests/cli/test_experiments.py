@@ -52,7 +52,7 @@ def test_tables_stand_beside_the_published_figures(cli, real_data):
     ("arguments", "file", "written"),
     [
         ("dimension algo=ssc", "Hopkins155.zip", "dimension.png"),
-        ("convergence", "Hopkins155.zip", "convergence.png"),
+        ("convergence", "binaryalphadigs.mat", "convergence.png"),
         ("count data=bad", "binaryalphadigs.mat", "count.md"),
         ("ablation data=bad", "binaryalphadigs.mat", "ablation.md"),
         ("labels data=bad", "binaryalphadigs.mat", "labels.png"),
