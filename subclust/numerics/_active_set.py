@@ -38,8 +38,21 @@ def _append(
     entering = active[size]
     square = _dot(atoms, entering, atoms, entering)
     pivot = square + ridge
+    for row in range(size % 4):
+        factor[size, row] = _dot(atoms, active[row], atoms, entering)
+    for row in range(size % 4, size, 4):  # four products for each load of the entering atom
+        j0, j1, j2, j3 = active[row], active[row + 1], active[row + 2], active[row + 3]
+        g0 = g1 = g2 = g3 = 0.0
+        for k in range(atoms.shape[1]):
+            value = atoms[entering, k]
+            g0 += value * atoms[j0, k]
+            g1 += value * atoms[j1, k]
+            g2 += value * atoms[j2, k]
+            g3 += value * atoms[j3, k]
+        factor[size, row], factor[size, row + 1] = g0, g1
+        factor[size, row + 2], factor[size, row + 3] = g2, g3
     for row in range(size):
-        value = _dot(atoms, active[row], atoms, entering)
+        value = factor[size, row]
         for k in range(row):
             value -= factor[row, k] * factor[size, k]
         value /= factor[row, row]
@@ -126,6 +139,25 @@ def _settle(
 
 
 @kernel
+def _set_residual(
+    atoms: np.ndarray, i: int, active: np.ndarray, codes: np.ndarray, size: int, out: np.ndarray
+) -> None:
+    for k in range(atoms.shape[1]):
+        out[0, k] = atoms[i, k]
+    for a in range(size % 4):
+        j, code = active[a], codes[a]
+        for k in range(atoms.shape[1]):
+            out[0, k] -= code * atoms[j, k]
+    for a in range(size % 4, size, 4):  # four atoms for each store
+        j0, j1, j2, j3 = active[a], active[a + 1], active[a + 2], active[a + 3]
+        z0, z1, z2, z3 = codes[a], codes[a + 1], codes[a + 2], codes[a + 3]
+        for k in range(atoms.shape[1]):
+            out[0, k] -= (
+                z0 * atoms[j0, k] + z1 * atoms[j1, k] + z2 * atoms[j2, k] + z3 * atoms[j3, k]
+            )
+
+
+@kernel
 def solve_working_sets(
     atoms: np.ndarray,
     atoms32: np.ndarray,
@@ -170,12 +202,7 @@ def solve_working_sets(
         entered[row] = False
         while True:
             size, multiplier = _settle(active, codes, size, factor, work, affine)
-            for k in range(width):
-                residual[0, k] = atoms[i, k]
-            for a in range(size):
-                j, code = active[a], codes[a]
-                for k in range(width):
-                    residual[0, k] -= code * atoms[j, k]
+            _set_residual(atoms, i, active, codes, size, residual)
             if affine:
                 residual[0, width - 1] = multiplier / atoms[i, width - 1]
             for k in range(width):

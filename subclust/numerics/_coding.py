@@ -14,6 +14,7 @@ from ._threads import row_blocks, thread_map
 _CANDIDATES = 48
 _SLACK = 0.05
 _MAX_PASSES = 200
+_SKETCH_EIGHTHS = (1, 3, 4)
 
 
 def _blocks(n_samples: int) -> list[slice]:
@@ -106,9 +107,11 @@ def sparse_codes(
         atoms = np.column_stack([atoms, np.full(n_samples, spread)])
     if memberships is None or beta == 0:
         memberships = np.empty((n_samples, 0))
+    atoms32 = atoms.astype(np.float32)
     problem = _Problem(
         atoms,
-        atoms.astype(np.float32),
+        atoms32,
+        [] if sparse.issparse(start) else _sketches(atoms32),
         np.maximum(np.broadcast_to(weights, n_samples), 1e-12, dtype=np.float64),
         float(beta),
         np.array(memberships, dtype=np.float64, order="C"),
@@ -139,10 +142,27 @@ def _feasible_start(atoms: np.ndarray, start: Any, affine: bool) -> sparse.csr_a
     return nearest_neighbors(atoms, 1)
 
 
+def _sketches(atoms: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Ever more principal directions, each with the atoms in them; none where that cannot pay.
+
+    The first passes only gather likely atoms, and these rough products do that nearly as well.
+    """
+    n_atoms, width = atoms.shape
+    if width < 64 or n_atoms < 16 * width:
+        return []
+    some = atoms[:: n_atoms // (8 * width)]
+    energies, axes = np.linalg.eigh(some.T @ some)
+    if energies[: width // 2].sum() > 0.1 * energies.sum():
+        return []
+    bases = [axes[:, -(width * eighths // 8) :] for eighths in _SKETCH_EIGHTHS]
+    return thread_map(lambda basis: (basis, atoms @ basis), bases)
+
+
 @attrs.frozen(eq=False)
 class _Problem:
     atoms: np.ndarray
     atoms32: np.ndarray
+    sketches: list[tuple[np.ndarray, np.ndarray]]
     weights: np.ndarray
     beta: float
     memberships: np.ndarray
@@ -177,17 +197,21 @@ class _Problem:
                 residuals, entered,
             )  # fmt: skip
             supports[open_rows], coefficients[open_rows], sizes[open_rows] = codes
-            if done_passes:  # a violation that float64 does not confirm was rounding
+            if done_passes > len(self.sketches):  # what float64 does not confirm was rounding
                 open_rows, residuals = open_rows[entered], residuals[entered]
                 samples, candidates = samples[entered], candidates[entered]
 
-            correlations = np.matmul(residuals, self.atoms32.T, out=products[: len(samples)])
+            atoms, rough = self.atoms32, done_passes < len(self.sketches)
+            if rough:
+                basis, atoms = self.sketches[done_passes]
+                residuals = residuals @ basis
+            correlations = np.matmul(residuals, atoms.T, out=products[: len(samples)])
             worst = np.empty(len(samples))
             pick_candidates(
                 correlations, samples, *penalty, _SLACK, supports[open_rows], sizes[open_rows],
                 candidates, worst,
             )  # fmt: skip
-            violated = worst > self.tolerance * self.weights[samples]
+            violated = rough | (worst > self.tolerance * self.weights[samples])
             open_rows, candidates = open_rows[violated], candidates[violated]
             if not len(open_rows):
                 break

@@ -5,19 +5,32 @@ import numpy as np
 from ._active_set import pair_weight
 from ._compile import kernel
 
-_CHUNK = 32
+# Entry j of a row lies in lane j % _LANES. Not a power of two, whose stride would crowd the cache.
+_LANES = 264
 
 
 @kernel
-def _any_above(line: np.ndarray, first: int, floor: np.float32, signed: bool) -> bool:
-    """Whether a chunk needs a closer look. Its fixed length and lack of branches vectorise it."""
-    if first + _CHUNK > len(line):
-        return True
-    found, start = False, np.uint64(first)
-    for k in range(_CHUNK):
-        value = line[start + np.uint64(k)]
-        found |= (value if signed else abs(value)) > floor
-    return found
+def _find_peaks(line: np.ndarray, signed: bool, peaks: np.ndarray) -> None:
+    """Each lane's largest entry. This vectorises, and most lanes then need no closer look."""
+    peaks[:] = -np.inf
+    for first in range(0, len(line), _LANES):
+        part = line[first : first + _LANES]
+        for k in range(len(part)):
+            # The built-in max compiles to a masked store, which is five times slower.
+            peaks[k] = np.maximum(peaks[k], part[k] if signed else abs(part[k]))
+
+
+@kernel
+def _below_largest(peaks: np.ndarray, count: int) -> np.float32:
+    """A value just under the `count`-th largest peak, so at least `count` entries exceed it."""
+    low, high = np.float32(-np.inf), np.float32(np.inf)
+    for peak in peaks:
+        if low < peak < high:
+            rank = np.int32(0)
+            for k in range(len(peaks)):
+                rank = np.int32(rank + (peaks[k] >= peak))
+            low, high = (peak, high) if rank >= count else (low, peak)
+    return np.nextafter(low, np.float32(-np.inf))
 
 
 @kernel
@@ -64,19 +77,21 @@ def pick_candidates(
     Atoms more than `slack` times the base weight from violating are left out.
     """
     n_atoms, limit = correlations.shape[1], candidates.shape[1]
-    heap = np.empty(limit)
+    heap, peaks = np.empty(limit), np.empty(_LANES, np.float32)
     for row in range(len(samples)):
         i, line, pool = samples[row], correlations[row], candidates[row]
         base = base_weights[i]
         line[i] = 0
         for a in range(sizes[row]):
             line[supports[row, a]] = 0
-        count, floor = 0, np.float32(base * (1 - slack))
+        _find_peaks(line, False, peaks)
+        crowded = _below_largest(peaks, limit) - 2 * beta  # memberships add at most 2β to a weight
+        count, floor = 0, np.float32(max(base * (1 - slack), crowded))
         worst[row] = -np.inf
-        for first in range(0, n_atoms, _CHUNK):
-            if not _any_above(line, first, floor, False):
+        for lane in range(_LANES):
+            if peaks[lane] <= floor:
                 continue
-            for j in range(first, min(first + _CHUNK, n_atoms)):
+            for j in range(lane, n_atoms, _LANES):
                 if abs(line[j]) > floor:
                     excess = abs(line[j]) - pair_weight(base, beta, memberships, i, j)
                     if excess + base > floor:
@@ -93,14 +108,15 @@ def pick_strongest(
     products: np.ndarray, first_row: int, signed: bool, values: np.ndarray, columns: np.ndarray
 ) -> None:
     """Per row, the largest off-diagonal entries (by magnitude unless `signed`), unordered."""
-    limit = values.shape[1]
+    limit, peaks = values.shape[1], np.empty(_LANES, np.float32)
     for row in range(len(products)):
         line, heap, kept = products[row], values[row], columns[row]
-        count, floor = 0, np.float32(-np.inf)
-        for first in range(0, len(line), _CHUNK):
-            if not _any_above(line, first, floor, signed):
+        _find_peaks(line, signed, peaks)
+        count, floor = 0, _below_largest(peaks, limit + 1)  # one may be on the diagonal
+        for lane in range(_LANES):
+            if peaks[lane] <= floor:
                 continue
-            for j in range(first, min(first + _CHUNK, len(line))):
+            for j in range(lane, len(line), _LANES):
                 value = line[j] if signed else abs(line[j])
                 if value > floor and j != first_row + row:
                     count = _keep_largest(heap, kept, count, np.float64(value), j)

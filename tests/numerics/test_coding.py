@@ -6,6 +6,7 @@ from sklearn.linear_model import ElasticNet
 from sklearn.neighbors import kneighbors_graph
 
 from subclust.numerics import nearest_neighbors, sparse_codes, strongest_products, unit_rows
+from subclust.numerics._coding import _sketches
 from subclust.testing import unions_of_subspaces
 
 
@@ -61,15 +62,37 @@ def test_parallel_and_zero_samples(union):
     assert worst_violation(samples, sparse_codes(samples, 0.05), 0.05) < 1e-3
 
 
+@pytest.mark.parametrize("affine", [False, True])
+@pytest.mark.parametrize("beta", [0.0, 0.2])
+def test_rough_first_passes_still_end_at_the_optimum(affine, beta):
+    rng = np.random.default_rng(0)
+    samples = unit_rows(rng.normal(size=(1100, 64)) * 0.93 ** np.arange(64))
+    assert _sketches(samples)
+    memberships = np.eye(3)[rng.integers(3, size=1100)]
+    codes = sparse_codes(samples, 0.03, memberships=memberships, beta=beta, affine=affine)
+    weights = 0.03 + 2 * beta * (1 - memberships @ memberships.T)
+    assert worst_violation(samples, codes, weights, affine) < 1e-3
+
+
+def test_tied_products_fill_every_place():
+    found = strongest_products(np.zeros((600, 2)), np.zeros((600, 2)), 5)
+    for row, columns in enumerate(found.indices.reshape(600, 5)):
+        assert len(set(columns) - {row}) == 5
+
+
+@pytest.mark.parametrize(("n_samples", "count"), [(30, 5), (700, 5), (700, 300)])
 @pytest.mark.parametrize("signed", [False, True])
-def test_strongest_products_are_the_largest_off_the_diagonal(signed):
-    left, right = np.random.default_rng(0).normal(size=(2, 300, 8))
-    products = left @ right.T
+def test_strongest_products_are_the_largest_off_the_diagonal(signed, n_samples, count):
+    left, right = np.random.default_rng(0).integers(-999, 999, size=(2, n_samples, 8))
+    products = 1.0 * left @ right.T
     ranked = products.copy() if signed else abs(products)
     np.fill_diagonal(ranked, -np.inf)
-    expected = np.where(ranked >= np.sort(ranked)[:, [-5]], products, 0)
-    found = strongest_products(left, right, 5, signed=signed)
-    assert np.allclose(found.toarray(), expected, atol=1e-4)
+    found = strongest_products(left, right, count, signed=signed)
+    columns = found.indices.reshape(n_samples, count)
+    assert np.array_equal(found.data, np.take_along_axis(products, columns, 1).ravel())
+    assert np.array_equal(
+        np.sort(np.take_along_axis(ranked, columns, 1)), np.sort(ranked)[:, -count:]
+    )
 
 
 def test_nearest_neighbors_match_scikit_learn(union):
