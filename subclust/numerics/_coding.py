@@ -12,14 +12,16 @@ from ._screening import pick_candidates, pick_strongest
 from ._threads import row_blocks, thread_map
 
 _CANDIDATES = 48
-_SLACK = 0.05
+_SLACK = 0.1
 _MAX_PASSES = 200
+_BLOCK_ENTRIES = 2**25
 _SKETCH_EIGHTHS = (1, 3, 4)
 
 
 def _blocks(n_samples: int) -> list[slice]:
     """Tall enough for a fast product; several even at small N, so that threads share them."""
-    return row_blocks(n_samples, int(np.clip(n_samples // 4, 128, 512)))
+    height = min(n_samples // 8 + 1, _BLOCK_ENTRIES // n_samples)
+    return row_blocks(n_samples, int(np.clip(height, 128, 1024)))
 
 
 def strongest_products(

@@ -106,7 +106,7 @@ def main(subset=300):
     with use_threads(CORES):
         weights = largest_correlations(samples) / 20
         sparse_codes(samples[:50], 0.1)
-        blocks = row_blocks(count, 512)
+        blocks = row_blocks(count, 1024)
         floor = timed(lambda: thread_map(lambda b: (single[b] @ single.T).size, blocks), 3)[0]
         ours, codes = timed(lambda: sparse_codes(samples, weights, tolerance=TOLERANCE), 3)
     worst = violation(samples, rows, codes[rows].toarray(), weights)
