@@ -18,7 +18,7 @@ from subclust._runs.job import build_data
 from subclust._runs.scoring import clustering_error
 
 SIZES = (1_000, 3_000, 10_000, 20_000, 30_000, 100_000, 300_000, 1_000_000)
-NOISE = 0.6
+NOISE = 1.2  # enough to leave errors, so that sizes can be told apart
 
 
 def peak_gigabytes():
