@@ -6,3 +6,6 @@ probes:
     affinity: {name: doubly_stochastic, n_neighbors: 24}
   - representation: {name: ridge, dimension: 40}
     affinity: {name: doubly_stochastic, n_neighbors: 8}
+  # A densely sampled plane is a ring in every sparse graph, and a ring looks like many clusters.
+  - representation: {name: ridge, dimension: 20, keep: null, signs: both}
+    affinity: {name: symmetric}

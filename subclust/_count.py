@@ -11,6 +11,7 @@ from .numerics import graph_spectrum, thread_map
 _MAX_CLUSTERS = 50
 _SMALLEST_CLUSTER = 5
 _EIGENVALUE_FLOOR = 0.03
+_DENSE_SAMPLES = 1500
 
 
 def cluster_count_scores(samples: np.ndarray, rng: np.random.Generator) -> dict[int, float]:
@@ -22,11 +23,15 @@ def cluster_count_scores(samples: np.ndarray, rng: np.random.Generator) -> dict[
     if largest < 2:
         return {1: 0.0}
     probes = [build_recipe(probe) for probe in read_conf("cluster_count.yaml")["probes"]]
-    frames = Frames(samples, max(probe.sizes(1)[0] or 1 for probe in probes))
+    rank = max(probe.sizes(1)[0] or 1 for probe in probes)
+    everything = subset = Frames(samples, rank)
+    if len(samples) > _DENSE_SAMPLES:
+        subset = Frames(rng.choice(samples, _DENSE_SAMPLES, replace=False), rank)
     seeds = rng.spawn(len(probes))
 
     def jumps(position: int) -> np.ndarray:
         probe = probes[position]
+        frames = subset if any(stage.dense_arrays for stage in probe.stages) else everything
         graph = connect(probe, prepare(probe, frames, 1, seeds[position])[1]).affinity
         return np.diff(np.log(graph_spectrum(graph, largest + 1)[0] + _EIGENVALUE_FLOOR))[1:]
 

@@ -72,6 +72,14 @@ def test_the_number_of_clusters_is_found():
     assert np.mean(found) >= 0.95
 
 
+@pytest.mark.parametrize("sizes", [[200, 200], [700, 600, 400]])
+def test_densely_sampled_planes_are_counted_and_recovered(sizes):
+    samples, truth = sample_union(sizes, 20, 2, 0.0, np.random.default_rng(0))
+    model = subclust.make(random_state=0).fit(samples)
+    assert model.n_clusters_ == len(sizes)
+    assert clustering_error(truth, model.labels_) == 0
+
+
 def test_an_estimated_count_gives_the_same_fit_as_a_given_one(union):
     model = subclust.make(random_state=0).fit(union[0])
     assert max(model.cluster_count_scores_, key=model.cluster_count_scores_.get) == 3
