@@ -16,17 +16,14 @@ _TABLES: dict[str, tuple[str, str, dict[str, Any]]] = {
 }
 _PEERS = ("dtl_fssc_paper", "ensc", "ssc_omp", "lsr", "dssc", "kmeans")
 _SUMMARY = ("trials", "mean_error", "standard_error", "median_error", "mean_seconds")
-
-
-def _share(algo: str, data: str) -> float:
-    """The part of the paper's trials that the standard protocol runs."""
-    if algo == "dtl_fssc":
-        return 1.0
-    if data == "hopkins155":
-        return 0.2 if algo == "dtl_fssc_paper" else 1.0
-    if algo == "dtl_fssc_paper":
-        return 0.02 if data == "eyb" else 0.05
-    return 0.1 if data == "eyb" and algo != "auto" else 0.2
+# The part of the paper's trials that the standard protocol runs, where it is not all of them.
+_SHARES = {
+    ("auto", "bad"): 0.2,
+    ("auto", "eyb"): 0.2,
+    ("ssc", "eyb"): 0.1,
+    ("dtl_fssc_paper", "bad"): 0.05,
+    ("dtl_fssc_paper", "eyb"): 0.02,
+}
 
 
 def _cell_text(result: Result) -> str:
@@ -45,7 +42,8 @@ def tables(study: Study) -> None:
         rows = [["algorithm", *(w for k in counts for w in (f"K={k}", "paper")), "trials"]]
         records: list[list[Any]] = [["algo", "n_clusters", *_SUMMARY, "paper_mean", "paper_median"]]
         for algo in study.algos(*published, *others):
-            results = [study.cell(algo, data, k, _share(algo, data), **changes) for k in counts]
+            share = _SHARES.get((algo, data), 1.0)
+            results = [study.cell(algo, data, count, share, **changes) for count in counts]
             row = [algo]
             for count, result in zip(counts, results, strict=True):
                 paper = published.get(algo, {}).get(count, ["", ""])
