@@ -14,6 +14,8 @@ from ._linalg import unit_rows
 
 _DENSE_LIMIT = 250
 _STRAY_SIZE = 12
+_LARGE_GRAPH = 1000
+_MAX_LOCAL_VECTORS = 64
 _spectra: dict[tuple[int, int, float], tuple[np.ndarray, np.ndarray]] = {}
 
 
@@ -22,7 +24,8 @@ def graph_spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
 
     Each connected component is solved alone, because Lanczos iterations miss repeated
     eigenvalues. Among equals, larger components come first. Isolated samples, and components of
-    a few samples in a large graph, come last, so that they do not use up a cluster.
+    a few samples in a large graph, come last, so that they do not use up a cluster. From 1,000
+    samples up, such groups are also passed over when a few weak links attach them.
 
     Parameters
     ----------
@@ -65,7 +68,7 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
             found.append((2.0, rows, np.full(len(rows), len(rows) ** -0.5)))
             continue
         block = normalised if n_parts == 1 else normalised[rows][:, rows]
-        values, vectors = _top_eigenpairs(block, min(per_part, len(rows)))
+        values, vectors = _spread_eigenpairs(block, min(per_part, len(rows)), stray)
         values[-1] = 1
         found += [
             (max(0.0, 1 - value), rows, v) for value, v in zip(values, vectors.T, strict=True)
@@ -75,6 +78,21 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     for column, (_, rows, vector) in enumerate(found):
         embedding[rows, column] = vector
     return np.array([pair[0] for pair in found]), embedding
+
+
+def _spread_eigenpairs(matrix: Any, count: int, stray: int) -> tuple[np.ndarray, np.ndarray]:
+    """The top eigenpairs, without those that `stray` or fewer samples carry."""
+    values, vectors = top = _top_eigenpairs(matrix, count)
+    while matrix.shape[0] >= _LARGE_GRAPH:
+        spread = 1 / np.sum(vectors**4, axis=0) > stray
+        spread[-1] = True
+        if spread.sum() >= count:
+            return values[spread][-count:], vectors[:, spread][:, -count:]
+        extra = 2 * (len(spread) - int(spread.sum()))
+        if extra > 2 * _MAX_LOCAL_VECTORS or count + extra > matrix.shape[0]:
+            break
+        values, vectors = _top_eigenpairs(matrix, count + extra)
+    return top
 
 
 def _top_eigenpairs(matrix: Any, count: int) -> tuple[np.ndarray, np.ndarray]:

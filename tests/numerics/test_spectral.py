@@ -48,6 +48,15 @@ def test_stray_components_take_no_cluster():
     assert clustering_error(truth, labels[:600]) == 0
 
 
+def test_weakly_attached_pairs_take_no_cluster():
+    graph, truth = planted(1200)
+    graph = sparse.lil_array(sparse.block_diag([graph, cliques(*[2] * 9)]))
+    ends = 1200 + 2 * np.arange(9)
+    graph[ends, range(9)] = graph[range(9), ends] = np.geomspace(0.001, 0.1, 9)
+    labels = spectral_labels(sparse.csr_array(graph), 3, RNG(0))
+    assert clustering_error(truth, labels[:1200]) == 0
+
+
 def test_an_empty_graph_still_gives_every_cluster():
     assert set(spectral_labels(sparse.csr_array((9, 9)), 4, RNG(0))) == {0, 1, 2, 3}
 
