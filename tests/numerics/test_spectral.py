@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import ArpackNoConvergence
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
@@ -12,7 +13,7 @@ RNG = np.random.default_rng
 
 
 def cliques(*sizes):
-    return sparse.csr_array(sparse.block_diag([1 - np.eye(size) for size in sizes]))
+    return sparse.csr_array(block_diag(*[1 - np.eye(size) for size in sizes]))
 
 
 def planted(size):
