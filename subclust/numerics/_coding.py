@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._errors import SubclustError
 from ._active_set import solve_working_sets
+from ._linalg import thin_svd
 from ._screening import pick_candidates, pick_strongest
 from ._threads import row_blocks, thread_map
 
@@ -152,11 +153,10 @@ def _sketches(atoms: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     n_atoms, width = atoms.shape
     if width < 64 or n_atoms < 16 * width:
         return []
-    some = atoms[:: n_atoms // (8 * width)]
-    energies, axes = np.linalg.eigh(some.T @ some)
-    if energies[: width // 2].sum() > 0.1 * energies.sum():
+    _, values, directions = thin_svd(atoms[:: n_atoms // (8 * width)])
+    if np.sum(values[width - width // 2 :] ** 2) > 0.1 * np.sum(values**2):
         return []
-    bases = [axes[:, -(width * eighths // 8) :] for eighths in _SKETCH_EIGHTHS]
+    bases = [directions[: width * eighths // 8].T for eighths in _SKETCH_EIGHTHS]
     return thread_map(lambda basis: (basis, atoms @ basis), bases)
 
 

@@ -83,16 +83,17 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
 def _spread_eigenpairs(matrix: Any, count: int, stray: int) -> tuple[np.ndarray, np.ndarray]:
     """The top eigenpairs, without those that `stray` or fewer samples carry."""
     values, vectors = top = _top_eigenpairs(matrix, count)
-    while matrix.shape[0] >= _LARGE_GRAPH:
+    if matrix.shape[0] < _LARGE_GRAPH:
+        return top
+    while True:
         spread = 1 / np.sum(vectors**4, axis=0) > stray
         spread[-1] = True
         if spread.sum() >= count:
             return values[spread][-count:], vectors[:, spread][:, -count:]
         extra = 2 * (len(spread) - int(spread.sum()))
         if extra > 2 * _MAX_LOCAL_VECTORS or count + extra > matrix.shape[0]:
-            break
+            return top
         values, vectors = _top_eigenpairs(matrix, count + extra)
-    return top
 
 
 def _top_eigenpairs(matrix: Any, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,8 @@ from threadpoolctl import threadpool_limits
 
 from subclust._data.images import UspsDigits
 from subclust.numerics import largest_correlations, sparse_codes, thread_map, unit_rows
-from subclust.numerics._threads import row_blocks, use_threads
+from subclust.numerics._coding import _blocks
+from subclust.numerics._threads import use_threads
 
 TOLERANCE = 1e-4
 CORES = joblib.cpu_count()
@@ -106,7 +107,7 @@ def main(subset=300):
     with use_threads(CORES):
         weights = largest_correlations(samples) / 20
         sparse_codes(samples[:50], 0.1)
-        blocks = row_blocks(count, 1024)
+        blocks = _blocks(count)
         floor = timed(lambda: thread_map(lambda b: (single[b] @ single.T).size, blocks), 3)[0]
         ours, codes = timed(lambda: sparse_codes(samples, weights, tolerance=TOLERANCE), 3)
     worst = violation(samples, rows, codes[rows].toarray(), weights)

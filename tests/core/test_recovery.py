@@ -98,7 +98,6 @@ def test_subspaces_have_the_right_dimension_and_outliers_stand_out(noise):
 
 
 def test_refining_does_not_let_small_clusters_eat_into_a_large_one():
-
     rng, sizes = np.random.default_rng(1000), [400, 150, 60, 30, 25]
     shared = 0.7 * rng.normal(size=(5, 30))
     blocks = [rng.normal(size=(size, 5)) @ (rng.normal(size=(5, 30)) + shared) for size in sizes]
