@@ -1,3 +1,4 @@
+import importlib
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from hypothesis import HealthCheck, settings
 from subclust import State
 from subclust._cli.main import main
 from subclust._data.synthetic import sample_union
+from subclust._registry import registry
 
 os.environ["SUBCLUST_OFFLINE"] = "1"
 
@@ -83,3 +85,22 @@ def spawn(tmp_path):
     for process in processes:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture
+def install_plugin(tmp_path, monkeypatch):
+    """Make source code an installed plugin for the length of a test, and return its module."""
+
+    def install(source):
+        info = tmp_path / "site" / "guest-1.0.dist-info"
+        info.mkdir(parents=True)
+        (info.parent / "guest_plugin.py").write_text(source, "utf-8")
+        (info / "METADATA").write_text("Metadata-Version: 2.1\nName: guest\nVersion: 1.0\n")
+        (info / "entry_points.txt").write_text("[subclust]\nguest = guest_plugin\n")
+        monkeypatch.syspath_prepend(info.parent)
+        registry.cache_clear()
+        return importlib.import_module("guest_plugin")
+
+    yield install
+    sys.modules.pop("guest_plugin", None)
+    registry.cache_clear()
