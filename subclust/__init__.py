@@ -4,29 +4,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._component import parameter
-    from ._data.source import Dataset, DataSource
     from ._errors import SubclustError, SubclustWarning
-    from ._estimator import SubspaceClustering, load, make
-    from ._hooks import hookimpl
-    from ._maps import FeatureMap, LinearMap
-    from ._stages import Affinity, LabelModel, SelfRepresentation, TransformLearner
-    from ._state import State
+    from ._interfaces.component import parameter
+    from ._interfaces.data import Dataset, DataSource
+    from ._interfaces.extensions import Counter, Criterion, Score, Survey
+    from ._interfaces.hooks import hookimpl
+    from ._interfaces.maps import FeatureMap, LinearMap
+    from ._interfaces.stages import Affinity, LabelModel, SelfRepresentation, TransformLearner
+    from ._interfaces.state import State
+    from ._model.estimator import SubspaceClustering, load, make
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Affinity",
+    "Counter",
+    "Criterion",
     "DataSource",
     "Dataset",
     "FeatureMap",
     "LabelModel",
     "LinearMap",
+    "Score",
     "SelfRepresentation",
     "State",
     "SubclustError",
     "SubclustWarning",
     "SubspaceClustering",
+    "Survey",
     "TransformLearner",
     "hookimpl",
     "load",
@@ -37,13 +42,9 @@ __all__ = [
 # Lightest first. Names load on first use, so `--help` does not wait for scikit-learn.
 _MODULES = (
     "_errors",
-    "_hooks",
-    "_component",
-    "_data.source",
-    "_maps",
-    "_state",
-    "_stages",
-    "_estimator",
+    *(f"_interfaces.{name}" for name in ("hooks", "component", "data", "stages", "extensions")),
+    "_interfaces.maps",
+    "_model.estimator",
 )
 
 

@@ -9,9 +9,6 @@ import numpy as np
 from joblib.parallel import get_active_backend
 
 from ._errors import SubclustError
-from ._input import blocks_of, dense
-from .numerics import thread_map
-from .numerics._threads import use_threads
 
 _CONNECT_SECONDS = 5
 
@@ -66,25 +63,3 @@ def task(function: Callable[..., Any], *arguments: Any) -> Any:
     joblib would scatter large arguments to Dask's workers, and they would die with a worker.
     """
     return joblib.delayed(lambda: function(*arguments))()
-
-
-def map_blocks(
-    function: Callable[[np.ndarray], tuple[np.ndarray, ...]], matrix: Any
-) -> list[np.ndarray]:
-    """Join, part by part, what `function` returns for each block of rows."""
-    blocks = blocks_of(matrix)
-    if len(blocks) > 1 and dask_is_active():
-        tasks = (task(_on_worker, function, _loaded(matrix[rows])) for rows in blocks)
-        results = joblib.Parallel(n_jobs=-1, batch_size=1)(tasks)
-    else:
-        results = thread_map(lambda rows: function(dense(matrix[rows])), blocks)
-    return [np.concatenate(parts) for parts in zip(*results, strict=True)]
-
-
-def _loaded(block: Any) -> Any:
-    return np.array(block) if isinstance(block, np.memmap) else block
-
-
-def _on_worker(function: Callable[[np.ndarray], Any], block: Any) -> Any:
-    with use_threads(1):
-        return function(dense(block))

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from subclust import State
+from subclust._assembly.registry import registry
 from subclust._cli.main import main
-from subclust._data.synthetic import sample_union
-from subclust._registry import registry
+from subclust._data.benchmarks.synthetic import sample_union
 
 os.environ["SUBCLUST_OFFLINE"] = "1"
 

@@ -16,13 +16,13 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from .._assembly.registry import OWN_PACKAGE, registry
 from .._errors import SubclustError, unknown_name
-from .._registry import conf_names, registry
+from .._interfaces.stages import INTERFACES
 from .._runs import outputs
 from .._runs.console import note, say, show_table, summary_rows
 from .._runs.job import ALL_KEYS, build_job
 from .._runs.trials import run_job
-from .._stages import INTERFACES
 from .overrides import Override, combinations, hydra_value, output_folder, parse
 
 _FLAGS = ("-m", "--multirun", "--resolve", "--hydra-help")
@@ -83,8 +83,9 @@ def _run_hydra(launch: "_Launch", arguments: list[str]) -> None:
     for group in ("data", *INTERFACES):
         for name in [*registry().groups[group], "none"]:
             store.store(name, {"name": name}, group=group)
-    for name in set(registry().groups["algo"]) - set(conf_names("algo")):
-        store.store(name, registry().find("algo", name), group="algo")
+    for name in registry().groups["algo"]:
+        if registry().groups["algo"][name].package != OWN_PACKAGE:
+            store.store(name, registry().find("algo", name), group="algo")
 
     def subclust(config: DictConfig) -> None:
         launch.run_one(config)
@@ -129,9 +130,14 @@ class _Launch:
             number = HydraConfig.get().job.num
             name = " ".join(f"{key}={_chosen(config, key)}" for key in self.swept_keys)
             note(f"Run {number}: {name}")
-            run_job(job, self.folder / str(number), sweep={"id": self.token, "name": name})
+            run_job(
+                job,
+                self.folder / str(number),
+                reporter=_report,
+                sweep={"id": self.token, "name": name},
+            )
             return
-        result = run_job(job, self.folder)
+        result = run_job(job, self.folder, reporter=_report)
         if len(result["runs"]) == 1:
             _explain(result["runs"][0])
         header, *rows = summary_rows({f"{job.algo} on {job.data.name}": result})
@@ -154,6 +160,12 @@ class _Launch:
             note(f"The earlier {_COMPARISON} was moved to {moved}.")
         outputs.write_csv(self.folder / _COMPARISON, [header, *rows])
         say(f"In {self.folder}: {_COMPARISON}, and a numbered folder for each run")
+
+
+def _report(*arguments: Any) -> None:
+    from .._report.page import write_report  # matplotlib takes a second to load
+
+    write_report(*arguments)
 
 
 def _chosen(config: Mapping[str, Any], key: str) -> Any:

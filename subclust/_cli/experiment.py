@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from .._assembly.registry import registry
 from .._errors import SubclustError, unknown_name
 from .._experiments import ablations, comparisons, insides
 from .._experiments.study import Study
-from .._registry import registry
 from .._runs.console import say
 from .overrides import parse
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import attrs
 
+from .._assembly.registry import registry
 from .._errors import SubclustWarning, unknown_name
-from .._registry import registry
 from .._runs.console import say
 from .overrides import GROUPS
 

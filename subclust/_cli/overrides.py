@@ -12,9 +12,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from .._assembly.registry import registry
 from .._errors import SubclustError, unknown_name
-from .._registry import registry
-from .._stages import INTERFACES
+from .._interfaces.stages import INTERFACES
 
 GROUPS = ("algo", "data", *INTERFACES)
 _DOTTED = ("data", "selection", *INTERFACES)

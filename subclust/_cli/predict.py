@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._atomic import atomic_file
-from .._data.source import Dataset
 from .._errors import SubclustError
-from .._estimator import SubspaceClustering, load
+from .._interfaces.data import Dataset
+from .._model.estimator import SubspaceClustering, load
 from .._parallel import on_cluster
 from .._runs import outputs
 from .._runs.console import note, say

@@ -1,0 +1,1 @@
+"""Data sources: the benchmark sets and users' files."""

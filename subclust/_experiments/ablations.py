@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from .._estimator import make
-from .._recipe import resolve
+from .._model.estimator import make
 from .._runs.scoring import mean_with_interval
 from .formats import Table
 from .study import CLUSTER_COUNTS, Study, errors, paired_difference, panels
@@ -25,7 +24,7 @@ def _interval(mean: float, half_width: float) -> str:
 
 def _spectral_starts(data: str) -> dict[str, Any]:
     """The change that takes fuzzy labels out of a preset's starts, where they would hide."""
-    starts = resolve("dtl_fssc", data)["start"]
+    starts = make("dtl_fssc", preset=data).start
     starts = starts if isinstance(starts, list) else [starts]
     if all(start["labels"]["name"] == "binary" for start in starts):
         return {}
@@ -91,12 +90,12 @@ def labels(study: Study) -> None:
 
 def sensitivity(study: Study) -> None:
     """Error on three Alphadigits classes as α and β, τ, and λ and τ₁ leave their preset."""
-    preset = make("dtl_fssc", preset="bad")._recipe()
+    preset = make("dtl_fssc", preset="bad").settings()
     factors = [1 / 4, 1, 4] if study.protocol == "quick" else [1 / 6, 1 / 2.5, 1, 2.5, 6]
     records: list[list[Any]] = [["parameters", "mean_error", "half_width"]]
 
     def around(group: str, key: str, power: int = 1) -> list[float]:
-        return [float(f"{getattr(getattr(preset, group), key) * f**power:.2g}") for f in factors]
+        return [float(f"{preset[group][key] * f**power:.2g}") for f in factors]
 
     def measure(*settings: tuple[str, str, float]) -> tuple[float, float]:
         changes: dict[str, Any] = {}

@@ -1,10 +1,11 @@
 """Experiments that compare algorithms."""
 
+from importlib import resources
 from typing import Any
 
 import numpy as np
+import yaml
 
-from .._registry import read_conf
 from .formats import Table
 from .study import CLUSTER_COUNTS, Result, Study, errors, panels
 
@@ -34,10 +35,11 @@ def _cell_text(result: Result) -> str:
 
 def tables(study: Study) -> None:
     """The paper's four tables, ours beside the published figures."""
+    text = resources.files(__package__).joinpath("published.yaml").read_text("utf-8")
     for name, (title, data, changes) in _TABLES.items():
         if not study.sets(data):
             continue
-        published, counts = read_conf("published.yaml")[name], CLUSTER_COUNTS[data]
+        published, counts = yaml.safe_load(text)[name], CLUSTER_COUNTS[data]
         others = () if changes else ("auto", *_PEERS)
         rows = [["algorithm", *(w for k in counts for w in (f"K={k}", "paper")), "trials"]]
         records: list[list[Any]] = [["algo", "n_clusters", *_SUMMARY, "paper_mean", "paper_median"]]

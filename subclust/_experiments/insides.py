@@ -8,12 +8,11 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from scipy.linalg import subspace_angles
 
-from .._data.source import Dataset
-from .._estimator import SubspaceClustering, make
+from .._interfaces.data import Dataset
+from .._model.estimator import SubspaceClustering, make
 from .._report.figures import colours, draw_angles, plane, smallest_angles
 from .._runs.job import build_data
 from .._runs.scoring import clustering_error
-from .._subspaces import Subspace
 from ..numerics import thin_svd
 from .formats import Table
 from .study import Study, panels
@@ -49,7 +48,7 @@ def convergence(study: Study) -> None:
             if solver != "Q" or "F" not in traces:  # each solver's first run only
                 traces[solver].append((objective, residual))
 
-        model._observed_fit(drawn.samples, observe)
+        model.fit(drawn.samples, observer=observe)
         for solver, panel in zip("QFA", line, strict=True):
             objectives, residuals = np.transpose(traces[solver])
             steps = np.arange(1, len(objectives) + 1)
@@ -95,7 +94,7 @@ def _angles(study: Study) -> None:
         model = _model(study, "dtl_fssc", "eyb", 5, rounds=rounds).fit(drawn.samples)
         mapped = model.transform(drawn.samples)
         bases = [thin_svd(mapped[truth == k], _FACE_DIMENSION)[2].T for k in range(5)]
-        tables.append(smallest_angles([Subspace(basis) for basis in bases]))
+        tables.append(smallest_angles(bases))
         means.append(np.degrees(np.mean([subspace_angles(*p) for p in combinations(bases, 2)])))
         errors.append(clustering_error(truth, model.labels_))
     for panel, table, title in zip(

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._atomic import atomic_file, write_text
-from .._component import parameter
+from .._interfaces.component import parameter
 from .._runs import outputs
 from .._runs.console import note, say
 from .._runs.job import build_job

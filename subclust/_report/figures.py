@@ -13,7 +13,6 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 from scipy import sparse
 
-from .._subspaces import Subspace, principal_angles
 from ..numerics import thin_svd
 
 _AFFINITY_PIXELS = 240
@@ -83,10 +82,12 @@ def memberships(ordered: np.ndarray) -> str:
     return _embedded(axes)
 
 
-def smallest_angles(subspaces: list[Subspace]) -> np.ndarray:
-    table = np.full((len(subspaces), len(subspaces)), np.nan)
-    for i, j in combinations(range(len(subspaces)), 2):
-        table[i, j] = table[j, i] = principal_angles(subspaces[i], subspaces[j]).min(initial=90)
+def smallest_angles(bases: list[np.ndarray]) -> np.ndarray:
+    """The least principal angle, in degrees, between each pair of orthonormal bases."""
+    table = np.full((len(bases), len(bases)), np.nan)
+    for i, j in combinations(range(len(bases)), 2):
+        cosine = np.linalg.svd(bases[i].T @ bases[j], compute_uv=False).max(initial=0)
+        table[i, j] = table[j, i] = np.degrees(np.arccos(min(cosine, 1)))
     return table
 
 
@@ -101,9 +102,9 @@ def draw_angles(axes: Axes, table: np.ndarray) -> Any:
     return image
 
 
-def angles(subspaces: list[Subspace]) -> str:
+def angles(bases: list[np.ndarray]) -> str:
     axes = _axes()
-    axes.figure.colorbar(draw_angles(axes, smallest_angles(subspaces)), label="degrees")
+    axes.figure.colorbar(draw_angles(axes, smallest_angles(bases)), label="degrees")
     return _embedded(axes)
 
 

@@ -10,9 +10,8 @@ import yaml
 from matplotlib.colors import to_hex
 
 from .._atomic import write_text
-from .._data.source import Dataset
-from .._estimator import SubspaceClustering
-from .._input import dense
+from .._interfaces.data import Dataset
+from .._model.estimator import SubspaceClustering
 from .._runs.scoring import clustering_error
 from . import figures
 
@@ -46,6 +45,10 @@ def write_report(
     write_text(path, page)
 
 
+def _dense(samples: Any) -> np.ndarray:
+    return np.asarray(samples.toarray() if hasattr(samples, "toarray") else samples, dtype=float)
+
+
 def _cluster(cluster: int, data: Dataset, model: SubspaceClustering) -> dict[str, Any]:
     members = model.labels_ == cluster
     row = {
@@ -68,7 +71,7 @@ def _figures(
     labels, fitted = model.labels_, model.fitted_rows_
     order = fitted[np.lexsort((-model.memberships_[fitted].max(axis=1), labels[fitted]))]
     drawn = order[:: -(-len(order) // _DRAWN_SAMPLES)]
-    samples = dense(data.samples[drawn])
+    samples = data.samples[drawn]
     changed = np.array([clustering_error(step, model.history_[-1]) for step in model.history_])
     made = [
         (
@@ -88,7 +91,7 @@ def _figures(
         ),
         (
             "Principal angles",
-            model.n_clusters_ > 1 and figures.angles(model.subspaces_),
+            model.n_clusters_ > 1 and figures.angles([each.basis for each in model.subspaces_]),
             "The smallest angle between two clusters' subspaces. Near 0, they share a direction.",
         ),
         (
@@ -110,7 +113,7 @@ def _listed(order: np.ndarray, data: Dataset, model: SubspaceClustering) -> list
     rows = order[:_LISTED_SAMPLES]
     pictures: list[str | None] = [None] * len(rows)
     if data.image_shape is not None:
-        pixels = dense(data.samples[rows]).reshape(-1, *data.image_shape)
+        pixels = _dense(data.samples[rows]).reshape(-1, *data.image_shape)
         pictures = [figures.picture(each, pixels.min(), pixels.max()) for each in pixels]
     return [
         {

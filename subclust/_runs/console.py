@@ -10,15 +10,22 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-SUMMARY_COLUMNS = {
-    "trials": ("trials", "d"),
-    "mean_error": ("mean error %", ".2f"),
-    "median_error": ("median", ".2f"),
-    "standard_error": ("std. error", ".2f"),
-    "mean_nmi": ("NMI", ".3f"),
-    "mean_ari": ("ARI", ".3f"),
-    "mean_seconds": ("s/trial", ".2f"),
-}
+from .scoring import score_names
+
+
+def _summary_columns() -> dict[str, tuple[str, str]]:
+    """Each figure's title and format."""
+    return {
+        "trials": ("trials", "d"),
+        "mean_error": ("mean error %", ".2f"),
+        "median_error": ("median", ".2f"),
+        "standard_error": ("std. error", ".2f"),
+        **{
+            f"mean_{name}": (name.upper() if len(name) < 4 else name, ".3f")
+            for name in score_names()
+        },
+        "mean_seconds": ("s/trial", ".2f"),
+    }
 
 
 def say(text: str) -> None:
@@ -41,9 +48,10 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def summary_rows(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
     """A header, then a row for each named result."""
-    rows = [["run", *(title for title, _ in SUMMARY_COLUMNS.values())]]
+    columns = _summary_columns()
+    rows = [["run", *(title for title, _ in columns.values())]]
     for name, result in results.items():
-        values = [(result["summary"][key], spec) for key, (_, spec) in SUMMARY_COLUMNS.items()]
+        values = [(result["summary"].get(key), spec) for key, (_, spec) in columns.items()]
         rows.append([name, *("-" if value is None else format(value, f) for value, f in values)])
     return rows
 

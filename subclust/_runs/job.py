@@ -5,12 +5,11 @@ from typing import Any
 
 import attrs
 
-from .._component import build, parameter, parameters_of
-from .._data.source import DataSource
-from .._estimator import SubspaceClustering, from_settings
-from .._parallel import worker_count
-from .._recipe import KEYS, merge, resolve, to_settings
-from .._registry import conf_names, registry
+from .._assembly.recipe import KEYS
+from .._assembly.registry import registry
+from .._interfaces.component import build, parameter, parameters_of
+from .._interfaces.data import DataSource
+from .._model.estimator import SubspaceClustering, make
 
 
 @attrs.frozen(kw_only=True)
@@ -41,8 +40,7 @@ class Job:
             "n_clusters": self.n_clusters,
             "n_classes": self.n_classes,
             "seed": self.seed,
-            "landmarks": self.model.landmarks,
-            **to_settings(self.model._recipe()),
+            **self.model.settings(),
         }
 
 
@@ -61,16 +59,15 @@ def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None
     data, algo = build_data(config["data"]), config["algo"]
     preset = config.get("preset", "auto")
     if preset == "auto":
-        preset = data.name if data.name in conf_names("presets") else None
+        preset = data.name if data.name in registry().presets() else None
     preset = None if preset == "none" else preset
     changes = {key: config[key] for key in KEYS if key in config}
-    settings = merge(resolve(algo if recipe is None else recipe, preset), changes)
-    model = from_settings(settings, preset)
+    model = make(algo if recipe is None else recipe, preset=preset, **changes)
     n_clusters = config.get("n_clusters")
     model.set_params(
         n_clusters="auto" if n_clusters is None else n_clusters,
         landmarks=config.get("landmarks", "auto"),
-    )._counts()
-    worker_count(config.get("n_jobs"))
+        n_jobs=config.get("n_jobs"),
+    ).settings()
     options = {key: config[key] for key in RUN_KEYS if key in config}
     return Job(**{**options, "preset": preset, "model": model, "data": data})

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._atomic import atomic_file, write_text
-from .._data.source import Dataset
 from .._errors import SubclustError
+from .._interfaces.data import Dataset
 from ..numerics._threads import row_blocks
 from .scoring import Run, summarise
 

@@ -8,6 +8,8 @@ from scipy import stats
 from scipy.optimize import linear_sum_assignment
 from sklearn import metrics
 
+from .._assembly.registry import registry
+
 Run = dict[str, Any]
 
 
@@ -18,22 +20,29 @@ def clustering_error(truth: np.ndarray, labels: np.ndarray) -> float:
     return float(100 * (len(labels) - matched) / len(labels))
 
 
+def score_names() -> list[str]:
+    """The registered scores, which stand beside the error."""
+    return list(registry().groups["score"])
+
+
 def score(truth: np.ndarray | None, model: Any) -> Run:
     if truth is None:
-        return dict.fromkeys(("n_classes", "error", "nmi", "ari", "errors_by_round"))
+        return dict.fromkeys(("n_classes", "error", *score_names(), "errors_by_round"))
     classes, truth = np.unique(truth, return_inverse=True)
     return {
         "n_classes": len(classes),
         "error": clustering_error(truth, model.labels_),
-        "nmi": float(metrics.normalized_mutual_info_score(truth, model.labels_)),
-        "ari": float(metrics.adjusted_rand_score(truth, model.labels_)),
+        **{
+            name: float(registry().find("score", name)().measure(truth, model.labels_))
+            for name in score_names()
+        },
         "errors_by_round": [clustering_error(truth[model.fitted_rows_], h) for h in model.history_],
     }
 
 
 def summarise(runs: Sequence[Run]) -> dict[str, Any]:
     def over(key: str, statistic: Any, least: int = 1) -> float | None:
-        values = [run[key] for run in runs if run[key] is not None]
+        values = [run[key] for run in runs if run.get(key) is not None]
         return float(statistic(values)) if len(values) >= least else None
 
     return {
@@ -41,8 +50,7 @@ def summarise(runs: Sequence[Run]) -> dict[str, Any]:
         "mean_error": over("error", np.mean),
         "median_error": over("error", np.median),
         "standard_error": over("error", stats.sem, least=2),
-        "mean_nmi": over("nmi", np.mean),
-        "mean_ari": over("ari", np.mean),
+        **{f"mean_{name}": over(name, np.mean) for name in score_names()},
         "mean_seconds": over("seconds", np.mean),
     }
 

@@ -10,9 +10,9 @@ import joblib
 import numpy as np
 from sklearn.base import clone
 
-from .._data.source import Dataset
 from .._errors import SubclustError, SubclustWarning
-from .._estimator import SubspaceClustering
+from .._interfaces.data import Dataset
+from .._model.estimator import SubspaceClustering
 from .._parallel import on_cluster, task, worker_count
 from . import outputs
 from .console import note, progress_bar, say
@@ -22,7 +22,12 @@ from .scoring import Run, score
 _SAVE_SECONDS = 2
 
 
-def run_job(job: Job, folder: Path, verbose: bool = True, **details: Any) -> dict[str, Any]:
+Reporter = Callable[[Path, Dataset, SubspaceClustering, dict[str, Any]], None]
+
+
+def run_job(
+    job: Job, folder: Path, verbose: bool = True, reporter: Reporter | None = None, **details: Any
+) -> dict[str, Any]:
     """Run the trials that `folder` does not hold yet, and return what result.json says."""
     loaders = job.data.trials(job.classes_to_draw, job.trials, job.seed)
     outputs.make_folder(folder)
@@ -71,7 +76,9 @@ def run_job(job: Job, folder: Path, verbose: bool = True, **details: Any) -> dic
         raise
     result = save()
     if len(loaders) == 1 and model is not None and verbose:
-        _write_single_run(job, folder, first, model, result)
+        _write_single_run(folder, first, model)
+        if reporter and job.report:
+            reporter(folder / outputs.REPORT, first, model, result)
     return result
 
 
@@ -121,10 +128,8 @@ def run_trial(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SubclustWarning)
         began = time.perf_counter()
-        model.fit(data.samples)
+        model.fit(data.samples, feature_names=data.feature_names)
         seconds = time.perf_counter() - began
-    if data.feature_names is not None:
-        model.feature_names_in_ = np.array(data.feature_names, dtype=object)
     run = {
         "name": data.name,
         "trial": trial,
@@ -139,15 +144,9 @@ def run_trial(
     return run, model
 
 
-def _write_single_run(
-    job: Job, folder: Path, data: Dataset, model: SubspaceClustering, result: dict[str, Any]
-) -> None:
+def _write_single_run(folder: Path, data: Dataset, model: SubspaceClustering) -> None:
     outputs.write_labels(folder / outputs.LABELS, data, model.memberships_, model.residuals_)
     try:
         model.save(folder / outputs.MODEL)
     except SubclustError as error:
         note(f"Warning: the model was not saved. {error}")
-    if job.report:
-        from .._report.page import write_report
-
-        write_report(folder / outputs.REPORT, data, model, result)

@@ -9,11 +9,11 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, given, settings
 from scipy import sparse
 
-from .._component import build, parameters_of
-from .._contracts import apply_stage, describe
 from .._errors import SubclustError
-from .._stages import Affinity, LabelModel, SelfRepresentation, Stage, TransformLearner
-from .._state import State
+from .._interfaces.component import build, parameters_of
+from .._interfaces.contracts import apply_stage, describe
+from .._interfaces.stages import Affinity, LabelModel, SelfRepresentation, Stage, TransformLearner
+from .._interfaces.state import State
 from ._strategies import states
 
 _PIECES = ("samples", "features", "representation", "affinity", "memberships")

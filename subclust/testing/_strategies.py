@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from hypothesis import strategies as st
 
-from .._state import State
+from .._interfaces.state import State
 from ..numerics import sparse_codes, unit_rows
 
 

@@ -18,7 +18,7 @@ import spams
 from sklearn.linear_model import lars_path_gram
 from threadpoolctl import threadpool_limits
 
-from subclust._data.images import UspsDigits
+from subclust._data.benchmarks.images import UspsDigits
 from subclust.numerics import largest_correlations, sparse_codes, thread_map, unit_rows
 from subclust.numerics._coding import _blocks
 from subclust.numerics._threads import use_threads

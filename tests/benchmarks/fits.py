@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import subclust
-from subclust._data.synthetic import Synthetic
+from subclust._data.benchmarks.synthetic import Synthetic
 from subclust._runs.job import build_data
 from subclust._runs.scoring import clustering_error
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import subclust
-from subclust._registry import registry
+from subclust._assembly.registry import registry
 from subclust._runs import outputs
 from subclust._runs.job import ALL_KEYS
 

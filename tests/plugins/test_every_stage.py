@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from subclust import SubclustError, SubspaceClustering, testing
-from subclust._data.synthetic import sample_union
-from subclust._registry import registry
+from subclust._assembly.registry import registry
+from subclust._data.benchmarks.synthetic import sample_union
 
 CHECKS = {
     "representation": testing.check_representation,

@@ -1,0 +1,1 @@
+"""Names to objects: discovery of plugins, recipes and presets."""

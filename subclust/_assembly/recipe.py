@@ -1,0 +1,85 @@
+"""A recipe: stages and round counts."""
+
+import re
+
+import attrs
+
+from .._errors import SubclustError
+from .._interfaces.component import parameter, parameters_of
+from .._interfaces.contracts import describe
+from .._interfaces.stages import INTERFACES, Stage
+from .registry import registry
+from .selection import Selection
+
+_PER_CLUSTER = re.compile(r"(\d+(?:\.\d+)?)K")
+
+
+@attrs.frozen(kw_only=True)
+class Recipe:
+    representation: Stage | None = None
+    affinity: Stage | None = None
+    labels: Stage
+    transform: Stage
+    start: tuple["Recipe", ...] = ()
+    selection: Selection = attrs.Factory(Selection)
+    counter: str = parameter("eigengap")
+    rounds: int | None = parameter(None, at_least=1)
+    inner_rounds: int = parameter(1, at_least=1)
+    n_components: int | str | None = parameter(None, at_least=1)
+    normalize: bool = parameter(True)
+    center: bool = parameter(False)
+    lift: float = parameter(0.0, at_least=0)
+    max_rank: int | str | None = parameter("auto", at_least=1)
+
+    def __attrs_post_init__(self) -> None:
+        self.sizes(1)
+        registry().find("counter", self.counter)
+        for stage in self.stages:
+            for needed in stage.needs:
+                if getattr(self, needed) is None:
+                    choices = ", ".join(sorted(registry().groups[needed]))
+                    raise SubclustError(
+                        f"{describe(stage)} needs the output of the {needed} stage, but "
+                        f"{needed}=none: choose one of {choices}, or swap {describe(stage)}."
+                    )
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [stage for group in INTERFACES if (stage := getattr(self, group)) is not None]
+
+    def sizes(self, n_clusters: int) -> tuple[int | None, int | None]:
+        """`max_rank` and `n_components` as numbers."""
+        components = _size("n_components", self.n_components, n_clusters)
+        if self.max_rank == "auto":
+            return max(100, 15 * n_clusters, components or 0), components
+        rank = _size("max_rank", self.max_rank, n_clusters)
+        return rank and max(rank, components or 0), components
+
+    def __str__(self) -> str:
+        """The stages with the parameters that differ from their defaults."""
+        words = ["centred"] * self.center + ["lifted"] * bool(self.lift)
+        words += ["unnormalised"] * (not self.normalize)
+        for stage in (self.representation, self.affinity, self.labels):
+            if stage is not None:
+                defaults = attrs.fields_dict(type(stage))  # type: ignore[arg-type]
+                changed = ", ".join(
+                    f"{key}={value}"
+                    for key, value in parameters_of(stage).items()
+                    if value != defaults[key].default
+                )
+                words.append(describe(stage).partition("=")[2] + (changed and f"({changed})"))
+        return " ".join(words)
+
+
+KEYS = tuple(field.name for field in attrs.fields(Recipe))
+
+
+def _size(key: str, value: int | str | None, n_clusters: int) -> int | None:
+    if not isinstance(value, str):
+        return value
+    if match := _PER_CLUSTER.fullmatch(value):
+        return max(1, round(float(match[1]) * n_clusters))
+    raise SubclustError(
+        f"{key} must be a whole number, a multiple of the number of clusters such as 10K, "
+        f"or null, not {value!r}."
+    )

@@ -1,0 +1,140 @@
+"""Finding all that plugins offer, through the `subclust` entry points."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import attrs
+import pluggy
+
+from .._errors import SubclustError, unknown_name, warn
+from .._interfaces import hooks as hook_specs
+from .._interfaces.data import DataSource
+from .._interfaces.extensions import EXTENSIONS
+from .._interfaces.maps import FeatureMap, LinearMap
+from .._interfaces.stages import INTERFACES, METHODS
+
+OWN_PACKAGE = "subclust"
+_METHODS = {INTERFACES[group]: method for group, method in METHODS.items()} | EXTENSIONS
+_NAME = re.compile(r"(?!none$|null$)[A-Za-z][A-Za-z0-9_-]*")
+
+
+@attrs.frozen
+class Entry:
+    """A class or a recipe's settings, and the package that brought it."""
+
+    item: Any
+    package: str
+
+
+@attrs.define
+class Registry:
+    """Everything selectable, by group and name; `failures` has a sentence for each bad plugin."""
+
+    groups: dict[str, dict[str, Entry]] = attrs.Factory(lambda: defaultdict(dict))
+    failures: list[str] = attrs.Factory(list)
+
+    def find(self, group: str, name: object) -> Any:
+        if not isinstance(name, str) or name not in self.groups[group]:
+            error = unknown_name(group, name, self.groups[group])
+            raise SubclustError(" ".join([str(error), *self.failures]))
+        return self.groups[group][name].item
+
+    def presets(self) -> dict[str, dict[str, Any]]:
+        """Tuned settings by data set and then by recipe."""
+        presets: dict[str, dict[str, Any]] = {}
+        for name, entry in self.groups["preset"].items():
+            data, _, algo = name.partition("/")
+            presets.setdefault(data, {})[algo] = entry.item
+        return presets
+
+    def add_plugin(self, entry_point: metadata.EntryPoint, package: str) -> None:
+        """Take what a plugin offers. A fault costs that plugin alone."""
+        try:
+            offers = _offers(entry_point.load())
+        except (Exception, SystemExit) as error:  # third-party code may raise anything
+            reason = f"{type(error).__name__}: {error}".rstrip(".")
+            self.failures.append(f"The plugin in package {package} failed to load ({reason}).")
+            return
+        for group, name, item in offers:
+            if taken := self.groups[group].get(name):
+                self.failures.append(
+                    f"Package {package} offers {group}={name}, a name that {taken.package} "
+                    "already uses, so it is ignored: rename it."
+                )
+            else:
+                self.groups[group][name] = Entry(item, package)
+
+
+def _offers(plugin: object) -> list[tuple[str, str, Any]]:
+    # A manager each, because a refused plugin can stay half registered.
+    manager = pluggy.PluginManager("subclust")
+    manager.add_hookspecs(hook_specs)
+    hooks = list(vars(manager.hook))
+    manager.register(plugin)
+    implemented = [name for name, hook in vars(manager.hook).items() if hook.get_hookimpls()]
+    for name in set(implemented) - set(hooks):
+        raise unknown_name("hook", name, hooks)
+    if not implemented:
+        raise SubclustError(f"no function is marked with @subclust.hookimpl: {', '.join(hooks)}")
+    offers = []
+    for classes in manager.hook.subclust_stages():
+        offers += [_offer(cls, (*INTERFACES.values(), FeatureMap)) for cls in classes]
+    for classes in manager.hook.subclust_datasets():
+        offers += [_offer(cls, (DataSource,)) for cls in classes]
+    for recipes in manager.hook.subclust_recipes():
+        offers += [("algo", _checked_name(name), dict(keys)) for name, keys in recipes.items()]
+    for classes in manager.hook.subclust_extensions():
+        offers += [_offer(cls, tuple(EXTENSIONS)) for cls in classes]
+    for presets in manager.hook.subclust_presets():
+        # An entry for each pair, so that a plugin can tune its own recipe for another's data set.
+        for data, recipes in presets.items():
+            offers += [
+                ("preset", f"{_checked_name(data)}/{algo}", dict(keys))
+                for algo, keys in recipes.items()
+            ]
+    return offers
+
+
+def _offer(cls: Any, bases: tuple[type, ...]) -> tuple[str, str, Any]:
+    if not (isinstance(cls, type) and issubclass(cls, bases) and attrs.has(cls)):
+        names = ", ".join(base.__name__ for base in bases)
+        raise SubclustError(f"{cls!r} is not an attrs class that derives from one of {names}")
+    for base, method in _METHODS.items():
+        if issubclass(cls, base) and getattr(cls, method) is getattr(base, method):
+            raise SubclustError(f"{cls.__name__} has no {method} method")
+    component: Any = cls
+    return component.group, _checked_name(getattr(cls, "name", None)), cls
+
+
+def _checked_name(name: object) -> str:
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
+        raise SubclustError(
+            f'{name!r} is not a usable name; a class declares one as name: ClassVar[str] = "mine"'
+        )
+    return name
+
+
+def discover(entry_points: Iterable[metadata.EntryPoint]) -> Registry:
+    found = Registry()
+    found.groups["map"]["linear"] = Entry(LinearMap, OWN_PACKAGE)
+    packages = {point: point.dist.name if point.dist else point.module for point in entry_points}
+    # Ours go first, so that no other package can take over a built-in name.
+    for point in sorted(packages, key=lambda p: (packages[p] != OWN_PACKAGE, packages[p], p.name)):
+        found.add_plugin(point, packages[point])
+    return found
+
+
+@cache
+def registry() -> Registry:
+    """Built on first use, in each worker process too."""
+    points = metadata.entry_points(group="subclust")
+    if not points:
+        raise SubclustError("subclust is not installed: run `pip install .` in its folder.")
+    found = discover(points)
+    for failure in found.failures:
+        warn(failure)
+    return found

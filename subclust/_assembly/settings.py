@@ -1,0 +1,124 @@
+"""Plain settings to a recipe and back: bases, presets, swaps and grids of starts."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from .._errors import SubclustError, unknown_name
+from .._interfaces.component import build, parameters_of
+from .._interfaces.contracts import describe
+from .._interfaces.stages import INTERFACES
+from .recipe import KEYS, Recipe
+from .registry import registry
+from .selection import Selection
+
+Settings = Mapping[str, Any]
+
+_MAX_DEPTH = 8
+
+
+def merge(settings: Settings, changes: Settings) -> dict[str, Any]:
+    """Apply changes. Naming another stage swaps it whole; anything else keeps its parameters."""
+    merged = dict(settings)
+    for key, change in changes.items():
+        if key not in (*KEYS, "base", "description"):
+            raise unknown_name("setting", key, KEYS)
+        if key in (*INTERFACES, "selection"):
+            old, change = _as_mapping(merged.get(key)), _as_mapping(change)
+            if isinstance(old, Mapping) and isinstance(change, Mapping):
+                same = change.get("name", old.get("name")) == old.get("name")
+                change = {**old, **change} if same else change
+        merged[key] = change
+    return merged
+
+
+def _as_mapping(stage: Any) -> Any:
+    return {"name": stage} if isinstance(stage, str) else stage
+
+
+def resolve(recipe: str | Settings, preset: str | None = None, depth: int = 0) -> dict[str, Any]:
+    """A recipe's settings on top of those of its `base`, each with its part of the preset."""
+    if depth > _MAX_DEPTH:
+        raise SubclustError("A recipe is its own base or start: break the circle.")
+    own = registry().find("algo", recipe) if isinstance(recipe, str) else recipe
+    settings = merge(resolve(own["base"], preset, depth + 1) if "base" in own else {}, own)
+    settings.pop("base", None)
+    if preset is not None and isinstance(recipe, str):
+        if preset not in (presets := registry().presets()):
+            raise unknown_name("preset", preset, presets)
+        settings = merge(settings, presets[preset].get(recipe, {}))
+    return settings
+
+
+def build_stage(group: str, given: Any) -> Any:
+    """A stage from its name, a mapping with its name and parameters, or the stage itself."""
+    given = _as_mapping(given)
+    if isinstance(given, INTERFACES[group]) and attrs.has(type(given)):
+        return given
+    if given is not None and not isinstance(given, Mapping):
+        raise SubclustError(
+            f"{group} must be a name or an instance of an attrs class that derives from "
+            f"subclust.{INTERFACES[group].__name__}, not {given!r}."
+        )
+    parameters = dict(given or {})
+    name = parameters.pop("name", "none")
+    if name == "none" and group != "labels":
+        for key in parameters:
+            raise SubclustError(
+                f"{group}.{key} is set, but the recipe has no {group} stage: add {group}=<name>."
+            )
+        return build_stage(group, "identity") if group == "transform" else None
+    return build(registry().find(group, name), parameters)
+
+
+def build_recipe(settings: Settings, preset: str | None = None, depth: int = 0) -> Recipe:
+    values = {key: value for key, value in settings.items() if key in KEYS}
+    values.setdefault("labels", "binary")
+    for group in INTERFACES:
+        values[group] = build_stage(group, values.get(group))
+    values["selection"] = Selection.of(values.get("selection") or {})
+    values["start"] = tuple(
+        build_recipe(variant, preset, depth + 1)
+        for start in _listed(values.get("start"))
+        for variant in _grid(resolve(start, preset, depth + 1))
+    )
+    return Recipe(**values)
+
+
+def _listed(start: Any) -> list[Any]:
+    if start is None or start == "none":
+        return []
+    starts = list(start) if isinstance(start, list | tuple) else [start]
+    if not all(isinstance(each, str | Mapping) for each in starts):
+        raise SubclustError(f"start must be a recipe, a list of recipes or none, not {start!r}.")
+    return starts
+
+
+def _grid(settings: Settings) -> list[dict[str, Any]]:
+    """One start for each combination of the stage parameters that are given as lists."""
+    axes = [
+        [{group: {key: value}} for value in values]
+        for group in INTERFACES
+        if isinstance(settings.get(group), Mapping)
+        for key, values in settings[group].items()
+        if isinstance(values, list)
+    ]
+    variants = []
+    for changes in itertools.product(*axes):
+        variant = dict(settings)
+        for change in changes:
+            variant = merge(variant, change)
+        variants.append(variant)
+    return variants
+
+
+def to_settings(recipe: Recipe) -> dict[str, Any]:
+    """Plain values with every default spelt out: `build_recipe` gives the recipe back."""
+    settings = parameters_of(recipe)
+    for stage in recipe.stages:
+        settings[stage.group] = {"name": describe(stage).partition("=")[2], **parameters_of(stage)}
+    settings["selection"] = recipe.selection.settings()
+    settings["start"] = [to_settings(start) for start in recipe.start]
+    return settings

@@ -1,0 +1,146 @@
+"""A folder of images, whose sub-folders are the true classes."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..._errors import SubclustError
+from ..._interfaces.data import Dataset
+from .options import height_and_width, is_none
+from .source import FileData
+from .wording import count, dimensions, listing
+
+IMAGE_SUFFIXES = frozenset(
+    {".bmp", ".gif", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff"}
+    | {".jfif", ".webp"}
+)
+_FORMATS = ("BMP", "GIF", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
+
+
+def read_pictures(folder: Path, options: FileData) -> Dataset:
+    if options.labels is not None and not is_none(options.labels):
+        raise SubclustError(
+            "The labels of images are the names of their sub-folders. "
+            "Leave data.labels out, or set data.labels=none."
+        )
+    notes = []
+    entries = {file.relative_to(folder).as_posix(): file for file in _walk(folder, ())}
+    files = {name: file for name, file in entries.items() if _is_image(file)}
+    if not files:
+        found = f" (it holds {listing(entries, 4)})" if entries else ""
+        raise SubclustError(
+            f"The folder {folder} has no images{found}. "
+            "Set data.path to a data file, or to a folder of PNG, JPEG, TIFF, BMP or PGM images."
+        )
+    if skipped := [name for name in entries if name not in files]:
+        notes.append(f"Skipped as hidden or not an image: {listing(skipped, 4)}.")
+    labels = None if is_none(options.labels) else _classes(list(files))
+    if labels is not None:
+        notes.append("True labels: the names of the sub-folders.")
+    images = _read_all(files, options, notes)
+    return Dataset(
+        images.reshape(len(images), -1),
+        labels,
+        ids=list(files),
+        image_shape=(images.shape[1], images.shape[2]),
+        notes=notes,
+    )
+
+
+def _is_hidden(path: Path) -> bool:
+    return path.name.startswith(".") or path.name == "__MACOSX"
+
+
+def _is_image(file: Path) -> bool:
+    return file.suffix.lower() in IMAGE_SUFFIXES and not _is_hidden(file) and file.is_file()
+
+
+def _natural(path: Path) -> tuple[list[str | int], str]:
+    """Sorts img2 before img10, and the same on every system."""
+    parts = re.split(r"(\d+)", path.name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+
+
+def _walk(folder: Path, ancestors: tuple[str, ...]) -> Iterator[Path]:
+    real = os.path.realpath(folder)
+    if real in ancestors:  # a link that leads back up
+        return
+    for entry in sorted(folder.iterdir(), key=_natural):
+        if entry.is_dir() and not _is_hidden(entry):
+            yield from _walk(entry, (*ancestors, real))
+        else:
+            yield entry
+
+
+def _classes(names: list[str]) -> np.ndarray | None:
+    folders = [name.split("/")[:-1] for name in names]
+    # Unpacking an archive often leaves one folder around everything.
+    depth = next(
+        (level for level, parts in enumerate(zip(*folders, strict=False)) if len(set(parts)) > 1),
+        min(map(len, folders)),
+    )
+    loose = [name for name, parts in zip(names, folders, strict=True) if len(parts) == depth]
+    if len(loose) == len(names):
+        return None
+    if loose:
+        raise SubclustError(
+            f"Some images are in sub-folders, which are the classes, but not {listing(loose, 3)}. "
+            "Move each into its class's folder, or set data.labels=none."
+        )
+    return np.array([parts[depth] for parts in folders])
+
+
+def _read_all(files: dict[str, Path], options: FileData, notes: list[str]) -> np.ndarray:
+    size = None if options.image_size is None else height_and_width(options.image_size)
+    images: list[np.ndarray] = []
+    in_colour = 0
+    for name, file in files.items():
+        pixels, had_colour = _read_grey(file, name, size)
+        if images and pixels.shape != images[0].shape:
+            raise SubclustError(
+                f"The images differ in size: {next(iter(files))} is {dimensions(images[0].shape)} "
+                f"and {name} is {dimensions(pixels.shape)} (height × width). "
+                f"Set data.image_size={'x'.join(map(str, images[0].shape))} to resize them all."
+            )
+        images.append(pixels)
+        in_colour += had_colour
+    if in_colour:
+        notes.append(f"Turned {count(in_colour, 'colour image')} grey.")
+    if {image.dtype.name for image in images} >= {"uint8", "uint16"}:
+        images = [i.astype(np.uint16) * 257 if i.dtype == np.uint8 else i for i in images]
+        notes.append("The 8-bit images were scaled to the range of the 16-bit ones.")
+    return np.stack(images)
+
+
+def _read_grey(file: Path, name: str, size: tuple[int, int] | None) -> tuple[np.ndarray, bool]:
+    from PIL import Image, ImageOps
+
+    try:
+        with Image.open(file, formats=_FORMATS) as opened:
+            image = ImageOps.exif_transpose(opened)
+        had_colour = Image.getmodebase(image.mode) != "L"
+        # Pillow's conversion to 8 bits clips deeper images instead of scaling them.
+        if not image.mode.startswith(("I", "F")):
+            if image.has_transparency_data:
+                page = Image.new("RGBA", image.size, "white")
+                image = Image.alpha_composite(page, image.convert("RGBA"))
+            image = image.convert("L")
+        pixels = np.asarray(image)
+    except (PermissionError, MemoryError):
+        raise
+    except Exception as error:  # each of Pillow's decoders has its own exceptions
+        raise SubclustError(
+            f"The image {name} is cut short, damaged or in another format. Replace or remove it."
+        ) from error
+    if not np.isfinite(pixels).all():
+        raise SubclustError(f"The image {name} has NaN or infinite pixels. Replace or remove it.")
+    if image.mode.startswith("I") and 0 <= pixels.min() <= pixels.max() < 2**16:
+        pixels = pixels.astype(np.uint16)
+    if size is not None and pixels.shape != size:
+        exact = Image.fromarray(pixels.astype(np.float32))
+        resized = np.asarray(exact.resize(size[::-1], Image.Resampling.BILINEAR))
+        pixels = resized if image.mode == "F" else resized.round().astype(pixels.dtype)
+    return pixels, had_colour

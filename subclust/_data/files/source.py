@@ -1,0 +1,121 @@
+"""`data=file`: the user's own data."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from ..._errors import SubclustError
+from ..._interfaces.component import parameter
+from ..._interfaces.data import Dataset, DataSource
+from .options import DELIMITERS, height_and_width, is_none
+from .paths import locate
+from .wording import count, dimensions
+
+
+@attrs.frozen
+class FileData(DataSource):
+    """Your own data: CSV or other text, .xlsx, .npy, .npz, .mat, or a folder of images.
+
+    Whatever is left at None is worked out from the file.
+
+    Parameters
+    ----------
+    path : str
+    labels, ids : str or int, optional
+        The name or number (from 1) of a column, the name of a variable, or "none".
+    ignore : str, int or list of them, optional
+        Columns to leave out.
+    samples : {"rows", "columns"}, optional
+    variable : str or int, optional
+        The array of a .mat or .npz file, or the sheet of a workbook.
+    header : int or "none", optional
+        The number (from 1) of the row with the column names.
+    delimiter : str, optional
+        "comma", "semicolon", "tab", "space", "pipe", or the character itself.
+    decimal : {"point", "comma"}, optional
+    encoding : str, optional
+    image_size : str or int, optional
+        Height and width, as in "48x42". The images of a folder are resized to it; the samples of
+        a file are taken as images of that size.
+    """
+
+    name: ClassVar[str] = "file"
+
+    path: str | Path | None = parameter(None)
+    labels: str | int | None = parameter(None)
+    ids: str | int | None = parameter(None)
+    ignore: str | int | Sequence[str | int] | None = parameter(None)
+    samples: str | None = parameter(None, choices=("rows", "columns"))
+    variable: str | int | None = parameter(None)
+    header: int | bool | str | None = parameter(None)
+    delimiter: str | None = parameter(None)
+    decimal: str | None = parameter(None, choices=("point", "comma"))
+    encoding: str | None = parameter(None)
+    image_size: str | int | None = parameter(None)
+
+    def __attrs_post_init__(self) -> None:
+        header, delimiter = self.header, self.delimiter
+        if not (header is None or is_none(header) or (isinstance(header, int) and header >= 1)):
+            raise SubclustError(
+                f"data.header must be a row number, counted from 1, or none, not {header!r}."
+            )
+        if delimiter not in (None, *DELIMITERS) and not re.fullmatch(r'[^\w"\r\n]', str(delimiter)):
+            raise SubclustError(
+                "data.delimiter must be comma, semicolon, tab, space, pipe or one punctuation "
+                f"mark, not {delimiter!r}."
+            )
+        if self.image_size is not None:
+            height_and_width(self.image_size)
+
+    def load(self) -> Dataset:
+        from .formats import read  # the readers import this class
+
+        if self.path is None or not str(self.path).strip():
+            raise SubclustError("data=file needs a file or folder: add data.path=mine.csv.")
+        try:
+            path = locate(str(self.path))
+            dataset = read(path, self)
+        except OSError as error:
+            raise SubclustError(
+                f"{error.filename or self.path} cannot be opened: {error.strerror or error}. "
+                "Check its permissions, and close any program that has it open."
+            ) from error
+        except MemoryError as error:
+            raise SubclustError(
+                f"{self.path} does not fit in memory, or is damaged. "
+                "Save large data as .npy, which is read from disk as needed."
+            ) from error
+        dataset = attrs.evolve(dataset, name=path.name, image_shape=self._image_shape(dataset))
+        return attrs.evolve(dataset, notes=(_summary(dataset), *dataset.notes))
+
+    def trials(
+        self, n_classes: int | None, count: int, seed: int
+    ) -> Sequence[Callable[[], Dataset]]:
+        """Every trial is the whole file: no classes are drawn from a user's data."""
+        whole = self.load()
+        return [lambda: whole] * count
+
+    def _image_shape(self, dataset: Dataset) -> tuple[int, int] | None:
+        if self.image_size is None:
+            return dataset.image_shape
+        height, width = height_and_width(self.image_size)
+        if height * width != dataset.samples.shape[1]:
+            raise SubclustError(
+                f"data.image_size={self.image_size} makes {height * width} pixels, but a sample "
+                f"has {dataset.samples.shape[1]} values. Only the images of a folder are resized."
+            )
+        return height, width
+
+
+def _summary(dataset: Dataset) -> str:
+    n_samples, n_features = dataset.samples.shape
+    text = f"{dataset.name}: {count(n_samples, 'sample')} with {count(n_features, 'feature')}"
+    if dataset.image_shape is not None:
+        text += f" (images of {dimensions(dataset.image_shape)})"
+    if dataset.labels is None:
+        return f"{text}, without true labels."
+    return f"{text}, in {count(len(np.unique(dataset.labels)), 'true class')}."

@@ -1,0 +1,1 @@
+"""What a plugin sees: the stages, their state, the other extension points and the hooks."""

@@ -1,0 +1,110 @@
+"""The interface of a data set, and the draws of classes that trials run on."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from .._errors import SubclustError
+from .component import Component
+
+
+@attrs.frozen(eq=False)
+class Dataset:
+    """Samples in rows, and what is known about them.
+
+    Attributes
+    ----------
+    samples : array of shape (n_samples, n_features)
+        May be memory-mapped or sparse.
+    labels : array of shape (n_samples,), optional
+        The true classes, as numbers or text. They are used for scoring only.
+    name : str
+    ids : sequence of str, optional
+        One name a sample.
+    feature_names : sequence of str, optional
+    image_shape : (height, width), optional
+        Set if each sample is a grey image, stored row by row.
+    notes : sequence of str
+        Sentences that tell the user what was understood.
+    scored : boolean array of shape (n_samples,), optional
+        Which samples have a true label, if not all do. The others' `labels` mean nothing.
+    known : array of str of shape (n_samples,), optional
+        The classes that the fit may see, with "" for a sample whose class it may not.
+    positions : integer array of shape (n_samples, 2), optional
+        Each sample's row and column, from 0, if the samples are the pixels of one scene.
+    scene_shape : (height, width), optional
+        The size of that scene.
+    first_gap : str
+        Where the first NaN of `samples` stands in the file and what is written there, if any is.
+    """
+
+    samples: Any
+    labels: np.ndarray | None = None
+    name: str = ""
+    ids: Sequence[str] | None = None
+    feature_names: Sequence[str] | None = None
+    image_shape: tuple[int, int] | None = None
+    notes: Sequence[str] = ()
+    scored: np.ndarray | None = None
+    known: np.ndarray | None = None
+    positions: np.ndarray | None = None
+    scene_shape: tuple[int, int] | None = None
+    first_gap: str = ""
+
+
+class DataSource(Component):
+    """A data set: a frozen attrs class with a `name` and a `load` method.
+
+    Attributes
+    ----------
+    default_n_classes : int or None
+        How many classes a trial draws when the user does not say; None takes them all.
+    """
+
+    group: ClassVar[str] = "data"
+    default_n_classes: ClassVar[int | None] = None
+
+    def load(self) -> Dataset:
+        """Read the whole set."""
+        raise NotImplementedError
+
+    def trials(
+        self, n_classes: int | None, count: int, seed: int
+    ) -> Sequence[Callable[[], Dataset]]:
+        """One function a trial, which returns that trial's data.
+
+        By default each trial draws `n_classes` classes from the loaded set. The draw depends only
+        on `seed` and the trial's number, so that algorithms meet the same draws.
+        """
+        whole = self.load()
+        if not whole.name:
+            whole = attrs.evolve(whole, name=self.name)
+        wanted = n_classes or self.default_n_classes
+        classes = np.unique(whole.labels) if whole.labels is not None else None
+        if classes is None or wanted is None or wanted == len(classes):
+            return [lambda: whole] * count
+        if wanted > len(classes):
+            raise SubclustError(
+                f"data={self.name} has {len(classes)} classes: set n_clusters to at most that, "
+                f"not {wanted}."
+            )
+        return [partial(_draw, whole, classes, wanted, seed, trial) for trial in range(count)]
+
+
+def _draw(whole: Dataset, classes: np.ndarray, wanted: int, seed: int, trial: int) -> Dataset:
+    assert whole.labels is not None
+    chosen = np.sort(np.random.default_rng([seed, trial]).choice(classes, wanted, replace=False))
+    rows = np.flatnonzero(np.isin(whole.labels, chosen))
+    return attrs.evolve(
+        whole,
+        samples=whole.samples[rows],
+        labels=np.asarray(whole.labels)[rows],
+        name=f"{whole.name} {','.join(map(str, chosen))}",
+        scored=None if whole.scored is None else whole.scored[rows],
+        known=None if whole.known is None else whole.known[rows],
+        positions=None if whole.positions is None else whole.positions[rows],
+        ids=None if whole.ids is None else [whole.ids[row] for row in rows.tolist()],
+    )

@@ -1,0 +1,66 @@
+"""What a plugin may add besides stages: rules that judge a clustering, and scores."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from .component import Component
+from .state import State
+
+
+class Survey(Protocol):
+    """The fitted samples, for a rule that judges clusterings of them. It holds no true labels.
+
+    Attributes
+    ----------
+    samples : array of shape (n_samples, n_features)
+    """
+
+    @property
+    def samples(self) -> np.ndarray: ...
+
+    def directions(
+        self, rank: int, *, normalize: bool = True, center: bool = False, lift: float = 0.0
+    ) -> np.ndarray:
+        """The samples, prepared as a recipe would, in at most `rank` principal directions."""
+
+    def graph(self, recipe: Mapping[str, Any], rng: np.random.Generator) -> Any:
+        """The affinity that a recipe's first round builds."""
+
+    def subset(self, rows: np.ndarray) -> "Survey":
+        """The same for some of the samples."""
+
+
+class Criterion(Component):
+    """Ranks a recipe's starts. `selection.<name>=<weight>` gives it a say."""
+
+    group: ClassVar[str] = "criterion"
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> Sequence[float]:
+        """One number a start, lower for the better, from its `memberships` and `affinity`."""
+        raise NotImplementedError
+
+
+class Counter(Component):
+    """Estimates the number of clusters. `counter=<name>` selects it for `n_clusters=auto`."""
+
+    group: ClassVar[str] = "counter"
+
+    def scores(self, survey: Survey, counts: range, rng: np.random.Generator) -> dict[int, float]:
+        """The evidence for some or all of `counts`; the highest wins."""
+        raise NotImplementedError
+
+
+class Score(Component):
+    """A figure for every labelled run, in result.json and the tables."""
+
+    group: ClassVar[str] = "score"
+
+    def measure(self, truth: np.ndarray, labels: np.ndarray) -> float:
+        """Compare the true classes with the clusters; both are numbered from 0."""
+        raise NotImplementedError
+
+
+# The method that each kind has to define.
+EXTENSIONS: dict[type[Component], str] = {Criterion: "costs", Counter: "scores", Score: "measure"}

@@ -1,0 +1,1 @@
+"""The estimator, its one check of the input, and model files."""

@@ -1,0 +1,122 @@
+"""The model file: an .npz of plain arrays and one JSON header. See docs/formats.md."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import __version__
+from .._assembly.registry import registry
+from .._atomic import atomic_file
+from .._errors import SubclustError
+from .._fitting.frame import Frame
+from .._fitting.pipeline import Fit
+from .._fitting.predictor import Density, Predictor
+from .._fitting.subspaces import Subspace
+from .._interfaces.component import Component, build, parameters_of, plain
+
+FORMAT = 1
+
+# Renaming a field of one of these classes changes the format, and needs a migration in `read`.
+_RECORDS: dict[str, type] = {
+    "fit": Fit,
+    "predictor": Predictor,
+    "frame": Frame,
+    "density": Density,
+    "subspace": Subspace,
+}
+_RECORD_NAMES = {cls: name for name, cls in _RECORDS.items()}
+
+
+def write(path: Path, content: dict[str, Any]) -> None:
+    arrays: dict[str, Any] = {}
+    header = {"format": FORMAT, "subclust": __version__, "content": _encode(content, arrays)}
+    with atomic_file(path, binary=True) as file:
+        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+
+
+def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    value = plain(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | tuple):
+        items = [_encode(item, arrays) for item in value]
+        return items if isinstance(value, list) else {"tuple": items}
+    if isinstance(value, dict):
+        return {"pairs": [_encode(list(pair), arrays) for pair in value.items()]}
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        key = f"array{len(arrays)}"
+        arrays[key] = value
+        return {"array": key}
+    if sparse.issparse(value):
+        rows = sparse.csr_array(value)
+        return {"csr": _encode([rows.data, rows.indices, rows.indptr, rows.shape], arrays)}
+    if type(value) in _RECORD_NAMES:
+        kind = {"record": _RECORD_NAMES[type(value)]}
+    elif _is_registered(value):
+        kind = {"group": value.group, "name": value.name}
+    else:
+        raise SubclustError(
+            f"The model holds a {type(value).__name__}, which no installed plugin registers, so it "
+            "could not be loaded again. Return its class from a plugin's subclust_stages hook."
+        )
+    return {**kind, "fields": {k: _encode(v, arrays) for k, v in parameters_of(value).items()}}
+
+
+def _is_registered(value: Any) -> bool:
+    if not isinstance(value, Component):
+        return False
+    entry = registry().groups[value.group].get(getattr(value, "name", ""))
+    return entry is not None and entry.item is type(value)
+
+
+def read(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise SubclustError(f"There is no model file at {path}: give the path that was saved to.")
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["format"] != FORMAT:
+                raise SubclustError(
+                    f"{path} has model format {header['format']}, and this subclust reads format "
+                    f"{FORMAT}: upgrade subclust."
+                )
+            content: dict[str, Any] = _decode(header["content"], arrays)
+            if not isinstance(content["fit"], Fit):
+                raise TypeError("no fit")
+            return content
+    except SubclustError:
+        raise
+    except Exception as error:  # a damaged archive can fail in any of its layers
+        raise SubclustError(
+            f"{path} is not a subclust model, or is damaged or cut short: save the model again."
+        ) from error
+
+
+def _decode(node: Any, arrays: Any) -> Any:
+    if isinstance(node, list):
+        return [_decode(item, arrays) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if "tuple" in node:
+        return tuple(_decode(node["tuple"], arrays))
+    if "pairs" in node:
+        return dict(_decode(node["pairs"], arrays))
+    if "array" in node:
+        return arrays[node["array"]]
+    if "csr" in node:
+        *parts, shape = _decode(node["csr"], arrays)
+        matrix = sparse.csr_array(tuple(parts), shape)
+        matrix.check_format()
+        return matrix
+    fields = {key: _decode(value, arrays) for key, value in node["fields"].items()}
+    if "record" in node:
+        return _RECORDS[node["record"]](**fields)
+    if node["name"] not in registry().groups[node["group"]]:
+        raise SubclustError(
+            f"The model uses {node['group']}={node['name']}, which is not registered here: "
+            "install the plugin that provides it."
+        )
+    return build(registry().find(node["group"], node["name"]), fields)

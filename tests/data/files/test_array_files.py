@@ -1,0 +1,203 @@
+import os
+import tracemalloc
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.io import savemat
+
+from subclust._data.files.source import FileData
+from subclust._errors import SubclustError
+
+X = np.random.default_rng(0).normal(size=(12, 5))
+Y = np.array([1, 2, 3] * 4)
+ONE_HOT = np.eye(3)[Y - 1]
+IMAGES = np.random.default_rng(0).integers(0, 256, (12, 4, 3), dtype=np.uint8)
+
+
+def cells(*contents):
+    array = np.empty(len(contents), dtype=object)
+    for index, content in enumerate(contents):
+        array[index] = content
+    return array
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(suffix, content, **options):
+        file = tmp_path / f"mine{suffix}"
+        if suffix == ".npy":
+            np.save(file, content)
+        elif suffix == ".npz":
+            np.savez(file, **content)
+        else:
+            savemat(file, content)
+        return FileData(path=file, **options).load()
+
+    return load
+
+
+def test_npy_stays_on_disk(tmp_path):
+    np.save(tmp_path / "big.npy", np.full((200_000, 32), 0.5, dtype=np.float32))
+    FileData(path=tmp_path / "big.npy").load()  # imports do not count
+    tracemalloc.start()
+    samples = FileData(path=tmp_path / "big.npy").load().samples
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert isinstance(samples, np.memmap) and not samples.flags.writeable
+    assert peak < samples.nbytes / 5
+
+
+def test_npy_with_a_counter_and_labels(load):
+    table = np.column_stack([range(12), X, Y])
+    with pytest.raises(SubclustError, match=r"data\.labels=7"):
+        load(".npy", table)
+    data = load(".npy", table, labels=7)
+    np.testing.assert_array_equal(data.samples, X)
+    assert isinstance(data.samples, np.memmap)
+    assert (data.labels.tolist(), data.ids[10]) == (Y.tolist(), "10")
+
+
+def test_npy_of_records(load):
+    data = load(".npy", np.rec.fromarrays([*X.T, Y], names="a,b,c,d,e,label"))
+    np.testing.assert_array_equal(data.samples, X)
+    assert data.labels.tolist() == list(map(str, Y))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "content"),
+    [
+        (".npy", IMAGES),
+        (".npy", IMAGES[..., None]),
+        (".mat", {"faces": np.moveaxis(IMAGES, 0, -1), "gnd": Y}),
+        (".mat", {"faces": np.moveaxis(IMAGES, 0, -1)}),
+    ],
+)
+def test_three_axes_are_images(load, suffix, content):
+    data = load(suffix, content)
+    np.testing.assert_array_equal(data.samples, IMAGES.reshape(12, 12))
+    assert data.image_shape == (4, 3)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("samples", ["rows", "columns"])
+def test_nan_is_located_in_the_stored_array(load, order, samples):
+    bad = X.copy(order)
+    bad[7, 2] = np.nan
+    with pytest.raises(SubclustError, match=r"row 8, column 3 .* NaN"):
+        load(".npy", bad, samples=samples)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"X": X, "y": Y},
+        {"arr_0": X, "arr_1": Y},
+        {"fea": X.T, "gnd": Y.astype(float)[:, None], "k": 3},
+        {"A": X, "B": ONE_HOT},
+        {"Y": X.T, "Label": 2 * ONE_HOT.T - 1},
+    ],
+)
+def test_samples_and_labels_are_found(load, suffix, content):
+    data = load(suffix, content)
+    np.testing.assert_array_equal(data.samples, X)
+    np.testing.assert_array_equal(data.labels, Y)
+    unlabelled = load(suffix, content, labels="none")
+    np.testing.assert_array_equal(unlabelled.samples, X)
+    assert unlabelled.labels is None
+
+
+def test_struct_with_text_labels_and_ids(load):
+    names, labels = [f"{n:03}" for n in range(12)], ["ox", "horse"] * 6
+    data = load(".mat", {"set": {"X": X.T, "labels": labels, "names": cells(*names)}})
+    np.testing.assert_array_equal(data.samples, X)
+    assert (data.ids, data.labels.tolist()) == (names, labels)
+
+
+@pytest.mark.parametrize("variable", ["X.2", "x{2}", 2])
+def test_views_need_a_choice(load, variable):
+    content = {"X": cells(X[:, :2], X), "Y": Y}
+    with pytest.raises(SubclustError, match=r"X.1 \(12×2\), X.2 \(12×5\).*data.variable=X.1"):
+        load(".mat", content)
+    np.testing.assert_array_equal(load(".mat", content, variable=variable).samples, X)
+
+
+def test_sparse_stays_sparse(load, tmp_path):
+    sparse.save_npz(tmp_path / "sparse.npz", sparse.coo_matrix(X))
+    from_mat = load(".mat", {"X": sparse.csc_matrix(X.T), "Y": sparse.csc_matrix(ONE_HOT)})
+    for data in (from_mat, FileData(path=tmp_path / "sparse.npz").load()):
+        assert data.samples.format == "csr"
+        np.testing.assert_array_equal(data.samples.toarray(), X)
+    np.testing.assert_array_equal(from_mat.labels, Y)
+
+
+def test_version_7_3(tmp_path):
+    matrix = sparse.csc_matrix(X)
+    with h5py.File(tmp_path / "new.mat", "w", userblock_size=512) as root:
+        root["#refs#/a"] = X.T
+        root["s/views"] = np.array([[root["#refs#/a"].ref]], dtype=h5py.ref_dtype)
+        root["S/data"], root["S/ir"], root["S/jc"] = matrix.data, matrix.indices, matrix.indptr
+        root["S"].attrs["MATLAB_sparse"] = 12
+        root["gnd"] = (Y + 96).astype(np.uint16)[None]
+        root["gnd"].attrs["MATLAB_class"] = np.bytes_("char")
+    dense = FileData(path=tmp_path / "new.mat", variable="views").load()
+    np.testing.assert_array_equal(dense.samples, X)
+    assert dense.labels.tolist() == list("abc" * 4)
+    samples = FileData(path=tmp_path / "new.mat", variable="S").load().samples
+    np.testing.assert_array_equal(samples.toarray(), X)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "content", "options", "message"),
+    [
+        (".npy", X.astype(object), {}, "pickled"),
+        (".npz", {"X": X.astype(object)}, {}, "pickled"),
+        (".npz", {"X": X, "y": Y.astype(object)}, {"labels": "y"}, "pickled"),
+        (".npy", X[0], {}, "not a matrix"),
+        (".npy", X[:0], {}, "not a matrix"),
+        (".npy", X * 1j, {}, "complex"),
+        (".npy", X, {"image_size": "2x2"}, "4 pixels"),
+        (".npz", {"y": Y}, {}, "no matrix"),
+        (".mat", {"X": X.T}, {}, "data.samples=columns for 12"),
+        (".mat", {"X": X, "gnd": Y[:-1]}, {}, "one value for each sample"),
+        (".mat", {"X": X, "gnd": np.where(Y == 2, np.nan, Y)}, {}, "Label 2 .* nan"),
+        (".mat", {"X": X, "gnd": Y, "labels": np.sort(Y)}, {}, "data.labels=gnd"),
+        (".mat", {"X": X}, {"labels": "gnd"}, r"Choose from X \(12×5\)"),
+        (".mat", {"X": sparse.csc_matrix([[1, 0], [0, 1], [np.inf, 2]])}, {}, "row 3, column 1"),
+    ],
+)
+def test_mistakes_are_named(load, suffix, content, options, message):
+    with pytest.raises(SubclustError, match=message):
+        load(suffix, content, **options)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "content"), [(".npy", X), (".npz", {"X": X}), (".mat", {"X": X})]
+)
+def test_a_truncated_file_is_refused(load, tmp_path, suffix, content):
+    load(suffix, content)
+    whole = (tmp_path / f"mine{suffix}").read_bytes()
+    for length in (3, 50, 140, len(whole) - 9):
+        (tmp_path / f"cut{suffix}").write_bytes(whole[:length])
+        with pytest.raises(SubclustError, match="cut short"):
+            FileData(path=tmp_path / f"cut{suffix}").load()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "shape", "n_classes"),
+    [
+        ("binaryalphadigs_fea_gnd.mat", {}, (1404, 320), 36),
+        ("Alphabet.mat", {}, (1014, 320), 26),
+        ("yaleb10.mat", {}, (640, 2016), 10),
+        ("two_views_v73.mat", {"variable": "X.2"}, (200, 2), 4),
+    ],
+)
+def test_files_from_researchers(name, options, shape, n_classes):
+    file = Path(os.environ.get("SUBCLUST_DATA", ""), "samples", name)
+    if not file.exists():
+        pytest.skip(f"SUBCLUST_DATA has no samples/{name}")
+    data = FileData(path=file, **options).load()
+    assert (data.samples.shape, len(np.unique(data.labels))) == (shape, n_classes)

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+from subclust._data.files.source import FileData
+from subclust._errors import SubclustError
+
+PIXELS = np.arange(12, dtype=np.uint8).reshape(4, 3) * 20
+
+
+def save(file, pixels=PIXELS, **settings):
+    file.parent.mkdir(parents=True, exist_ok=True)
+    Image.fromarray(pixels).save(file, **settings)
+
+
+def test_sub_folders_are_classes_in_natural_order(tmp_path):
+    names = ["all/02/img2.png", "all/02/img10.PGM", "all/10/a.bmp"]
+    for shade, name in enumerate(names):
+        save(tmp_path / name, PIXELS + shade)
+    for junk in ("all/02/._img2.png", "all/Thumbs.db"):
+        (tmp_path / junk).write_text("junk")
+    data = FileData(path=tmp_path).load()
+    assert (data.ids, data.labels.tolist(), data.image_shape) == (names, ["02", "02", "10"], (4, 3))
+    np.testing.assert_array_equal(data.samples, PIXELS.ravel() + np.arange(3)[:, None])
+    assert "Thumbs.db" in data.notes[1]
+
+
+def test_colour_depth_and_rotation_do_not_matter(tmp_path):
+    turned = Image.Exif()
+    turned[0x0112] = 6
+    save(tmp_path / "colour.png", np.dstack([PIXELS] * 3))
+    save(tmp_path / "deep.png", PIXELS.astype(np.uint16) * 257)
+    save(tmp_path / "turned.png", np.rot90(PIXELS), exif=turned)
+    data = FileData(path=tmp_path).load()
+    np.testing.assert_array_equal(data.samples, [PIXELS.ravel().astype(int) * 257] * 3)
+    assert data.labels is None
+
+
+def test_differing_sizes_are_settled_by_an_option(tmp_path):
+    save(tmp_path / "a.png")
+    save(tmp_path / "b.png", np.full((9, 9), 1000, dtype=np.uint16))
+    with pytest.raises(SubclustError, match=r"b.png is 9×9.*data\.image_size=4x3"):
+        FileData(path=tmp_path).load()
+    assert FileData(path=tmp_path, image_size="4x3").load().samples[1].tolist() == [1000] * 12
+
+
+def test_mistakes_are_named(tmp_path):
+    with pytest.raises(SubclustError, match="no images"):
+        FileData(path=tmp_path).load()
+    save(tmp_path / "cats/a.png")
+    save(tmp_path / "loose.png")
+    with pytest.raises(SubclustError, match=r"loose\.png.*data\.labels=none"):
+        FileData(path=tmp_path).load()
+    (tmp_path / "loose.png").write_bytes((tmp_path / "loose.png").read_bytes()[:45])
+    with pytest.raises(SubclustError, match=r"loose\.png is cut short"):
+        FileData(path=tmp_path, labels="none").load()

@@ -1,0 +1,244 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from subclust._data.files.source import FileData
+from subclust._errors import SubclustError
+
+X = np.random.default_rng(0).normal(size=(12, 3)).round(4)
+IDS = [f"{3 * number:03}" for number in range(12)]
+LABELS = ["café", "thé", "eau"] * 4
+CLASSES = np.array([0, 1, 2] * 4)
+
+
+def lines(*columns, delimiter=","):
+    rows = np.column_stack([np.asarray(column).astype(str) for column in columns])
+    return "".join(delimiter.join(row) + "\n" for row in rows)
+
+
+CLEAN = "id,a,b,c,label\n" + lines(IDS, X, LABELS)
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, **options):
+        file = tmp_path / "mine.CSV"
+        file.write_bytes(content.encode() if isinstance(content, str) else content)
+        return FileData(path=str(file), **options).load()
+
+    return load
+
+
+SAVED = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "cp1252": CLEAN.encode("cp1252"),
+    "stray byte": CLEAN.encode().replace("é".encode(), b"\xe9", 1),
+    "decomposed accent": CLEAN.replace("é", "e\u0301", 1),
+    "windows": CLEAN.replace("\n", "\r\n"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "spaces and decimal commas": CLEAN.replace(",", "  ").replace(".", ","),
+    "padded": CLEAN.replace(",", " , "),
+    "empty rows": CLEAN.replace("\n", "\n\n,,,,\n"),
+    "trailing separator": CLEAN.replace("\n", ",\n"),
+    "title": "Survey, 2024\n\n" + CLEAN,
+    "title and spaces": "Survey of the year 2024\n" + CLEAN.replace(",", " "),
+    "comments": "# made on 1 May\n# 12,3\n" + CLEAN + "# end\n",
+    "savetxt header": "# " + CLEAN.replace(",", " "),
+    "units": CLEAN.replace("label\n", "label\n-,kg,-,-,-\n"),
+    "total": CLEAN + "Total,1,2,3,\n",
+    "sep line": "sep=|\n" + CLEAN.replace(",", "|"),
+    "upper case": CLEAN.replace("id,", "ID,").replace("label", "Class"),
+    "no header": CLEAN.partition("\n")[2],
+    "minus sign": CLEAN.replace("-", "−"),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(load, form):
+    data = load(SAVED[form])
+    np.testing.assert_array_equal(data.samples, X)
+    assert (data.ids, data.labels.tolist()) == (IDS, LABELS)
+
+
+def test_notes_say_what_was_understood(load):
+    data = load(SAVED["cp1252"])
+    assert (data.name, data.feature_names) == ("mine.CSV", ["a", "b", "c"])
+    assert data.notes[0] == "mine.CSV: 12 samples with 3 features, in 3 true classes."
+    assert {"Ids: column 1 ('id').", "True labels: column 5 ('label')."} < set(data.notes)
+    assert "cp1252" in data.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [
+        ("cp932", ["薬表セケキグ", "リンゴ", "バナナ"]),
+        ("gbk", ["苹果", "香蕉", "中国人"]),
+        ("cp1251", ["яблоко", "груша", "слива"]),
+    ],
+)
+def test_code_pages(load, encoding, words):
+    content = lines(X, words * 4).encode(encoding)
+    assert load(content, encoding=encoding).labels.tolist() == words * 4
+    assert load(content).labels.tolist() == words * 4
+
+
+@pytest.mark.parametrize("index", [True, False])
+@pytest.mark.parametrize("header", [True, False])
+def test_pandas_index_and_numbered_header(load, index, header):
+    data = load(pd.DataFrame(X).to_csv(index=index, header=header))
+    np.testing.assert_array_equal(data.samples, X)
+    assert data.ids == ([str(number) for number in range(12)] if index else None)
+
+
+@pytest.mark.parametrize(
+    ("content", "has_ids", "has_labels"),
+    [
+        ('"a" "b" "c"\n' + lines([f'"{n}"' for n in range(2, 26, 2)], X, delimiter=" "), 1, 0),
+        ("Unnamed: 0,a,b,c\n" + lines(range(24, 0, -2), X), 1, 0),
+        ("Sample No.,a,b,c,Y\n" + lines(range(24, 0, -2), X, CLASSES), 1, 1),
+        ("true_label,a,b,c,PatientID\n" + lines(CLASSES, X, [7] * 12), 1, 1),
+        ("0,1,2,target\n" + lines(X, CLASSES), 0, 1),
+        ("id,400,415,420\n" + lines(IDS, X), 1, 0),
+        ("a,b,c,target\n" + lines(X, X[:, 0] / 3), 0, 0),
+        ("a,b,c,remarks\n" + lines(X, ["odd", *[""] * 11]), 0, 0),
+        (lines(range(1, 13), X), 1, 0),
+        (lines([f"#{n}" for n in range(12)], X), 1, 0),
+        (lines([f"img {n}" for n in range(12)], X, delimiter="\t"), 1, 0),
+        (lines([f"{n}_1" for n in range(12)], X), 1, 0),
+    ],
+)
+def test_ids_and_labels_are_not_features(load, content, has_ids, has_labels):
+    data = load(content)
+    np.testing.assert_array_equal(data.samples, X)
+    assert (data.ids is not None, data.labels is not None) == (has_ids, has_labels)
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("", X),
+        ("", X * 1e150),
+        ("", X * 1e-150),
+        ("", X[:1]),
+        ("", np.arange(30).reshape(6, 5)),
+        ("", np.random.default_rng(1).integers(0, 2, (40, 6))),
+        ("", np.random.default_rng(1).integers(0, 256, (40, 6))),
+        ("", np.column_stack([np.ones(12), X, np.zeros(12)])),
+        ("x,y,z\n", np.column_stack([range(12), CLASSES, CLASSES])),
+        ("NO,refractive index,y\n", X),
+        ("f1,f2,f3,f4\n", np.column_stack([X, CLASSES])),
+    ],
+)
+def test_clean_numbers_just_work(load, header, values):
+    data = load(header + lines(values))
+    np.testing.assert_array_equal(data.samples, values)
+    assert data.labels is None and data.ids is None
+
+
+def test_pixels_work_and_a_label_among_them_is_noticed(load):
+    from sklearn.datasets import load_digits
+
+    pixels, digits = (array[:300].astype(int) for array in load_digits(return_X_y=True))
+    np.testing.assert_array_equal(load(lines(pixels)).samples, pixels)
+    with pytest.raises(SubclustError, match=r"data\.labels=65"):
+        load(lines(pixels, digits))
+
+
+def test_a_doubtful_edge_column_is_settled_by_an_option(load):
+    content = lines(X, CLASSES)
+    with pytest.raises(SubclustError, match=r"data\.labels=4 .* data\.labels=none"):
+        load(content)
+    assert load(content, labels=4).labels.tolist() == ["0", "1", "2"] * 4
+    assert load(content, labels="none").samples.shape == (12, 4)
+    np.testing.assert_array_equal(load(content, ignore=4).samples, X)
+
+    content = lines(np.arange(12) ** 2 + 500, X)
+    with pytest.raises(SubclustError, match=r"data\.ids=1 .* data\.ids=none"):
+        load(content)
+    assert load(content, ids=1).ids[:2] == ["500", "501"]
+    assert load(content, ids="none").samples.shape == (12, 4)
+
+
+def test_a_doubtful_decimal_mark_is_settled_by_an_option(load):
+    content = "a;b\n1,234;5\n7;2,500\n"
+    with pytest.raises(SubclustError, match=r"row 2, column 1 .*data\.decimal=comma"):
+        load(content)
+    assert load(content, decimal="comma").samples.tolist() == [[1.234, 5], [7, 2.5]]
+    assert load(content, decimal="point").samples.tolist() == [[1234, 5], [7, 2500]]
+    assert load("1.234,5;2\n1.000;0,5\n").samples.tolist() == [[1234.5, 2], [1000, 0.5]]
+
+
+def test_a_doubtful_header_is_settled_by_an_option(load):
+    content = "400,410,420\n" + lines(X)
+    with pytest.raises(SubclustError, match=r"data\.header=1 .* data\.header=none"):
+        load(content)
+    np.testing.assert_array_equal(load(content, header=1).samples, X)
+    assert len(load(content, header="none").samples) == 13
+
+
+def test_unwanted_labels_do_not_become_a_feature(load):
+    data = load(CLEAN, labels="none")
+    np.testing.assert_array_equal(data.samples, X)
+    assert data.labels is None
+
+
+@pytest.mark.parametrize("ignore", [["A", 4], "a,4"])
+def test_ignored_columns(load, ignore):
+    np.testing.assert_array_equal(load(CLEAN, ignore=ignore).samples, X[:, [1]])
+
+
+def test_samples_in_columns(load):
+    np.testing.assert_array_equal(load(lines(X.T), samples="columns").samples, X)
+    np.testing.assert_array_equal(load(pd.DataFrame(X.T).to_csv(), samples="columns").samples, X)
+    cells = np.array([line.split(",") for line in CLEAN.splitlines()], dtype=object).T
+    data = load(lines(cells), samples="columns")
+    np.testing.assert_array_equal(data.samples, X)
+    assert (data.ids, data.labels.tolist()) == (IDS, LABELS)
+    cells[2, 5] = "nan"
+    with pytest.raises(SubclustError, match="row 3, column 6"):
+        load(lines(cells), samples="columns")
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "inf", "1e999", "n/a", "about 3", "#DIV/0!", "1_0"])
+@pytest.mark.parametrize("top", ["", "Title\n\n", "Title\n\na,b,c\n"])
+@pytest.mark.parametrize(("row", "column"), [(0, 0), (0, 2), (5, 1), (11, 0)])
+def test_a_bad_cell_is_located_as_the_user_sees_it(load, cell, top, row, column):
+    cells = X.astype(object)
+    cells[row, column] = cell
+    with pytest.raises(
+        SubclustError, match=f"row {len(top.splitlines()) + row + 1}, column {column + 1}"
+    ):
+        load(top + lines(cells))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (lines(X) + "1.5,2.5", {}, "Row 13 .* 2 cells .* column 3 is missing"),
+        (lines(X) + "1,2,3,4", {}, "Row 13 .* 4 cells .* column 4 is extra"),
+        ("1.5\n" + lines(X), {}, "Row 1 .* 1 cell "),
+        (CLEAN + "036", {}, "Row 14"),
+        (CLEAN.replace("eau", '"eau', 1), {}, "Row 4 .*quotation"),
+        (CLEAN.replace("eau", "", 1), {}, "row 4, column 5 .* no label"),
+        (lines(X, [f"{n}.5 kg" for n in range(12)]), {}, "row 1, column 4 holds '0.5 kg'"),
+        ("a,b,c,label,class\n" + lines(X, CLASSES, sorted(CLASSES)), {}, "data.labels=4"),
+        (CLEAN, {"labels": "lable"}, "did you mean 'label'"),
+        (CLEAN, {"labels": 0}, "from 1 to 5"),
+        (CLEAN, {"header": 99}, "Row 99"),
+        (CLEAN, {"encoding": "klingon"}, "not a known encoding"),
+        (CLEAN, {"encoding": "ascii"}, "Row 2 .* not ascii"),
+        (CLEAN, {"variable": "X"}, "does not apply"),
+        ("", {}, "is empty"),
+        ("\n \n", {}, "no rows of numbers"),
+        ("a,b,c\n", {}, "no rows of numbers"),
+        (b"PK\x03\x04abc", {}, "zip archive"),
+        (bytes(range(256)), {}, "another format"),
+    ],
+)
+def test_mistakes_are_named(load, content, options, message):
+    with pytest.raises(SubclustError, match=message):
+        load(content, **options)

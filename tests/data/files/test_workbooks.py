@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from openpyxl import Workbook
+
+from subclust._data.files.source import FileData
+from subclust._errors import SubclustError
+
+X = np.random.default_rng(0).normal(size=(8, 3)).round(6)
+
+
+@pytest.fixture
+def book():
+    book = Workbook()
+    book.active.append(["Exported in", 2024])
+    sheet = book.create_sheet("Data")
+    for row in (["Survey"], [], [None, "ID", "a", "b", "c", "Class"]):
+        sheet.append(row)
+    for number, values in enumerate(X):
+        sheet.append([None, number, *values, number % 2])
+        sheet.cell(sheet.max_row, 2).number_format = "000"
+    return book
+
+
+def load(book, folder, **options):
+    book.save(folder / "mine.XLSX")
+    return FileData(path=folder / "mine.XLSX", **options).load()
+
+
+def test_the_table_is_found_among_notes_and_titles(book, tmp_path):
+    book["Data"]["C5"] = str(X[1, 0])
+    data = load(book, tmp_path)
+    np.testing.assert_array_equal(data.samples, X)
+    assert data.ids[7] == "007"
+    assert data.labels.tolist() == ["0", "1"] * 4
+
+
+def test_several_tables_need_a_choice(book, tmp_path):
+    book.copy_worksheet(book["Data"])["C4"] = 9.5
+    with pytest.raises(SubclustError, match=r"'Data', 'Data Copy'.*data\.variable"):
+        load(book, tmp_path)
+    assert load(book, tmp_path, variable="data copy").samples[0, 0] == 9.5
+    assert load(book, tmp_path, variable=2).samples[0, 0] == X[0, 0]
+    with pytest.raises(SubclustError, match="no sheet 'Other'"):
+        load(book, tmp_path, variable="Other")
+
+
+@pytest.mark.parametrize("value", [None, "#DIV/0!", "=1+1", "high"])
+def test_a_bad_cell_is_named_as_in_excel(book, tmp_path, value):
+    book["Data"]["D6"] = value
+    with pytest.raises(SubclustError, match=r"row 6, column 4 .*cell D6"):
+        load(book, tmp_path)

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy.stats import multivariate_t
+
+import subclust
+from subclust._fitting import selection
+from subclust._runs.scoring import clustering_error
+from subclust_plugins import criteria
+
+
+def test_evidence_is_the_product_of_student_predictives(monkeypatch):
+    monkeypatch.setattr(criteria, "_PRIOR_SCALES", np.array([0.5]))
+    samples = np.random.default_rng(0).normal(size=(12, 3))
+
+    def by_chain_rule(labels):
+        total = 0
+        for i, sample in enumerate(samples):
+            earlier = samples[:i][labels[:i] == labels[i]]
+            freedom = 2 + len(earlier)
+            shape = (0.5 * np.eye(3) + earlier.T @ earlier) / freedom
+            total += multivariate_t(shape=shape, df=freedom).logpdf(sample)
+            total += np.log(np.mean(labels == labels[i]))
+        return total / 12
+
+    first, second = np.arange(12) % 2, (np.arange(12) < 3).astype(int)
+    ours = criteria.log_evidence(samples, first, 2) - criteria.log_evidence(samples, second, 2)
+    assert ours == pytest.approx(by_chain_rule(first) - by_chain_rule(second))
+
+
+def test_voters_are_renamed_and_a_dissenter_counts_little():
+    labels = np.arange(30) % 3
+    dissent = np.where(np.arange(30) < 12, 0, labels)
+    voters = [np.eye(3)[each] for each in (dissent, (labels + 1) % 3, (labels + 2) % 3)]
+    memberships, weights = selection.vote(voters)
+    assert np.array_equal(memberships.argmax(axis=1), labels)
+    assert weights[0] < 0.1
+
+
+@pytest.mark.parametrize("criterion", ["fine", "coarse", "eigengap"])
+def test_each_criterion_prefers_the_good_start(criterion, union):
+    weights = {"fine": 0, "coarse": 0, "eigengap": 0, criterion: 1, "voters": 1}
+    model = subclust.make(n_clusters=3, start=["kmeans", "ssc"], selection=weights, random_state=0)
+    assert model.fit(union[0]).chosen_starts_[0].startswith("ssc")
+    assert clustering_error(union[1], model.history_[0]) == 0

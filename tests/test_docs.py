@@ -1,0 +1,65 @@
+"""The docs' coverage of what is public."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import subclust
+from subclust import numerics, testing
+from subclust._assembly.registry import registry
+from subclust._interfaces import hooks as _hooks
+from subclust._interfaces.stages import INTERFACES
+from subclust._runs.job import ALL_KEYS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = {module.__name__: module for module in (subclust, numerics, testing)}
+
+
+def documented(name, page):
+    return re.search(rf"`{name}[`(=.]", (ROOT / "docs" / page).read_text("utf-8"))
+
+
+@pytest.mark.parametrize("module", PUBLIC.values(), ids=PUBLIC)
+def test_public_names_are_documented(module):
+    for name in module.__all__:
+        assert documented(name, "api.md"), name
+        assert getattr(module, name).__doc__, name
+
+
+def test_the_estimators_members_are_documented(union):
+    model = subclust.make("ssc", n_clusters=3).fit(union[0])
+    members = {*vars(model), *vars(type(model))} - set(model.get_params())
+    for name in members - {"set_output"}:
+        assert name.startswith("_") or documented(name, "api.md"), name
+
+
+def test_hooks_keys_and_built_ins_are_documented():
+    hooks = [name for name in vars(_hooks) if name.startswith("subclust_")]
+    assert len(hooks) == 5
+    wanted = [(name, "plugins.md") for name in hooks]
+    wanted += [(key, "configuration.md") for key in ALL_KEYS]
+    for group, entries in registry().groups.items():
+        for name, entry in entries.items():
+            if entry.package == "subclust" and group not in ("map", "preset"):
+                wanted.append((name, "configuration.md" if group == "data" else "algorithms.md"))
+                if group in INTERFACES:
+                    wanted.append((entry.item.__name__, "api.md"))
+    assert [pair for pair in wanted if not documented(*pair)] == []
+
+
+@pytest.mark.parametrize("name", ["pyproject.toml", "subclust_example.py", "test_example.py"])
+def test_the_tutorial_holds_the_examples_source(name):
+    source = (ROOT / "docs/examples/subclust-example" / name).read_text("utf-8")
+    assert source in (ROOT / "docs/plugins.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
