@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._interfaces.component import parameter
     from ._interfaces.data import Dataset, DataSource
     from ._interfaces.extensions import Counter, Criterion, Score, Survey
+    from ._interfaces.formats import FileFormat, Table
     from ._interfaces.hooks import hookimpl
     from ._interfaces.maps import FeatureMap, LinearMap
     from ._interfaces.stages import Affinity, LabelModel, SelfRepresentation, TransformLearner
@@ -23,6 +24,7 @@ __all__ = [
     "DataSource",
     "Dataset",
     "FeatureMap",
+    "FileFormat",
     "LabelModel",
     "LinearMap",
     "Score",
@@ -32,6 +34,7 @@ __all__ = [
     "SubclustWarning",
     "SubspaceClustering",
     "Survey",
+    "Table",
     "TransformLearner",
     "hookimpl",
     "load",
@@ -43,6 +46,7 @@ __all__ = [
 _MODULES = (
     "_errors",
     *(f"_interfaces.{name}" for name in ("hooks", "component", "data", "stages", "extensions")),
+    "_interfaces.formats",
     "_interfaces.maps",
     "_model.estimator",
 )

@@ -40,10 +40,11 @@ def test_hooks_keys_and_built_ins_are_documented():
     assert len(hooks) == 5
     wanted = [(name, "plugins.md") for name in hooks]
     wanted += [(key, "configuration.md") for key in ALL_KEYS]
+    pages = {"data": "configuration.md", "format": "files.md"}
     for group, entries in registry().groups.items():
         for name, entry in entries.items():
             if entry.package == "subclust" and group not in ("map", "preset"):
-                wanted.append((name, "configuration.md" if group == "data" else "algorithms.md"))
+                wanted.append((name, pages.get(group, "algorithms.md")))
                 if group in INTERFACES:
                     wanted.append((entry.item.__name__, "api.md"))
     assert [pair for pair in wanted if not documented(*pair)] == []

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from .component import Component
+from .formats import FileFormat
 from .state import State
 
 
@@ -63,4 +64,9 @@ class Score(Component):
 
 
 # The method that each kind has to define.
-EXTENSIONS: dict[type[Component], str] = {Criterion: "costs", Counter: "scores", Score: "measure"}
+EXTENSIONS: dict[type[Component], str] = {
+    Criterion: "costs",
+    Counter: "scores",
+    Score: "measure",
+    FileFormat: "decode",
+}

@@ -1,12 +1,48 @@
-"""Reading the values of the options."""
+"""The options of `data=file`, and reading their values."""
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+import attrs
+
 from ..._errors import SubclustError
+from ..._interfaces.component import parameter
+from ..._interfaces.data import DataSource
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|", "\\t": "\t"}
+
+
+@attrs.frozen
+class Options(DataSource):
+    """The parameters of `FileData`, which describes them."""
+
+    path: str | Path | None = parameter(None)
+    labels: str | int | None = parameter(None)
+    ids: str | int | None = parameter(None)
+    ignore: str | int | Sequence[str | int] | None = parameter(None)
+    samples: str | None = parameter(None, choices=("rows", "columns"))
+    variable: str | int | None = parameter(None)
+    header: int | bool | str | None = parameter(None)
+    delimiter: str | None = parameter(None)
+    decimal: str | None = parameter(None, choices=("point", "comma"))
+    encoding: str | None = parameter(None)
+    image_size: str | int | None = parameter(None)
+
+    def __attrs_post_init__(self) -> None:
+        header, delimiter = self.header, self.delimiter
+        if not (header is None or is_none(header) or (isinstance(header, int) and header >= 1)):
+            raise SubclustError(
+                f"data.header must be a row number, counted from 1, or none, not {header!r}."
+            )
+        if delimiter not in (None, *DELIMITERS) and not re.fullmatch(r'[^\w"\r\n]', str(delimiter)):
+            raise SubclustError(
+                "data.delimiter must be comma, semicolon, tab, space, pipe or one punctuation "
+                f"mark, not {delimiter!r}."
+            )
+        if self.image_size is not None:
+            height_and_width(self.image_size)
 
 
 def is_none(value: object) -> bool:

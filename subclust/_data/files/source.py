@@ -1,23 +1,21 @@
 """`data=file`: the user's own data."""
 
-import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from ..._errors import SubclustError
-from ..._interfaces.component import parameter
-from ..._interfaces.data import Dataset, DataSource
-from .options import DELIMITERS, height_and_width, is_none
+from ..._interfaces.data import Dataset
+from .options import Options, height_and_width
 from .paths import locate
+from .reading import read
 from .wording import count, dimensions
 
 
 @attrs.frozen
-class FileData(DataSource):
+class FileData(Options):
     """Your own data: CSV or other text, .xlsx, .npy, .npz, .mat, or a folder of images.
 
     Whatever is left at None is worked out from the file.
@@ -45,35 +43,7 @@ class FileData(DataSource):
 
     name: ClassVar[str] = "file"
 
-    path: str | Path | None = parameter(None)
-    labels: str | int | None = parameter(None)
-    ids: str | int | None = parameter(None)
-    ignore: str | int | Sequence[str | int] | None = parameter(None)
-    samples: str | None = parameter(None, choices=("rows", "columns"))
-    variable: str | int | None = parameter(None)
-    header: int | bool | str | None = parameter(None)
-    delimiter: str | None = parameter(None)
-    decimal: str | None = parameter(None, choices=("point", "comma"))
-    encoding: str | None = parameter(None)
-    image_size: str | int | None = parameter(None)
-
-    def __attrs_post_init__(self) -> None:
-        header, delimiter = self.header, self.delimiter
-        if not (header is None or is_none(header) or (isinstance(header, int) and header >= 1)):
-            raise SubclustError(
-                f"data.header must be a row number, counted from 1, or none, not {header!r}."
-            )
-        if delimiter not in (None, *DELIMITERS) and not re.fullmatch(r'[^\w"\r\n]', str(delimiter)):
-            raise SubclustError(
-                "data.delimiter must be comma, semicolon, tab, space, pipe or one punctuation "
-                f"mark, not {delimiter!r}."
-            )
-        if self.image_size is not None:
-            height_and_width(self.image_size)
-
     def load(self) -> Dataset:
-        from .formats import read  # the readers import this class
-
         if self.path is None or not str(self.path).strip():
             raise SubclustError("data=file needs a file or folder: add data.path=mine.csv.")
         try:

@@ -47,7 +47,7 @@ def test_a_bad_option_is_named(options):
 
 def test_importing_loads_no_reader_library():
     script = (
-        "import sys, subclust._data.files.formats;"
+        "import sys, subclust._data.plugin;"
         "sys.exit(bool({'h5py', 'openpyxl', 'PIL', 'scipy.io', 'pandas'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -8,16 +8,16 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..._errors import SubclustError
-from ..._interfaces.data import Dataset
+from ...._errors import SubclustError
+from ...._interfaces.data import Dataset
+from ...._interfaces.formats import Table
+from ..cells.numerals import Notation, detect_notation, is_missing, is_number, is_text
+from ..cells.rows import Row, Sheet, probe
+from ..options import Options, is_none
+from ..wording import listing, quoted
+from .assignment import assign_roles
 from .columns import Columns
 from .layout import Layout, find_layout, holds_numbers
-from .numerals import Notation, detect_notation, is_missing, is_number, is_text
-from .options import is_none
-from .roles import assign_roles
-from .rows import Row, probe
-from .source import FileData
-from .wording import listing, quoted
 
 
 @attrs.frozen
@@ -48,16 +48,12 @@ class _Table:
         return f"In {self.source}, row {down}, column {across}{detail}"
 
 
-def table_dataset(
-    rows: list[Row],
-    source: str,
-    options: FileData,
-    notes: list[str],
-    *,
-    delimiter: str | None = None,
-    lettered: bool = False,
-) -> Dataset:
-    """`lettered` says that the user knows the columns by letter, as in a spreadsheet."""
+def table_dataset(decoded: Table, source: str, options: Options, notes: list[str]) -> Dataset:
+    sheet = decoded.columns
+    if not isinstance(sheet, Sheet):
+        cells = [decoded.names or (), *zip(*sheet, strict=True)]
+        sheet = Sheet([Row.of(number, map(str, row)) for number, row in enumerate(cells)])
+    rows, delimiter, lettered = sheet.rows, sheet.delimiter, sheet.lettered
     header = None if options.header is None or is_none(options.header) else int(options.header)
     layout = find_layout(rows, source, header, options.header is None, delimiter == " ", notes)
     if options.samples == "columns":
@@ -110,7 +106,7 @@ def _transposed(layout: Layout, source: str, lettered: bool) -> _Table:
     return _Table(source, names, body, [row.number for row in rows], True, lettered)
 
 
-def _parse(table: _Table, options: FileData, delimiter: str | None, notes: list[str]) -> Columns:
+def _parse(table: _Table, options: Options, delimiter: str | None, notes: list[str]) -> Columns:
     sample = list(zip(*(row.cells for row in probe(table.body)), strict=True))
     numeric = [j for j, cells in enumerate(sample) if holds_numbers(cells)]
     # 007 is a name, unless the whole table is padded with zeros.

@@ -4,26 +4,33 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import ClassVar
 
-from ..._errors import SubclustError
-from ..._interfaces.data import Dataset
-from .decoding import decode
-from .numerals import is_number
-from .options import DELIMITERS
-from .rows import Row, spread
-from .source import FileData
-from .table import table_dataset
+import attrs
 
-
-def read_delimited(file: Path, options: FileData) -> Dataset:
-    notes: list[str] = []
-    lines = decode(file, options.encoding, notes).replace("\r\n", "\n").replace("\r", "\n")
-    rows, delimiter = _rows(lines.split("\n"), options, file)
-    del lines
-    return table_dataset(rows, file.name, options, notes, delimiter=delimiter)
+from ...._errors import SubclustError
+from ...._interfaces.formats import FileFormat, Table
+from ..cells.numerals import is_number
+from ..cells.rows import Row, Sheet, spread
+from ..options import DELIMITERS
+from .encodings import decode
 
 
-def _rows(lines: list[str], options: FileData, file: Path) -> tuple[list[Row], str]:
+@attrs.frozen
+class Delimited(FileFormat):
+    """Text with one row a line. It takes whatever no other format does."""
+
+    name: ClassVar[str] = "text"
+
+    delimiter: str | None = None
+    encoding: str | None = None
+
+    def decode(self, path: Path, notes: list[str]) -> Table:
+        lines = decode(path, self.encoding, notes).replace("\r\n", "\n").replace("\r", "\n")
+        return Table(Sheet(*_rows(lines.split("\n"), self, path)))
+
+
+def _rows(lines: list[str], options: Delimited, file: Path) -> tuple[list[Row], str]:
     # Excel's way to name the delimiter. Lines are blanked, not removed, to keep their numbers.
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         lines[0] = ""

@@ -1,7 +1,9 @@
 """The rows of a text file or a sheet, before anything is known about them."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import attrs
 
 T = TypeVar("T")
 
@@ -41,6 +43,24 @@ class Row(NamedTuple):
         if length == self.length:
             return self
         return Row.of(self.number, (self.cells + [""] * length)[:length])
+
+
+@attrs.frozen
+class Sheet(Sequence[Any]):
+    """The columns of a `Table`, kept as rows of text that may differ in length.
+
+    `lettered` says that the user knows the columns by letter, as in a spreadsheet.
+    """
+
+    rows: list[Row]
+    delimiter: str | None = None
+    lettered: bool = False
+
+    def __len__(self) -> int:
+        return max((row.length for row in self.rows), default=0)
+
+    def __getitem__(self, column: Any) -> Any:
+        return [row.cell(range(len(self))[column]) for row in self.rows]
 
 
 def spread(items: Sequence[T], most: int) -> Sequence[T]:

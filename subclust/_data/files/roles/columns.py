@@ -6,9 +6,9 @@ from difflib import get_close_matches
 import attrs
 import numpy as np
 
-from ..._errors import SubclustError
+from ...._errors import SubclustError
+from ..wording import listing, quoted
 from .names import comparable
-from .wording import listing, quoted
 
 
 @attrs.frozen(eq=False)

@@ -2,18 +2,32 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from ..._errors import SubclustError
-from ..._interfaces.data import Dataset
-from .numerals import is_number
-from .rows import Row, probe
-from .source import FileData
-from .table import table_dataset
-from .wording import listing, parsing
+import attrs
+
+from ...._errors import SubclustError
+from ...._interfaces.formats import FileFormat, Table
+from ..cells.numerals import is_number
+from ..cells.rows import Row, Sheet, probe
+from ..wording import listing, parsing
 
 
-def read_workbook(file: Path, options: FileData) -> Dataset:
+@attrs.frozen
+class Workbook(FileFormat):
+    """An Excel workbook."""
+
+    name: ClassVar[str] = "xlsx"
+    suffixes: ClassVar[tuple[str, ...]] = (".xlsx", ".xlsm")
+
+    variable: str | int | None = None
+    decimal: str | None = None
+
+    def decode(self, path: Path, notes: list[str]) -> Table:
+        return _read(path, self, notes)
+
+
+def _read(file: Path, options: Workbook, notes: list[str]) -> Table:
     from openpyxl import load_workbook
 
     # openpyxl warns about styles and extensions, which do not bear on the values.
@@ -32,8 +46,8 @@ def read_workbook(file: Path, options: FileData) -> Dataset:
             f"{file.name} has numbers on several sheets: {listing(map(repr, titles))}. "
             "Choose one with data.variable=<name or number>."
         )
-    notes = [f"Read sheet {titles[0]!r}."] if len(sheets) > 1 else []
-    return table_dataset(tables[titles[0]], file.name, options, notes, lettered=True)
+    notes += [f"Read sheet {titles[0]!r}."] if len(sheets) > 1 else []
+    return Table(Sheet(tables[titles[0]], lettered=True))
 
 
 def _named_sheet(sheets: list[Any], wanted: str | int, file: Path) -> Any:
@@ -48,7 +62,7 @@ def _named_sheet(sheets: list[Any], wanted: str | int, file: Path) -> Any:
     )
 
 
-def _rows(sheet: Any, options: FileData) -> list[Row]:
+def _rows(sheet: Any, options: Workbook) -> list[Row]:
     sheet.reset_dimensions()  # some writers declare a wrong size
     rows = [
         Row.of(number, (_written(cell, options) for cell in cells))
@@ -58,7 +72,7 @@ def _rows(sheet: Any, options: FileData) -> list[Row]:
     return [row.resized(width) for row in rows if row.filled_length]
 
 
-def _written(cell: Any, options: FileData) -> str:
+def _written(cell: Any, options: Workbook) -> str:
     value = cell.value
     if value is None:
         return ""

@@ -7,14 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..._errors import SubclustError
-from ..._interfaces.data import Dataset
+from ...._errors import SubclustError
+from ...._interfaces.data import Dataset
+from ..options import Options, is_none
+from ..wording import count, dimensions, listing
 from .columns import could_be_classes, is_discrete, is_distinct, same_classes
 from .matrix import as_ids, as_labels, is_sparse, matrix_dataset
 from .names import Hint, hint_of
-from .options import is_none
-from .source import FileData
-from .wording import count, dimensions, listing
 
 Variables = Mapping[str, Any]
 
@@ -23,9 +22,12 @@ _LABEL_HINTS = (Hint.LABEL, Hint.MAYBE_LABEL)
 
 
 def variables_dataset(
-    variables: Variables, file: str, options: FileData, notes: list[str], *, matlab: bool
+    variables: Variables, file: str, options: Options, notes: list[str], *, in_rows: bool
 ) -> Dataset:
     """Names are dotted paths: `obj.X` for a field of a struct, `X.2` for a cell."""
+    if list(variables) == [""]:
+        in_columns = options.samples == "columns"
+        return matrix_dataset(variables[""], file, options, notes, in_columns=in_columns)
     label_name = _chosen(variables, "labels", options.labels, file)
     id_name = _chosen(variables, "ids", options.ids, file)
     if options.variable is None:
@@ -51,10 +53,10 @@ def variables_dataset(
     elif labels is not None and len(lengths) > 1:
         in_columns = len(labels) != array.shape[0]
     else:
-        in_columns = matlab and _lies_in_columns(array, name, source)
+        in_columns = not in_rows and _lies_in_columns(array, name, source)
     along = ("rows", "columns") if array.ndim == 2 else ("first axis", "last axis")
     notes.append(f"Samples: the {along[in_columns]} of {name} ({dimensions(array.shape)}).")
-    if matlab and labels is None and not options.samples:
+    if not in_rows and labels is None and not options.samples:
         notes[-1] += f" Set data.samples={'rows' if in_columns else 'columns'} if that is wrong."
 
     n_samples = array.shape[-1 if in_columns else 0]

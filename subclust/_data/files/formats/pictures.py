@@ -4,14 +4,15 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import ClassVar
 
+import attrs
 import numpy as np
 
-from ..._errors import SubclustError
-from ..._interfaces.data import Dataset
-from .options import height_and_width, is_none
-from .source import FileData
-from .wording import count, dimensions, listing
+from ...._errors import SubclustError
+from ...._interfaces.formats import FileFormat
+from ..options import height_and_width, is_none
+from ..wording import count, dimensions, listing
 
 IMAGE_SUFFIXES = frozenset(
     {".bmp", ".gif", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff"}
@@ -20,13 +21,28 @@ IMAGE_SUFFIXES = frozenset(
 _FORMATS = ("BMP", "GIF", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 
 
-def read_pictures(folder: Path, options: FileData) -> Dataset:
+@attrs.frozen
+class Pictures(FileFormat):
+    """A folder of images."""
+
+    name: ClassVar[str] = "images"
+
+    labels: str | int | None = None
+    image_size: str | int | None = None
+
+    def recognises(self, path: Path, start: bytes) -> bool:
+        return path.is_dir()
+
+    def decode(self, path: Path, notes: list[str]) -> dict[str, np.ndarray]:
+        return _read_folder(path, self, notes)
+
+
+def _read_folder(folder: Path, options: Pictures, notes: list[str]) -> dict[str, np.ndarray]:
     if options.labels is not None and not is_none(options.labels):
         raise SubclustError(
             "The labels of images are the names of their sub-folders. "
             "Leave data.labels out, or set data.labels=none."
         )
-    notes = []
     entries = {file.relative_to(folder).as_posix(): file for file in _walk(folder, ())}
     files = {name: file for name, file in entries.items() if _is_image(file)}
     if not files:
@@ -38,16 +54,8 @@ def read_pictures(folder: Path, options: FileData) -> Dataset:
     if skipped := [name for name in entries if name not in files]:
         notes.append(f"Skipped as hidden or not an image: {listing(skipped, 4)}.")
     labels = None if is_none(options.labels) else _classes(list(files))
-    if labels is not None:
-        notes.append("True labels: the names of the sub-folders.")
-    images = _read_all(files, options, notes)
-    return Dataset(
-        images.reshape(len(images), -1),
-        labels,
-        ids=list(files),
-        image_shape=(images.shape[1], images.shape[2]),
-        notes=notes,
-    )
+    arrays = {"images": _read_all(files, options, notes), "file names": np.array(list(files))}
+    return arrays if labels is None else arrays | {"sub-folder labels": labels}
 
 
 def _is_hidden(path: Path) -> bool:
@@ -93,7 +101,7 @@ def _classes(names: list[str]) -> np.ndarray | None:
     return np.array([parts[depth] for parts in folders])
 
 
-def _read_all(files: dict[str, Path], options: FileData, notes: list[str]) -> np.ndarray:
+def _read_all(files: dict[str, Path], options: Pictures, notes: list[str]) -> np.ndarray:
     size = None if options.image_size is None else height_and_width(options.image_size)
     images: list[np.ndarray] = []
     in_colour = 0

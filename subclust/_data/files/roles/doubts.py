@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..._errors import SubclustError
+from ...._errors import SubclustError
 from .columns import Columns, could_be_classes, is_distinct, is_whole
 
 _MOST_CLASSES = 100

@@ -3,7 +3,9 @@
 import attrs
 import numpy as np
 
-from ..._errors import SubclustError
+from ...._errors import SubclustError
+from ..options import Options, as_list, is_none
+from ..wording import listing
 from .columns import (
     Columns,
     could_be_classes,
@@ -15,9 +17,6 @@ from .columns import (
 )
 from .doubts import refuse_doubtful_edges
 from .names import Hint, comparable, hint_of
-from .options import as_list, is_none
-from .source import FileData
-from .wording import listing
 
 
 @attrs.frozen
@@ -29,7 +28,7 @@ class Roles:
     labels: int | None
 
 
-def assign_roles(columns: Columns, options: FileData, notes: list[str]) -> Roles:
+def assign_roles(columns: Columns, options: Options, notes: list[str]) -> Roles:
     ids = _chosen(columns, "ids", options.ids)
     labels = _chosen(columns, "labels", options.labels)
     taken = {ids, labels, *_ignored(columns, options), *columns.empty}
@@ -85,7 +84,7 @@ def _chosen(columns: Columns, option: str, value: str | int | None) -> int | Non
     return None if value is None or is_none(value) else columns.find(option, value)
 
 
-def _ignored(columns: Columns, options: FileData) -> list[int]:
+def _ignored(columns: Columns, options: Options) -> list[int]:
     wanted = as_list(options.ignore)
     if isinstance(options.ignore, str) and wanted and options.ignore not in (columns.names or ()):
         wanted = [int(part) if part.isdecimal() else part for part in options.ignore.split(",")]

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import SubclustError
-from ..._interfaces.data import Dataset
+from ...._errors import SubclustError
+from ...._interfaces.data import Dataset
+from ..options import Options, as_list
+from ..wording import dimensions
+from .assignment import assign_roles
 from .columns import Columns, is_whole
-from .options import as_list
-from .roles import assign_roles
-from .source import FileData
-from .wording import dimensions
 
 _BLOCK_VALUES = 1 << 20
 _LUMA = np.array([0.299, 0.587, 0.114], dtype=np.float32)
@@ -21,7 +20,7 @@ def is_sparse(array: Any) -> bool:
 
 
 def matrix_dataset(
-    array: Any, source: str, options: FileData, notes: list[str], *, in_columns: bool
+    array: Any, source: str, options: Options, notes: list[str], *, in_columns: bool
 ) -> Dataset:
     """`in_columns` says that the last axis counts the samples, not the first."""
     _check_form(array, source)

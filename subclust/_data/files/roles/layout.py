@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import attrs
 
-from ..._errors import SubclustError
+from ...._errors import SubclustError
+from ..cells.numerals import Notation, is_decorated, is_missing, is_number, is_text
+from ..cells.rows import Row, probe
+from ..wording import count, listing
 from .names import names_a_role
-from .numerals import Notation, is_decorated, is_missing, is_number, is_text
-from .rows import Row, probe
-from .wording import count, listing
 
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average|合计|总计|合計):?", re.IGNORECASE)
 _COMMENT = ("#", "%", "//", "```")

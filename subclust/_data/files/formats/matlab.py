@@ -3,32 +3,37 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
+import attrs
 import numpy as np
+from scipy.sparse import issparse
 
-from ..._interfaces.data import Dataset
-from .matrix import is_sparse
-from .source import FileData
-from .variables import variables_dataset
-from .wording import listing, parsing
+from ...._interfaces.formats import FileFormat
+from ..wording import listing, parsing
 
 # A cell array with more matrices of one shape than this holds images, not views.
 _MOST_VIEWS = 12
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 
 
-def read_matlab(file: Path, options: FileData) -> Dataset:
-    import h5py
+@attrs.frozen
+class Matlab(FileFormat):
+    """A MATLAB file of any version."""
 
-    with parsing(file, "a MATLAB file"):
-        tree = _read_hdf5(file) if h5py.is_hdf5(file) else _read_classic(file)
-        found = dict(pair for name, value in tree.items() for pair in _flatten(name, value))
-    variables = {name: value for name, value in found.items() if value is not None}
-    notes = []
-    if objects := [name for name in found if name not in variables]:
-        notes.append(f"Skipped as MATLAB objects, such as tables or strings: {listing(objects)}.")
-    return variables_dataset(variables, file.name, options, notes, matlab=True)
+    name: ClassVar[str] = "mat"
+    suffixes: ClassVar[tuple[str, ...]] = (".mat",)
+    samples_in_rows: ClassVar[bool] = False
+
+    def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
+        import h5py
+
+        with parsing(path, "a MATLAB file"):
+            tree = _read_hdf5(path) if h5py.is_hdf5(path) else _read_classic(path)
+            found = dict(pair for name, value in tree.items() for pair in _flatten(name, value))
+        if objects := listing(name for name, value in found.items() if value is None):
+            notes.append(f"Skipped as MATLAB objects, such as tables or strings: {objects}.")
+        return {name: value for name, value in found.items() if value is not None}
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -66,7 +71,7 @@ def _read_classic(file: Path) -> dict[str, Any]:
 
 
 def _from_classic(value: Any) -> Any:
-    if is_sparse(value):
+    if issparse(value):
         return _checked(value.tocsc())
     if type(value) is not np.ndarray:
         return None

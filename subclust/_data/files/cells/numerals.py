@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from ..._errors import SubclustError
+from ...._errors import SubclustError
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(

@@ -2,36 +2,53 @@
 
 import zipfile
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, ClassVar
 
+import attrs
 import numpy as np
 
-from ..._errors import SubclustError
-from ..._interfaces.data import Dataset
-from .matrix import matrix_dataset
-from .rows import Row
-from .source import FileData
-from .table import table_dataset
-from .variables import variables_dataset
-from .wording import listing, parsing
+from ...._errors import SubclustError
+from ...._interfaces.formats import FileFormat, Table
+from ..wording import listing, parsing
 
 _SPARSE_PARTS = {"format", "shape", "data"}
 
 
-def read_npy(file: Path, options: FileData) -> Dataset:
-    with parsing(file, "a .npy file"):
-        with file.open("rb") as stream:
-            if _is_pickled(stream):
-                raise _pickled(file.name)
-        array = np.lib.format.open_memmap(file, mode="r")
-    if array.dtype.names and array.ndim == 1:
-        records = [array.dtype.names, *(map(_written, record) for record in array.tolist())]
-        rows = [Row.of(number, cells) for number, cells in enumerate(records)]
-        return table_dataset(rows, file.name, options, [])
-    return matrix_dataset(array, file.name, options, [], in_columns=options.samples == "columns")
+@attrs.frozen
+class Npy(FileFormat):
+    """One NumPy array, which stays on disk."""
+
+    name: ClassVar[str] = "npy"
+    suffixes: ClassVar[tuple[str, ...]] = (".npy",)
+
+    def decode(self, path: Path, notes: list[str]) -> Table | dict[str, Any]:
+        with parsing(path, "a .npy file"):
+            with path.open("rb") as stream:
+                if _is_pickled(stream):
+                    raise _pickled(path.name)
+            array = np.lib.format.open_memmap(path, mode="r")
+        if array.dtype.names and array.ndim == 1:
+            names = array.dtype.names
+            return Table([list(map(_written, array[name].tolist())) for name in names], names)
+        return {"": array}
 
 
-def read_npz(file: Path, options: FileData) -> Dataset:
+@attrs.frozen
+class Npz(FileFormat):
+    """NumPy arrays by name, or one sparse matrix."""
+
+    name: ClassVar[str] = "npz"
+    suffixes: ClassVar[tuple[str, ...]] = (".npz",)
+
+    variable: str | int | None = None
+    labels: str | int | None = None
+    ids: str | int | None = None
+
+    def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
+        return _read_npz(path, self, notes)
+
+
+def _read_npz(file: Path, options: Npz, notes: list[str]) -> dict[str, Any]:
     variables: dict[str, Any] = {}
     pickled = []
     with parsing(file, "a .npz file"), zipfile.ZipFile(file) as archive:
@@ -47,13 +64,12 @@ def read_npz(file: Path, options: FileData) -> Dataset:
                 variables[member.removesuffix(".npy")] = array
         sparse = _read_sparse(file) if variables.keys() >= _SPARSE_PARTS else None
     if sparse is not None:
-        in_columns = options.samples == "columns"
-        return matrix_dataset(sparse, file.name, options, [], in_columns=in_columns)
+        return {"": sparse}
     wanted = [name for name in pickled if name in (options.variable, options.labels, options.ids)]
     if wanted or (pickled and all(array.ndim < 2 for array in variables.values())):
         raise _pickled(f"{(wanted or pickled)[0]} in {file.name}")
-    notes = [f"Skipped as pickled objects: {listing(pickled)}."] if pickled else []
-    return variables_dataset(variables, file.name, options, notes, matlab=False)
+    notes += [f"Skipped as pickled objects: {listing(pickled)}."] if pickled else []
+    return variables
 
 
 def _read_sparse(file: Path) -> Any:

@@ -5,8 +5,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ..._errors import SubclustError
-from .wording import recognised_format, wrong_format
+from ...._errors import SubclustError
+from ..wording import recognised_format, wrong_format
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = {

@@ -1,0 +1,1 @@
+"""Cells of text, as formats store them and roles read them."""

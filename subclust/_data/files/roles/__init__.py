@@ -1,0 +1,1 @@
+"""What a decoded file means: its header, samples, ids and labels."""
