@@ -1,5 +1,6 @@
 """Spreading work over threads, processes or a Dask cluster."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,9 +15,16 @@ _CONNECT_SECONDS = 5
 
 
 def worker_count(n_jobs: object) -> int:
-    """None and −1 mean every core, −2 all but one, and so on."""
+    """−1 means every core, −2 all but one, and so on.
+
+    None follows `joblib.parallel_config`. Without one it means every core, but one thread inside
+    another parallel loop, which has shared the cores out already.
+    """
     if n_jobs is None:
-        return int(joblib.cpu_count())
+        backend, configured = get_active_backend()
+        if _on_dask_worker() or (backend.nesting_level and configured is None):
+            return 1
+        return min(worker_count(configured or -1), int(joblib.cpu_count()))
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise SubclustError(f"n_jobs must be 1 or more, or -1 for all cores, not {n_jobs!r}.")
     return int(n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs))
@@ -49,12 +57,26 @@ def on_cluster(address: str | None) -> Iterator[None]:
                 f"The scheduler has no workers: start some with `dask worker {address}`."
             ) from error
         with joblib.parallel_config(backend="dask", n_jobs=-1):
+            # joblib keeps the work at home when it counts one thread in the whole cluster.
+            backend = get_active_backend()[0]
+            count_threads = backend.effective_n_jobs
+            backend.effective_n_jobs = lambda n_jobs: max(2, count_threads(n_jobs))
             yield
 
 
 def dask_is_active() -> bool:
     backend = get_active_backend()[0]
-    return type(backend).__name__ == "DaskDistributedBackend" and not backend.nesting_level
+    nested = backend.nesting_level or _on_dask_worker()
+    return type(backend).__name__ == "DaskDistributedBackend" and not nested
+
+
+def _on_dask_worker() -> bool:
+    """joblib does not count a Dask task as a level of nesting."""
+    try:
+        sys.modules["distributed"].get_worker()
+    except (KeyError, AttributeError, ValueError):
+        return False
+    return True
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Any:

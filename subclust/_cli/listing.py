@@ -1,35 +1,86 @@
-"""`list`: every recipe, stage and data set, and the plugins that failed."""
+"""`list`: every part that can be chosen and the plugins that failed, or one part in full."""
 
+import inspect
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
-from .._assembly.registry import registry
+from .._assembly.registry import Entry, registry
+from .._assembly.settings import build_recipe, resolve, to_settings
 from .._errors import SubclustWarning, unknown_name
 from .._runs.console import say
+from .._runs.job import ALL_KEYS
+from .configs import Configs
 from .overrides import GROUPS
+
+Groups = dict[str, dict[str, Entry]]
 
 
 def run(arguments: Sequence[str]) -> None:
-    for group in set(arguments) - set(GROUPS):
-        raise unknown_name("group", group, GROUPS)
+    configs, arguments = Configs.among(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SubclustWarning)  # they have their own section below
-        found = registry()
-    for group in arguments or GROUPS:
-        say(f"{group}=")
-        for name, entry in sorted(found.groups[group].items()):
-            description, parameters = _recipe(entry.item) if group == "algo" else _class(entry.item)
-            say(f"  {name} [{entry.package}]  {description}")
-            if parameters:
-                say(f"      {' '.join(parameters)}")
-        say("")
-    if found.failures:
+        failures = registry().failures
+    groups = _groups(configs)
+    for word in arguments or groups:
+        if word in groups:
+            _show_group(word, groups[word])
+            continue
+        wanted, _, name = word.rpartition("=")
+        found = [g for g, entries in groups.items() if name in entries and wanted in ("", g)]
+        if not found:
+            names = {name for entries in groups.values() for name in entries}
+            raise unknown_name("group or part", name, groups.get(wanted) or {*groups, *names})
+        for group in found:
+            _show_part(group, name, groups[group][name])
+    if failures:
         say("Plugins with problems")
-    for failure in found.failures:
+    for failure in failures:
         say(f"  {failure}")
+
+
+def _groups(configs: Configs) -> Groups:
+    """The registry as the command line's keys see it."""
+    groups: Groups = {group: {} for group in (*GROUPS, "view")}
+    for group, entries in list(registry().groups.items()):
+        for name, entry in entries.items() if group not in ("map", "preset") else ():
+            key = "view" if getattr(entry.item, "is_view", False) else group
+            groups.setdefault(key, {})[name] = entry
+    for name in configs.names("algo"):
+        groups["algo"][name] = Entry(configs.recipe(name), str(configs.folder))
+    return groups
+
+
+def _show_group(group: str, entries: dict[str, Entry]) -> None:
+    say(f"{group}=" if group in ALL_KEYS else f"{group}:")
+    for name, entry in sorted(entries.items()):
+        description, parameters = _recipe(entry.item) if group == "algo" else _class(entry.item)
+        say(f"  {name} [{entry.package}]  {description}")
+        if parameters:
+            say(f"      {' '.join(parameters)}")
+    say("")
+
+
+def _show_part(group: str, name: str, entry: Entry) -> None:
+    if group == "algo":
+        written = resolve(entry.item)
+        text, reference = written.get("description", ""), written.get("reference")
+        recipe = build_recipe(written)
+        settings = {key: value for key, value in to_settings(recipe).items() if key != "start"}
+        lines = _recipe(settings)[1] + [f"start: {start}" for start in recipe.start]
+        tuned = [data for data, recipes in registry().presets().items() if name in recipes]
+        text += f"\nIt has presets for {', '.join(tuned)}." if tuned else ""
+    else:
+        text, reference = inspect.getdoc(entry.item) or "", getattr(entry.item, "reference", None)
+        prefix = f"{group}." if group in GROUPS else ""
+        lines = [prefix + word for word in _class(entry.item)[1]]
+    say(f"{group}={name} [{entry.package}]\n\n{textwrap.indent(text, '  ')}\n")
+    say("\n  ".join(["Parameters and their defaults", *(lines or ["none"])]) + "\n")
+    if reference:
+        say(f"Source\n{textwrap.indent(textwrap.fill(reference, 96), '  ')}\n")
 
 
 def _recipe(settings: dict[str, Any]) -> tuple[str, list[str]]:
@@ -40,8 +91,9 @@ def _recipe(settings: dict[str, Any]) -> tuple[str, list[str]]:
                 f"{key}={item}" if name == "name" else f"{key}.{name}={_shown(item)}"
                 for name, item in value.items()
             ]
-        elif key != "description":
-            words.append(f"{key}={'...' if isinstance(value, list | dict) else _shown(value)}")
+        elif key not in ("description", "reference"):
+            nested = isinstance(value, dict) or (key == "start" and isinstance(value, list))
+            words.append(f"{key}={'...' if nested else _shown(value)}")
     return settings.get("description", ""), words
 
 
@@ -55,6 +107,8 @@ def _shown(value: Any) -> str:
         return "(required)"
     if isinstance(value, attrs.Factory):  # type: ignore[arg-type]
         return "(computed)"
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_shown, value))}]"
     return (
         "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
     )

@@ -1,4 +1,4 @@
-"""The entry of `python -m subclust`: pick the command, and turn mistakes into sentences."""
+"""The entry of `subclust`: pick the command, and turn mistakes into sentences."""
 
 import io
 import logging
@@ -12,15 +12,18 @@ from .. import __version__
 from .._errors import SubclustError, SubclustWarning, unknown_name
 
 # Imported on demand, so that --help answers at once.
-_COMMANDS = {"list": "listing", "predict": "predict", "experiment": "experiment"}
+_COMMANDS = {name: name for name in ("compare", "experiment", "predict")} | {"list": "listing"}
 
 
-def main(arguments: Sequence[str]) -> int:
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     if {"-h", "--help", "help"} & set(arguments):
-        print(resources.files(__package__).joinpath("help.txt").read_text("utf-8"), end="")
+        command = next((word for word in arguments if word in _COMMANDS), "cluster")
+        page = resources.files(__package__).joinpath(f"help_{command}.txt")
+        print(page.read_text("utf-8"), end="")
         return 0
     if "--version" in arguments:
         print(f"subclust {__version__}")

@@ -2,7 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from hydra.errors import HydraException
 from .._assembly.registry import registry
 from .._errors import SubclustError, unknown_name
 from .._interfaces.stages import INTERFACES
+from .._runs.folder import make_folder
 
 GROUPS = ("algo", "data", *INTERFACES)
 _DOTTED = ("data", "selection", *INTERFACES)
@@ -112,10 +114,33 @@ def combinations(
     return configs
 
 
-def output_folder(given: str | None, title: str) -> Path:
-    """The user's folder, or a new one under outputs/."""
+def run_name(config: Mapping[str, Any], keys: Sequence[str]) -> str:
+    """The values that tell one run of a sweep from the others."""
+
+    def chosen(key: str) -> Any:
+        head, _, rest = key.partition(".")
+        value = config[head]
+        return value.get(rest or "name", value) if isinstance(value, dict) else value
+
+    return " ".join(f"{key}={chosen(key)}" for key in keys)
+
+
+@contextmanager
+def output_folder(given: str | None, title: str) -> Iterator[Path]:
+    """The user's folder, or a new one under outputs/ that goes again if it stays empty."""
     if given:
-        return Path(os.path.expanduser(given))
+        yield Path(os.path.expanduser(given))
+        return
+    make_folder(Path("outputs"))
     stem = f"outputs/{datetime.now():%Y-%m-%d_%H-%M-%S}_{title}"
-    names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
-    return Path(next(name for name in names if not os.path.exists(name)))
+    for number in itertools.count(1):
+        folder = Path(stem if number == 1 else f"{stem}_{number}")
+        with suppress(FileExistsError):  # made here, so that two runs never pick the same
+            folder.mkdir()
+            break
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            folder.rmdir()
+            folder.parent.rmdir()

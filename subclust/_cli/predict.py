@@ -3,21 +3,23 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from .._atomic import atomic_file
 from .._errors import SubclustError
+from .._interfaces.component import parameters_of
 from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering, load
 from .._parallel import on_cluster
 from .._runs import outputs
-from .._runs.console import note, say
+from .._runs.console import say
+from .._runs.files import label_writers
+from .._runs.folder import claimed, set_aside, spare_inputs
 from .._runs.job import build_data
+from .._runs.progress import showing_progress
 from .._runs.scoring import clustering_error
 from .overrides import combinations, output_folder, parse
 
 _KEYS = ("model", "data", "output", "features", "n_jobs", "cluster")
 _FEATURES = "features.npy"
+_FILES = (outputs.LABELS, _FEATURES)
 
 
 def run(arguments: Sequence[str]) -> None:
@@ -29,28 +31,33 @@ def run(arguments: Sequence[str]) -> None:
         )
     if not isinstance(config.get("features", False), bool):
         raise SubclustError(f"features must be true or false, not {config['features']!r}.")
-    model = load(config["model"]).set_params(n_jobs=config.get("n_jobs"))
-    data = build_data(config["data"]).load()
-    for sentence in data.notes:
-        say(sentence)
-    samples = _in_fitted_order(data, model)
-    with on_cluster(config.get("cluster")):
-        memberships, residuals = model.predict_proba(samples), model.residuals(samples)
-        features = model.transform(samples) if config.get("features") else None
-
-    folder = output_folder(config.get("output"), "predict")
-    outputs.make_folder(folder)
-    if moved := outputs.set_aside(folder, [outputs.LABELS, _FEATURES]):
-        note(f"The earlier labels in {folder} were moved to {moved}.")
-    outputs.write_labels(folder / outputs.LABELS, data, memberships, residuals)
-    if features is not None:
-        with atomic_file(folder / _FEATURES, binary=True) as file:
-            np.save(file, features)
+    source = build_data(config["data"])
+    with output_folder(config.get("output"), "predict") as folder:
+        spare_inputs(folder, _FILES, [config["model"], *parameters_of(source).values()])
+        model = load(config["model"]).set_params(n_jobs=config.get("n_jobs"))
+        data = source.load()
+        for sentence in data.notes:
+            say(sentence)
+        samples = _in_fitted_order(data, model)
+        with on_cluster(config.get("cluster")), showing_progress("predict"):
+            memberships, residuals = model.predict_proba(samples), model.residuals(samples)
+            features = model.transform(samples) if config.get("features") else None
+        described = {
+            "labels": memberships.argmax(axis=1),
+            "memberships": memberships,
+            "residuals": residuals,
+        }
+        writers = label_writers(data, model, described)
+        if features is not None:
+            writers[_FEATURES] = lambda path: outputs.write_array(path, features)
+        with claimed(folder):
+            set_aside(folder, _FILES)
+            for name, writer in writers.items():
+                writer(folder / name)
     if data.labels is not None:
-        error = clustering_error(data.labels, memberships.argmax(axis=1))
+        error = clustering_error(data.labels, described["labels"])
         say(f"Clustering error against the true labels: {error:.2f}%")
-    written = outputs.LABELS if features is None else f"{outputs.LABELS}, {_FEATURES}"
-    say(f"Labelled {len(memberships)} samples. In {folder}: {written}")
+    say(f"Labelled {len(memberships)} samples. In {folder}: {', '.join(writers)}")
 
 
 def _in_fitted_order(data: Dataset, model: SubspaceClustering) -> Any:

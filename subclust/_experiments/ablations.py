@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from .._model.estimator import make
 from .._runs.scoring import mean_with_interval
 from .formats import Table
 from .study import CLUSTER_COUNTS, Study, errors, paired_difference, panels
@@ -22,15 +21,6 @@ def _interval(mean: float, half_width: float) -> str:
     return f"{mean:+.2f} ± {half_width:.2f}"
 
 
-def _spectral_starts(data: str) -> dict[str, Any]:
-    """The change that takes fuzzy labels out of a preset's starts, where they would hide."""
-    starts = make("dtl_fssc", preset=data).start
-    starts = starts if isinstance(starts, list) else [starts]
-    if all(start["labels"]["name"] == "binary" for start in starts):
-        return {}
-    return {"start": [{**start, "labels": {"name": "binary"}} for start in starts]}
-
-
 def ablation(study: Study) -> None:
     """What the start, the fuzzy labels and the learned transform each add."""
     names = ["SSC start", "binary labels", "no transform", "spectral start alone"]
@@ -38,9 +28,9 @@ def ablation(study: Study) -> None:
     records: list[list[Any]] = [["data", "n_clusters", "trials", "variant", "change", "half_width"]]
     for data in study.sets(*CLUSTER_COUNTS):
         share = {"hopkins155": 1.0, "eyb": _SHARE / 2}.get(data, _SHARE)
-        for count in CLUSTER_COUNTS[data]:
+        for count in study.counts(data):
             cell = partial(study.cell, "dtl_fssc", data, count, share)
-            own, binary = errors(cell()), cell(labels="binary", **_spectral_starts(data))
+            own, binary = errors(cell()), cell(labels="binary", everywhere=True)
             others = [
                 errors(cell(start="ssc")),
                 errors(binary),
@@ -49,7 +39,7 @@ def ablation(study: Study) -> None:
             ]
             changes = [paired_difference(other, own) for other in others]
             cells = [_interval(*change) for change in changes]
-            rows.append([data, str(count), str(len(own)), f"{own.mean():.2f}", *cells])
+            rows.append([data, str(count or "all"), str(len(own)), f"{own.mean():.2f}", *cells])
             records += [[data, count, len(own), n, *c] for n, c in zip(names, changes, strict=True)]
     title = "Mean error (%), and its paired change ± 95% interval when one part is replaced"
     study.write_table("ablation", Table(title, rows, records))
@@ -66,8 +56,10 @@ def labels(study: Study) -> None:
     rows = [["data", "round", "fuzzy", "binary", "binary − fuzzy, ± 95% interval"]]
     records: list[list[Any]] = [["data", "round", "fuzzy", "binary", "difference", "half_width"]]
     for data, (upper, lower) in zip(chosen, axes.T, strict=True):
-        title, changes = cases[data]
-        changes, curves = {**changes, **_spectral_starts(data)}, {}
+        (title, changes), curves = cases[data], {}
+        # Both sides leave from the same starts, with no fuzzy step in them.
+        clean = study.job("dtl_fssc", data, 5, labels="binary", everywhere=True)
+        changes = {**changes, "start": clean.model.start}
         for model in ("fuzzy", "binary"):
             result = study.cell("dtl_fssc", data, 5, _SHARE, labels=model, rounds=rounds, **changes)
             curves[model] = errors(result, "errors_by_round")
@@ -90,7 +82,7 @@ def labels(study: Study) -> None:
 
 def sensitivity(study: Study) -> None:
     """Error on three Alphadigits classes as α and β, τ, and λ and τ₁ leave their preset."""
-    preset = make("dtl_fssc", preset="bad").settings()
+    preset = study.job("dtl_fssc", "bad", 3).model.settings()
     factors = [1 / 4, 1, 4] if study.protocol == "quick" else [1 / 6, 1 / 2.5, 1, 2.5, 6]
     records: list[list[Any]] = [["parameters", "mean_error", "half_width"]]
 

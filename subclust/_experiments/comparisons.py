@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import yaml
 
+from .._runs.outputs import Result
 from .formats import Table
-from .study import CLUSTER_COUNTS, Result, Study, errors, panels
+from .study import CLUSTER_COUNTS, Study, errors, panels
 
 _TABLES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "hopkins155": ("Hopkins 155", "hopkins155", {}),
@@ -16,6 +17,7 @@ _TABLES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "eyb": ("Extended Yale B", "eyb", {}),
 }
 _PEERS = ("dtl_fssc_paper", "ensc", "ssc_omp", "lsr", "dssc", "kmeans")
+_SPARSE = ("dtl_fssc", "auto", "ssc", "ensc", "ssc_omp", "dssc", "kmeans")
 _SUMMARY = ("trials", "mean_error", "standard_error", "median_error", "mean_seconds")
 # The part of the paper's trials that the standard protocol runs, where it is not all of them.
 _SHARES = {
@@ -36,12 +38,14 @@ def _cell_text(result: Result) -> str:
 def tables(study: Study) -> None:
     """The paper's four tables, ours beside the published figures."""
     text = resources.files(__package__).joinpath("published.yaml").read_text("utf-8")
-    for name, (title, data, changes) in _TABLES.items():
-        if not study.sets(data):
-            continue
-        published, counts = yaml.safe_load(text)[name], CLUSTER_COUNTS[data]
-        others = () if changes else ("auto", *_PEERS)
-        rows = [["algorithm", *(w for k in counts for w in (f"K={k}", "paper")), "trials"]]
+    chosen = study.sets(*CLUSTER_COUNTS)
+    wanted = {name: table for name, table in _TABLES.items() if table[1] in chosen}
+    wanted |= {data: (data, data, {}) for data in chosen if data not in CLUSTER_COUNTS}
+    for name, (title, data, changes) in wanted.items():
+        published, counts = yaml.safe_load(text).get(name, {}), study.counts(data)
+        others = () if changes else ("auto", *_PEERS) if published else _SPARSE
+        titles = (word for k in counts for word in (f"K={k or 'all'}", "paper"))
+        rows = [["algorithm", *titles, "trials"]]
         records: list[list[Any]] = [["algo", "n_clusters", *_SUMMARY, "paper_mean", "paper_median"]]
         for algo in study.algos(*published, *others):
             share = _SHARES.get((algo, data), 1.0)
@@ -59,11 +63,11 @@ def tables(study: Study) -> None:
 def whole(study: Study) -> None:
     """All of digits, USPS and Yale B, one run each."""
     sets = {"digits": None, "usps": None, "eyb": 38}
-    chosen = study.sets(*sets)[: 1 if study.protocol == "quick" else None]
+    chosen = study.sets(*list(sets)[: 1 if study.protocol == "quick" else None])
     rows = [["algorithm", *chosen]]
     records: list[list[Any]] = [["algo", "data", *_SUMMARY]]
-    for algo in study.algos("dtl_fssc", "auto", "ssc", "ensc", "ssc_omp", "dssc", "kmeans"):
-        results = {data: study.cell(algo, data, sets[data]) for data in chosen}
+    for algo in study.algos(*_SPARSE):
+        results = {data: study.cell(algo, data, sets.get(data)) for data in chosen}
         rows.append([algo, *map(_cell_text, results.values())])
         records += [[algo, d, *(r["summary"][key] for key in _SUMMARY)] for d, r in results.items()]
     study.write_table("whole", Table("Whole sets: error (%)", rows, records))
@@ -101,10 +105,10 @@ def cluster_count(study: Study) -> None:
     """How often n_clusters=auto finds the true number of classes."""
     rows = [["data", "true K", "trials", "exact (%)", "within 1 (%)", "median estimate"]]
     for data in study.sets("synthetic", *CLUSTER_COUNTS):
-        for classes in CLUSTER_COUNTS.get(data, (3, 5, 10)):
-            # The estimate does not depend on the recipe, so take the cheapest.
-            result = study.cell("kmeans", data, classes, 0.2, n_clusters="auto")
-            found = errors(result, "n_clusters")
-            rates = [f"{100 * np.mean(abs(found - classes) <= slack):.0f}" for slack in (0, 1)]
-            rows.append([data, str(classes), str(len(found)), *rates, f"{np.median(found):g}"])
+        for classes in study.counts(data, (3, 5, 10) if data == "synthetic" else (None,)):
+            result = study.cell("dtl_fssc", data, classes, 0.2, n_clusters="auto")
+            found, true = errors(result, "n_clusters"), errors(result, "n_classes")
+            rates = [f"{100 * np.mean(abs(found - true) <= slack):.0f}" for slack in (0, 1)]
+            medians = [f"{np.median(each):g}" for each in (true, found)]
+            rows.append([data, medians[0], str(len(found)), *rates, medians[1]])
     study.write_table("count", Table("Estimating the number of clusters", rows, rows))

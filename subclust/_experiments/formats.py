@@ -11,9 +11,16 @@ _LATEX = str.maketrans(
         "^": r"\textasciicircum{}",
         "~": r"\textasciitilde{}",
         "±": r"$\pm$",
+        "−": "$-$",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",  # after a line break, it would open an optional argument
+        "*": "{*}",
+        "\n": " ",
     }
 )
-_MARKDOWN = str.maketrans({sign: "\\" + sign for sign in "|<*\\"})
+_MARKDOWN = str.maketrans({"\n": " ", **{sign: "\\" + sign for sign in "|<*\\`["}})
 
 
 @attrs.frozen
@@ -27,7 +34,7 @@ class Table:
     def markdown(self) -> str:
         header, *body = ([cell.translate(_MARKDOWN) for cell in row] for row in self.rows)
         lines = [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body)]
-        return "\n".join([self.title, "", *lines, ""])
+        return "\n".join([self.title.translate(_MARKDOWN), "", *lines, ""])
 
     def latex(self) -> str:
         header, *body = (" & ".join(c.translate(_LATEX) for c in row) + r" \\" for row in self.rows)

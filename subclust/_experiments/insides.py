@@ -9,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy.linalg import subspace_angles
 
 from .._interfaces.data import Dataset
-from .._model.estimator import SubspaceClustering, make
+from .._model.estimator import SubspaceClustering
 from .._report.figures import colours, draw_angles, plane, smallest_angles
-from .._runs.job import build_data
 from .._runs.scoring import clustering_error
 from ..numerics import thin_svd
 from .formats import Table
@@ -22,13 +21,13 @@ _FACE_DIMENSION = 9
 
 
 def _first_draw(study: Study, data: str, n_classes: int) -> tuple[Dataset, np.ndarray]:
-    drawn = build_data(data).trials(n_classes, 1, study.seed)[0]()
+    drawn = study.job("dtl_fssc", data, n_classes).loaders()[0]()
     return drawn, np.unique(np.asarray(drawn.labels), return_inverse=True)[1]
 
 
 def _model(study: Study, algo: str, data: str, count: int, **changes: Any) -> SubspaceClustering:
-    options = {"n_clusters": count, "random_state": study.seed, "n_jobs": study.n_jobs}
-    return make(algo, preset=data, **options, **changes)
+    job = study.job(algo, data, count)
+    return job.model.set_params(random_state=job.seed, **changes)
 
 
 def convergence(study: Study) -> None:

@@ -1,6 +1,5 @@
 """The report's figures. They hold no text of the user's, which matplotlib would read as markup."""
 
-import base64
 import io
 from itertools import combinations
 from typing import Any
@@ -14,6 +13,7 @@ from PIL import Image
 from scipy import sparse
 
 from ..numerics import thin_svd
+from .rendering import data_address
 
 _AFFINITY_PIXELS = 240
 
@@ -28,15 +28,11 @@ def _axes() -> Axes:
     return Figure(figsize=(5, 4), layout="constrained").subplots()
 
 
-def _data_address(png: io.BytesIO) -> str:
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
-
-
 def _embedded(axes: Axes) -> str:
     png, figure = io.BytesIO(), axes.figure
     assert isinstance(figure, Figure)
     figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
-    return _data_address(png)
+    return data_address(png.getvalue())
 
 
 def plane(points: np.ndarray) -> np.ndarray:
@@ -134,4 +130,4 @@ def picture(pixels: np.ndarray, darkest: float, lightest: float) -> str:
     image, png = Image.fromarray((255 * grey).astype(np.uint8)), io.BytesIO()
     image.thumbnail((128, 128))
     image.save(png, format="png")
-    return _data_address(png)
+    return data_address(png.getvalue())

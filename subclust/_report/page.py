@@ -1,10 +1,8 @@
 """report.html: one self-contained page about one fit."""
 
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import yaml
 from matplotlib.colors import to_hex
@@ -14,6 +12,7 @@ from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
 from .._runs.scoring import clustering_error
 from . import figures
+from .rendering import render
 
 _DRAWN_SAMPLES = 3000
 _LISTED_SAMPLES = 12
@@ -24,9 +23,8 @@ def write_report(
 ) -> None:
     run = result["runs"][0]
     certainty = model.memberships_.max(axis=1)
-    source = resources.files(__package__).joinpath("template.html").read_text("utf-8")
-    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-    page = template.render(
+    page = render(
+        "run.html",
         run=run,
         algo=result["config"]["algo"],
         notes=data.notes,

@@ -1,13 +1,11 @@
 """What a run prints. Users' text is never read as markup."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from .scoring import score_names
@@ -37,12 +35,14 @@ def note(text: str) -> None:
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Empty columns are left out."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for position, title in enumerate(header):
-        table.add_column(title, justify="right" if position else "left", overflow="fold")
+    filled = [column for column in range(len(header)) if any(row[column] for row in rows)]
+    for column in filled:
+        table.add_column(header[column], justify="right" if column else "left", overflow="fold")
     for row in rows:
-        table.add_row(*row)
-    width = None if sys.stdout.isatty() else 200
+        table.add_row(*(row[column] for column in filled))
+    width = None if sys.stdout.isatty() else 1000
     Console(markup=False, emoji=False, highlight=False, width=width).print(table)
 
 
@@ -52,16 +52,19 @@ def summary_rows(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
     rows = [["run", *(title for title, _ in columns.values())]]
     for name, result in results.items():
         values = [(result["summary"].get(key), spec) for key, (_, spec) in columns.items()]
-        rows.append([name, *("-" if value is None else format(value, f) for value, f in values)])
+        rows.append([name, *("" if value is None else format(value, f) for value, f in values)])
     return rows
 
 
-@contextmanager
-def progress_bar(title: str, total: int, done: int) -> Iterator[Callable[[], None]]:
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        row = bar.add_task(title, total=total if total > 1 else None, completed=done)
-        yield lambda: bar.advance(row)
+def show_result(title: str, result: Mapping[str, Any]) -> None:
+    if len(result["runs"]) == 1:
+        run = result["runs"][0]
+        say(f"{run['name']}: {run['n_samples']} samples in {run['n_clusters']} clusters.")
+        if scores := run["cluster_count_scores"]:
+            best = sorted(scores, key=scores.get, reverse=True)[:4]
+            evidence = ", ".join(f"K={count}: {scores[count]:.2f}" for count in best)
+            say(f"n_clusters=auto chose {run['n_clusters']}. Evidence, best first: {evidence}.")
+        if run["chosen_starts"]:
+            say("Chose to start from:\n" + "\n".join(f"  {each}" for each in run["chosen_starts"]))
+    header, *rows = summary_rows({title: result})
+    show_table(header, rows)

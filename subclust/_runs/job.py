@@ -1,15 +1,18 @@
 """One algorithm on one data set: the settings of a run, checked before any work."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from .._assembly.recipe import KEYS
 from .._assembly.registry import registry
+from .._assembly.settings import merge, resolve
 from .._interfaces.component import build, parameter, parameters_of
-from .._interfaces.data import DataSource
+from .._interfaces.data import Dataset, DataSource
+from .._interfaces.stages import INTERFACES
 from .._model.estimator import SubspaceClustering, make
+from .swaps import changed_starts, unreached
 
 
 @attrs.frozen(kw_only=True)
@@ -26,6 +29,16 @@ class Job:
     cluster: str | None = parameter(None)
     resume: bool = parameter(False)
     report: bool = parameter(True)
+    everywhere: bool = parameter(False)
+    remarks: Sequence[str] = ()
+
+    @property
+    def inputs(self) -> list[Any]:
+        """The settings that may name a file to read."""
+        return list(parameters_of(self.data).values())
+
+    def loaders(self) -> Sequence[Callable[[], Dataset]]:
+        return self.data.trials(self.classes_to_draw, self.trials, self.seed)
 
     @property
     def classes_to_draw(self) -> int | None:
@@ -44,7 +57,7 @@ class Job:
         }
 
 
-RUN_KEYS = tuple(field.name for field in attrs.fields(Job) if field.name != "model")
+RUN_KEYS = tuple(key for key in attrs.fields_dict(Job) if key not in ("model", "remarks"))
 ALL_KEYS = (*RUN_KEYS, *KEYS, "landmarks", "output")
 
 
@@ -55,7 +68,7 @@ def build_data(given: str | Mapping[str, Any]) -> DataSource:
 
 
 def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None) -> Job:
-    """A job from the command line's keys. `recipe` stands in for an algo that is not registered."""
+    """A job from the command line's keys. `recipe` is the user's own for that algo."""
     data, algo = build_data(config["data"]), config["algo"]
     preset = config.get("preset", "auto")
     if preset == "auto":
@@ -63,6 +76,14 @@ def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None
     preset = None if preset == "none" else preset
     changes = {key: config[key] for key in KEYS if key in config}
     model = make(algo if recipe is None else recipe, preset=preset, **changes)
+    remarks = []
+    if changes.keys() & INTERFACES.keys() and (settings := model.settings())["start"]:
+        original = merge({}, resolve(algo if recipe is None else recipe, preset))
+        if config.get("everywhere"):
+            starts = changed_starts(settings, original, changes)
+            if starts != settings["start"]:
+                model.set_params(start=starts)
+        remarks = unreached(model.settings(), original)
     n_clusters = config.get("n_clusters")
     model.set_params(
         n_clusters="auto" if n_clusters is None else n_clusters,
@@ -70,4 +91,4 @@ def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None
         n_jobs=config.get("n_jobs"),
     ).settings()
     options = {key: config[key] for key in RUN_KEYS if key in config}
-    return Job(**{**options, "preset": preset, "model": model, "data": data})
+    return Job(**{**options, "preset": preset, "model": model, "data": data}, remarks=remarks)

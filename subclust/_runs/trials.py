@@ -1,100 +1,196 @@
 """Running a job's trials in parallel, keeping each one as it finishes."""
 
+import hashlib
+import json
+import re
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import attrs
 import joblib
-import numpy as np
-from sklearn.base import clone
 
-from .._errors import SubclustError, SubclustWarning
+from .._errors import SubclustError
 from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
 from .._parallel import on_cluster, task, worker_count
 from . import outputs
-from .console import note, progress_bar, say
+from .console import note, say
+from .digests import code_digest, data_digest
+from .files import Writer, fit_writers
+from .fit import run_trial
+from .folder import claimed, set_aside, spare_inputs
 from .job import Job
-from .scoring import Run, score
+from .outputs import Result
+from .progress import PROGRESS, showing_progress
+from .scoring import Run
 
 _SAVE_SECONDS = 2
+_TITLE_LENGTH = 80
 
-
-Reporter = Callable[[Path, Dataset, SubspaceClustering, dict[str, Any]], None]
+Loaders = Sequence[Callable[[], Dataset]]
+Reporter = Callable[[Path, Dataset, SubspaceClustering, Result], None]
 
 
 def run_job(
-    job: Job, folder: Path, verbose: bool = True, reporter: Reporter | None = None, **details: Any
-) -> dict[str, Any]:
-    """Run the trials that `folder` does not hold yet, and return what result.json says."""
-    loaders = job.data.trials(job.classes_to_draw, job.trials, job.seed)
-    outputs.make_folder(folder)
+    job: Job,
+    folder: Path,
+    verbose: bool = True,
+    reporter: Reporter | None = None,
+    loaders: Loaders | None = None,
+    **details: Any,
+) -> Result:
+    """Run the trials that `folder` does not hold yet, and return what result.json says.
+
+    Without `verbose`, the data's notes are not printed and a single run writes result.json only.
+    """
+    spare_inputs(folder, outputs.RUN_FILES, job.inputs)
+    for remark in job.remarks:
+        note(remark)
     config = outputs.as_json(job.identity())
-    earlier = outputs.read_result(folder) if job.resume else {}
-    resuming = earlier.get("config") == config
-    runs = {run["trial"]: run for run in earlier["runs"]} if resuming else {}
-    pending = [trial for trial in range(len(loaders)) if trial not in runs]
-    # Earlier files stay in place until there is something to put there, so a mistake costs nothing.
-    cleared = resuming and max(runs, default=0) < len(loaders)
-    runs = {trial: run for trial, run in runs.items() if trial < len(loaders)}
+    details = {"config": config, "code_digest": code_digest(config), **details}
+    loaders = job.loaders() if loaders is None else loaders
+    single = verbose and len(loaders) == 1
+    reporter = reporter if single and job.report else None
+    with claimed(folder):
+        record = _Record(folder, details, len(loaders))
+        if job.resume:
+            record.resume(loaders, [outputs.LABELS] * single + [outputs.REPORT] * bool(reporter))
+        if pending := [trial for trial in range(len(loaders)) if trial not in record.runs]:
+            first = loaders[pending[0]]()
+            for sentence in first.notes if verbose else ():
+                say(sentence)
+            progress = showing_progress(job.algo, len(loaders), len(record.runs))
+            with record.kept_on_failure(), on_cluster(job.cluster), progress as advance:
+                model = None
+                for run, fitted in _outcomes(job, loaders, pending, first):
+                    model = fitted
+                    record.add(run)
+                    advance()
+                if single and model is not None:
+                    writers = fit_writers(first, model)
+                    if reporter:
+                        draft = record.result(complete=False)
+                        writers[outputs.REPORT] = lambda path: reporter(path, first, model, draft)
+                    record.write(writers)
+        return record.save(complete=True)
 
-    def save() -> dict[str, Any]:
-        nonlocal cleared
-        if not cleared and (moved := outputs.set_aside(folder)):
-            note(f"The earlier results in {folder} were moved to {moved}.")
-        cleared = True
-        ordered, complete = [runs[trial] for trial in sorted(runs)], len(runs) == len(loaders)
-        return outputs.write_result(folder, ordered, complete=complete, config=config, **details)
 
-    if not pending:
-        return save()
-    first = loaders[pending[0]]()
-    for sentence in first.notes if verbose else ():
-        say(sentence)
-    told: set[str] = set()
-    saved_at, model = time.monotonic(), None
-    try:
-        with on_cluster(job.cluster), progress_bar(job.algo, len(loaders), len(runs)) as advance:
-            for run, fitted in _outcomes(job, loaders, pending, first):
-                runs[run["trial"]], model = run, fitted
-                advance()
-                for message in sorted(set(run["warnings"]) - told):
-                    told.add(message)
-                    note(f"Warning: {message}")
-                if time.monotonic() - saved_at > _SAVE_SECONDS:
-                    save()
-                    saved_at = time.monotonic()
-    except BaseException:
-        if runs:
-            save()
-            note(
-                f"{len(runs)} of {len(loaders)} trials are kept in {folder / outputs.RESULT}. "
-                "To go on, repeat the command with resume=true and the same output folder."
-            )
-        raise
-    result = save()
-    if len(loaders) == 1 and model is not None and verbose:
-        _write_single_run(folder, first, model)
-        if reporter and job.report:
-            reporter(folder / outputs.REPORT, first, model, result)
-    return result
+def cell_folder(folder: Path, title: str, job: Job) -> Path:
+    """A folder for one of many jobs, which other settings do not share."""
+    settings = json.dumps([job.identity(), job.trials], default=repr, sort_keys=True)
+    readable = re.sub(r"[^\w.=-]+", "_", title, flags=re.ASCII)[:_TITLE_LENGTH]
+    return folder / "runs" / f"{readable}_{hashlib.sha256(settings.encode()).hexdigest()[:10]}"
+
+
+@attrs.define
+class _Record:
+    """What the folder holds of one job."""
+
+    folder: Path
+    details: Mapping[str, Any]
+    total: int
+    runs: dict[int, Run] = attrs.Factory(dict)
+    files: list[str] = attrs.Factory(list)
+    _is_ours: bool = False
+    _told: set[str] = attrs.Factory(set)
+    _saved_at: float = attrs.Factory(time.monotonic)
+
+    def resume(self, loaders: Loaders, wanted: Sequence[str]) -> None:
+        """Adopt the earlier trials that the same settings, code and data would give again."""
+        earlier = outputs.read_result(self.folder)
+        if not earlier.get("runs"):
+            return
+        for key, what in (("config", "settings"), ("code_digest", "code")):
+            if earlier.get(key) != self.details[key]:
+                note(f"The trials in {self.folder} come from other {what}, so they run again.")
+                return
+        candidates = [run for run in earlier["runs"] if run["trial"] < self.total]
+        last, digest = None, ""
+        for run in candidates:
+            if (data := loaders[run["trial"]]()) is not last:
+                last, digest = data, data_digest(data)
+            if run["data_digest"] == digest:
+                self.runs[run["trial"]] = run
+        if len(self.runs) < len(candidates):
+            note(f"The data of {len(candidates) - len(self.runs)} trials changed: they run again.")
+        files = earlier["files"]
+        intact = earlier["complete"] and all((self.folder / name).exists() for name in files)
+        if wanted and not (intact and set(wanted) <= set(files)):
+            self.runs.clear()  # only a fit can make the missing file
+        self._is_ours = len(self.runs) == len(earlier["runs"]) and bool(wanted) == bool(files)
+        self.files = files if self._is_ours else []
+
+    def add(self, run: Run) -> None:
+        self.runs[run["trial"]] = run
+        for message in sorted(set(run["warnings"]) - self._told):
+            self._told.add(message)
+            note(f"Warning: {message}")
+        if len(self.runs) < self.total and time.monotonic() - self._saved_at > _SAVE_SECONDS:
+            self.save(complete=False)
+
+    def write(self, writers: Mapping[str, Writer]) -> None:
+        """Write every file that can be written, and then report those that could not."""
+        self._make_way()
+        failures = []
+        for name, writer in writers.items():
+            PROGRESS.info("writing %s", name)
+            try:
+                writer(self.folder / name)
+                self.files.append(name)
+            except (SubclustError, OSError) as error:
+                failures.append(f"{name} was not written. {error}")
+        if failures:
+            raise SubclustError(" ".join(failures))
+
+    def result(self, complete: bool) -> Result:
+        runs = [self.runs[trial] for trial in sorted(self.runs)]
+        return outputs.build_result(runs, complete=complete, files=self.files, **self.details)
+
+    def save(self, complete: bool) -> Result:
+        self._make_way()
+        outputs.write_result(self.folder, result := self.result(complete))
+        self._saved_at = time.monotonic()
+        return result
+
+    @contextmanager
+    def kept_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            if self.runs:
+                self.save(complete=False)
+            if self.runs and self.total > 1:
+                note(
+                    f"{len(self.runs)} of {self.total} trials are kept in "
+                    f"{self.folder / outputs.RESULT}. To go on, repeat the command with "
+                    "resume=true and the same output folder."
+                )
+            raise
+
+    def _make_way(self) -> None:
+        # Earlier files stay until there is something to put there, so a mistake costs nothing.
+        if not self._is_ours:
+            set_aside(self.folder, outputs.RUN_FILES)
+        self._is_ours = True
 
 
 def _outcomes(
-    job: Job, loaders: Sequence[Callable[[], Dataset]], pending: list[int], first: Dataset
+    job: Job, loaders: Loaders, pending: list[int], first: Dataset
 ) -> Iterator[tuple[Run, SubspaceClustering | None]]:
     workers = worker_count(job.n_jobs)
     if job.cluster is None or len(loaders) == 1:
         # One trial here meets any mistake, and compiles the kernels, once for all the workers.
-        yield run_trial(job.model, first, job.n_clusters, job.seed, pending[0], workers)
+        yield run_trial(job, first, pending[0], workers)
         pending = pending[1:]
     if not pending:
         return
     processes = min(workers, len(pending))
-    settings = (job.model, job.n_clusters, job.seed, 1 if job.cluster else workers // processes)
-    tasks = (task(_scores_only, loaders[trial](), trial, *settings) for trial in pending)
+    threads = 1 if job.cluster else workers // processes
+    tasks = (task(_scores_only, job, loaders[trial](), trial, threads) for trial in pending)
     parallel = joblib.Parallel(
         n_jobs=-1 if job.cluster else processes, batch_size=1, return_as="generator_unordered"
     )
@@ -103,50 +199,5 @@ def _outcomes(
         yield from ((run, None) for run in parallel(tasks))
 
 
-def _scores_only(
-    data: Dataset, trial: int, model: SubspaceClustering, n_clusters: Any, seed: int, threads: int
-) -> Run:
-    return run_trial(model, data, n_clusters, seed, trial, threads)[0]
-
-
-def run_trial(
-    template: SubspaceClustering,
-    data: Dataset,
-    n_clusters: int | str | None,
-    seed: int,
-    trial: int,
-    threads: int,
-) -> tuple[Run, SubspaceClustering]:
-    if data.labels is not None and len(data.labels) != np.shape(data.samples)[0]:
-        raise SubclustError(
-            f"{data.name} has {len(data.labels)} labels for {np.shape(data.samples)[0]} samples."
-        )
-    if n_clusters is None:
-        n_clusters = "auto" if data.labels is None else len(np.unique(data.labels))
-    model = clone(template)
-    model.set_params(n_clusters=n_clusters, random_state=seed + trial, n_jobs=threads)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SubclustWarning)
-        began = time.perf_counter()
-        model.fit(data.samples, feature_names=data.feature_names)
-        seconds = time.perf_counter() - began
-    run = {
-        "name": data.name,
-        "trial": trial,
-        "n_samples": len(model.labels_),
-        "n_clusters": model.n_clusters_,
-        **score(data.labels, model),
-        "seconds": seconds,
-        "chosen_starts": model.chosen_starts_,
-        "cluster_count_scores": model.cluster_count_scores_,
-        "warnings": sorted({str(warning.message) for warning in caught}),
-    }
-    return run, model
-
-
-def _write_single_run(folder: Path, data: Dataset, model: SubspaceClustering) -> None:
-    outputs.write_labels(folder / outputs.LABELS, data, model.memberships_, model.residuals_)
-    try:
-        model.save(folder / outputs.MODEL)
-    except SubclustError as error:
-        note(f"Warning: the model was not saved. {error}")
+def _scores_only(job: Job, data: Dataset, trial: int, threads: int) -> Run:
+    return run_trial(job, data, trial, threads)[0]

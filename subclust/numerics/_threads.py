@@ -1,11 +1,12 @@
 """Threads over fixed pieces of work, so that results do not depend on their number."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  SciPy's own BLAS must be loaded before the controller looks
 from threadpoolctl import ThreadpoolController
@@ -14,26 +15,82 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+
+
+class ProcessWide:
+    """A setting of the whole process: the first thread in makes it, and the last out undoes it."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._undo = setting, ExitStack()
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._undo.enter_context(self._setting())
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+
 _controller = cache(ThreadpoolController)
+
+
+def _limit() -> Any:
+    return _controller().limit(limits=1)
+
+
+@contextmanager
+def _limit_from_own_thread() -> Iterator[None]:
+    """threadpoolctl lets only the thread that set a process-wide limit lift it again."""
+    with ThreadPoolExecutor(1) as keeper, ExitStack() as held:
+        keeper.submit(lambda: held.enter_context(_limit())).result()
+        try:
+            yield
+        finally:
+            keeper.submit(held.close).result()
+
+
+_process_limit = ProcessWide(_limit_from_own_thread)
 
 
 @contextmanager
 def use_threads(count: int) -> Iterator[None]:
     """Give `thread_map` this many threads, and keep BLAS from adding its own on top."""
-    with _controller().limit(limits=1), ThreadPoolExecutor(count) as pool:
-        token = _pool.set(pool if count > 1 else None)
+    pool, abandoned = ThreadPoolExecutor(count, initializer=_limit), threading.Event()
+    # Some libraries keep one limit for the process, and others one for each thread.
+    with _process_limit, _limit(), ExitStack() as undo:
+        undo.callback(_pool.reset, _pool.set(pool if count > 1 else None))
+        undo.callback(_abandoned.reset, _abandoned.set(_abandoned.get() or abandoned))
         try:
             yield
-        finally:
-            _pool.reset(token)
+        except BaseException as error:
+            # Running pieces end at their next `thread_map`, and Ctrl-C does not wait even for that.
+            abandoned.set()
+            pool.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
+            raise
+        pool.shutdown()
 
 
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """`map` on the fit's `n_jobs` threads. Nested calls, and calls outside a fit, run in turn."""
-    pool, pending = _pool.get(), list(items)
+    pool, abandoned, pending = _pool.get(), _abandoned.get(), list(items)
+
+    def piece(item: T) -> R:
+        if abandoned is not None and abandoned.is_set():
+            raise CancelledError
+        return function(item)
+
     if pool is None or len(pending) < 2:
-        return [function(item) for item in pending]
-    return list(pool.map(function, pending))
+        return [piece(item) for item in pending]
+    context = copy_context()
+    context.run(_pool.set, None)
+    return list(pool.map(lambda item: context.copy().run(piece, item), pending))
 
 
 def row_blocks(n_rows: int, size: int) -> list[slice]:

@@ -140,13 +140,6 @@ def test_workers_do_not_change_the_result(cli):
     assert outcomes("1") == outcomes("2")
 
 
-def test_a_recipe_from_the_users_config_folder(cli):
-    Path("mine/algo").mkdir(parents=True)
-    Path("mine/algo/loose.yaml").write_text("base: ssc\nrepresentation: {alpha: 7}\n")
-    cli("--config-dir", "mine", "algo=loose", *SMALL, "output=out")
-    assert result()["config"]["representation"]["alpha"] == 7
-
-
 def test_earlier_results_are_kept(cli):
     cli(*SMALL, "output=out")
     first = Path("out/result.json").read_text()
@@ -211,6 +204,13 @@ def test_ctrl_c_keeps_finished_trials_and_the_run_resumes(cli, spawn):
         ("predict data.path=x.csv", "needs a model"),
         ("experiment table", "did you mean 'tables'"),
         ("experiment tables protocol=ful", "did you mean 'full'"),
+        ("experiment labels algo=ssc", "sets algo itself"),
+        ("experiment tables rounds=1,2", "one value of rounds"),
+        ("compare algo=ssc", "data.path=<folder>"),
+        ("compare algo=ssc,lrrr data=digits", "did you mean 'lrr'"),
+        ("--config-dir absent", "needs a folder"),
+        ("--resolve", "--cfg job"),
+        ("--cfg jbo", "did you mean 'job'"),
         ("hydra/launcher=absent", "hydra/launcher"),
     ],
 )

@@ -64,3 +64,15 @@ def test_each_experiment_runs_quickly(cli, real_data, arguments, file, written):
     real_data(file)
     cli("experiment", *arguments.split(), "n_jobs=1", "output=out")
     assert Path("out", written).stat().st_size > 150
+
+
+def test_an_experiment_takes_overrides_own_recipes_and_any_data_set(cli):
+    Path("mine/algo").mkdir(parents=True)
+    Path("mine/algo/own.yaml").write_text("base: lsr\n")
+    data = ("data=synthetic", "data.n_samples=40", "n_clusters=2", "trials=2", "n_jobs=1")
+    for gamma in (2, 9):
+        own = ("--config-dir", "mine", "algo=own", f"representation.gamma={gamma}")
+        cli("experiment", "tables", *own, *data, "output=out")
+        assert f"representation.gamma={gamma}" in Path("out/table_synthetic.md").read_text("utf-8")
+    cells = [json.loads(path.read_text()) for path in Path("out/runs").glob("*/result.json")]
+    assert {cell["config"]["representation"]["gamma"] for cell in cells} == {2, 9}

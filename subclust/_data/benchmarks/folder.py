@@ -12,6 +12,7 @@ import attrs
 from ..._errors import SubclustError
 
 _TIMEOUT_SECONDS = 3
+_RETRIES = 2
 
 
 def data_folder() -> Path:
@@ -20,6 +21,19 @@ def data_folder() -> Path:
     import pooch
 
     return Path(pooch.os_cache("subclust"))
+
+
+def _fetch(address: str, file: str, store: object) -> None:
+    """One attempt. pooch repeats it after a network error, which a refusal is not."""
+    import pooch
+
+    try:
+        pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(address, file, store)
+    except OSError as error:
+        status = getattr(getattr(error, "response", None), "status_code", None)
+        if status in (401, 403, 404, 410):
+            raise FileNotFoundError(address) from error
+        raise
 
 
 @attrs.frozen
@@ -54,15 +68,17 @@ class Distribution:
         import pooch
 
         pooch.get_logger().setLevel("WARNING")
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
         reason = "failed"
         for address in self.addresses:
+            store = pooch.Pooch(
+                folder,
+                base_url="",
+                registry={self.file_name: self.sha256},
+                urls={self.file_name: address},
+                retry_if_failed=_RETRIES,
+            )
             try:
-                return Path(
-                    pooch.retrieve(
-                        address, self.sha256, self.file_name, folder, downloader=downloader
-                    )
-                )
+                return Path(store.fetch(self.file_name, downloader=_fetch))
             except OSError:
                 continue
             except ValueError:

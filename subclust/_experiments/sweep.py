@@ -1,0 +1,40 @@
+"""The table and the plot that end a sweep."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from .._runs import outputs, pairing
+from .._runs.console import say, show_table, summary_rows
+from .._runs.folder import set_aside
+
+TABLE, PLOT = "comparison.csv", "comparison.png"
+
+
+def conclude(folder: Path, results: Mapping[str, outputs.Result]) -> None:
+    """Compare each run with the first that met the same draws."""
+    header, *rows = summary_rows(results)
+    records: list[list[object]] = [[*header, *pairing.COLUMNS, "against"]]
+    compared: dict[str, tuple[str, pairing.Paired]] = {}
+    for (name, result), row in zip(results.items(), rows, strict=True):
+        cells: list[object] = [None] * (len(pairing.COLUMNS) + 1)
+        for reference, other in results.items():
+            if paired := pairing.pair(result["runs"], other["runs"]):
+                cells = [*paired.figures(), reference]
+                if reference != name:
+                    compared[name] = (reference, paired)
+                break
+        records.append([*row, *cells])
+
+    set_aside(folder, [TABLE, PLOT])
+    outputs.write_csv(folder / TABLE, records)
+    show_table(header, rows)
+    if compared:
+        from .._report.differences import write_plot  # matplotlib takes a second to load
+
+        write_plot(folder / PLOT, {name: paired for name, (_, paired) in compared.items()}, "draw")
+        titles = ["run", "against", "difference [95% interval]", "wins/ties/losses"]
+        show_table(titles, [[name, to, *each.texts()] for name, (to, each) in compared.items()])
+        for name, (reference, paired) in compared.items():
+            say(paired.verdict(*(f"run {each.partition(':')[0]}" for each in (name, reference))))
+    written = f"{TABLE}, {PLOT}" if compared else TABLE
+    say(f"In {folder}: {written}, and a numbered folder for each run")

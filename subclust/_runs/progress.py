@@ -1,0 +1,78 @@
+"""Progress on the error stream: bars on a terminal, and an occasional line anywhere else."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from .console import note
+
+PROGRESS = logging.getLogger("subclust.progress")
+_LINE_SECONDS = 10.0
+
+
+class _Display(logging.Handler):
+    """One row for the trials, if there are several, or else for the fit's current phase."""
+
+    def __init__(self, title: str, trials: int, done: int) -> None:
+        super().__init__()
+        console = Console(stderr=True)
+        self.bars = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+            disable=not console.is_terminal,
+        )
+        self._title, self._trials, self._done = title, trials, done
+        self._row = self.bars.add_task(title, total=None)
+        self._line = title
+        self._show_trials()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._trials == 1:
+            phase = f"{self._title}: {record.getMessage()}"
+            self._show(phase, getattr(record, "done", 0), getattr(record, "total", None))
+
+    def advance(self) -> None:
+        self._done += 1
+        self._show_trials()
+
+    def print_lines(self, over: threading.Event) -> None:
+        while not over.wait(_LINE_SECONDS):
+            note(self._line)
+
+    def _show_trials(self) -> None:
+        if self._trials > 1:
+            text = f"{self._title}: {self._done} of {self._trials} trials"
+            self._show(text, self._done, self._trials)
+
+    def _show(self, text: str, done: int, total: int | None) -> None:
+        self._line = f"{text} ({done / total:.0%})" if total else text
+        self.bars.tasks[0].total = total  # `update` cannot make a total unknown again
+        self.bars.update(self._row, description=text, completed=done)
+
+
+@contextmanager
+def showing_progress(title: str, trials: int = 1, done: int = 0) -> Iterator[Callable[[], None]]:
+    """Show the work within, and yield the function to call after each trial."""
+    display, over = _Display(title, trials, done), threading.Event()
+    with ExitStack() as undo:
+        undo.callback(PROGRESS.setLevel, PROGRESS.level)
+        undo.callback(setattr, PROGRESS, "propagate", PROGRESS.propagate)
+        undo.callback(PROGRESS.removeHandler, display)
+        undo.callback(over.set)
+        PROGRESS.setLevel(logging.INFO)
+        PROGRESS.propagate = False
+        PROGRESS.addHandler(display)
+        if display.bars.disable:
+            threading.Thread(target=display.print_lines, args=(over,), daemon=True).start()
+        else:
+            undo.enter_context(display.bars)
+        yield display.advance

@@ -1,0 +1,148 @@
+"""Sweeps and `compare`."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from subclust._assembly.registry import registry
+from subclust._data.benchmarks.synthetic import sample_union
+from subclust._runs.pairing import pair
+
+DRAWS = ("data=synthetic", "data.n_samples=60", "data.noise=1.5", "n_clusters=2", "n_jobs=1")
+FRAGILE = """
+import attrs, numpy as np, subclust
+
+@attrs.frozen
+class Fragile(subclust.LabelModel):
+    name = "fragile"
+    needs = ()
+
+    def assign(self, state):
+        if len(state.samples) == 60:
+            raise ZeroDivisionError("a fault in the plugin")
+        return np.eye(state.n_clusters)[np.arange(len(state.samples)) % state.n_clusters]
+
+@subclust.hookimpl
+def subclust_stages():
+    return [Fragile]
+
+@subclust.hookimpl
+def subclust_recipes():
+    return {"fragile": {"labels": "fragile"}}
+"""
+
+
+def table(path="out/comparison.csv"):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def errors(folder):
+    return np.array(
+        [r["error"] for r in json.loads(Path(folder, "result.json").read_text())["runs"]]
+    )
+
+
+def test_a_sweep_ends_in_the_paired_difference(cli):
+    printed = cli("-m", "algo=lsr,kmeans", *DRAWS, "trials=6", "output=out").out
+    first, second = table()
+    difference = errors("out/1") - errors("out/0")
+    interval = stats.ttest_rel(errors("out/1"), errors("out/0")).confidence_interval()
+    found = [float(second[f"difference{end}"]) for end in ("", "_low", "_high")]
+    assert found == pytest.approx([difference.mean(), *interval], abs=1e-5)
+    counts = [np.sum(np.sign(difference) == sign) for sign in (-1, 0, 1)]
+    assert [int(second[key]) for key in ("wins", "ties", "losses")] == counts
+    assert (float(first["difference"]), second["against"]) == (0, first["run"])
+    assert "wins/ties/losses" in printed
+    assert Path("out/comparison.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_only_the_same_draws_are_paired():
+    def runs(names, errors):
+        return [
+            {"trial": trial, "name": name, "error": error}
+            for trial, (name, error) in enumerate(zip(names, errors, strict=True))
+        ]
+
+    assert pair(runs("ab", [1, 2]), runs("cd", [1, 2])) is None
+    assert pair(runs("a", [3]), runs("ab", [1, 2])).figures() == [2, None, None, 0, 0, 1]
+    twice = pair(runs("abab", [1, 2, 3, 6]), runs("abab", [0] * 4))
+    assert twice.differences.tolist() == [2, 4]
+
+
+def test_a_swap_says_what_it_misses_and_can_reach_everywhere(cli, monkeypatch, capsys):
+    Path("mine/algo").mkdir(parents=True)
+    Path("mine/algo/deep.yaml").write_text(
+        "base: dtl_fssc\nstart: [ssc, {base: ssc, start: {base: lsr, labels: fuzzy}}]\n"
+    )
+    arguments = (*DRAWS, "labels=binary", "report=false")
+    own = (*arguments, "-cd", "mine", "algo=deep")
+    assert "labels=fuzzy stays in 1 of the 3 starts" in cli(*own).err
+    monkeypatch.setattr(registry().find("labels", "fuzzy"), "assign", None)
+    with pytest.raises(TypeError):
+        cli(*own)
+    capsys.readouterr()
+    for clean in (own, (*arguments, "preset=bad"), arguments):
+        assert "stays in" not in cli(*clean, "everywhere=true").err
+
+
+def test_a_crash_in_one_run_of_a_sweep_leaves_the_others(cli, install_plugin):
+    install_plugin(FRAGILE)
+    err = cli("-m", "algo=lsr,fragile,kmeans", *DRAWS, "report=false", "output=out", code=2).err
+    assert "Run 1 failed: ZeroDivisionError" in err
+    assert [row["run"] for row in table()] == ["0: algo=lsr", "2: algo=kmeans"]
+
+
+def test_a_launcher_that_gives_up_leaves_a_comparison(cli, monkeypatch):
+    from hydra._internal.core_plugins.basic_launcher import BasicLauncher
+
+    def lose_the_last(self, overrides, initial_job_idx, launch=BasicLauncher.launch):
+        launch(self, overrides[:-1], initial_job_idx)
+        raise RuntimeError("job 2 was killed")
+
+    monkeypatch.setattr(BasicLauncher, "launch", lose_the_last)
+    err = cli("-m", "algo=lsr,kmeans,ssc", *DRAWS, "report=false", "output=out", code=2).err
+    assert "job 2 was killed" in err
+    assert len(table()) == 2
+
+
+def test_compare_ranks_resumes_and_outlives_a_failure(cli, install_plugin):
+    install_plugin(FRAGILE)
+    Path("sets").mkdir()
+    sizes = {"<a>.npz": 20, "b.npz": 30, "c_1.npz": 25}
+    for name, size in sizes.items():
+        samples, labels = sample_union([size] * 2, 12, 2, 0.01, np.random.default_rng(size))
+        np.savez(Path("sets", name), X=samples, y=labels)
+    np.save("sets/unlabelled.npy", samples)
+    Path("mine/algo").mkdir(parents=True)
+    Path("mine/algo/own.yaml").write_text("base: ssc\n")
+    arguments = ("compare", "algo=ssc,own,fragile", "data.path=sets", "output=sets/out", "-cd=mine")
+    err = cli(*arguments, "seed=3", code=2).err
+    assert "fragile failed on b.npz" in err and "unlabelled.npy is left out" in err
+    ssc, own, fragile = rows = table("sets/out/comparison.csv")
+    assert [float(row["mean_rank"]) for row in rows] == [1.5, 1.5, 3]
+    assert (fragile["b.npz"], fragile["losses"], own["ties"]) == ("", "2", "3")
+    behind = [float(fragile[name]) - float(ssc[name]) for name in ("<a>.npz", "c_1.npz")]
+    assert float(fragile["difference"]) == pytest.approx(np.mean(behind))
+    page = Path("sets/out/report.html").read_text("utf-8")
+    assert "&lt;a&gt;.npz" in page and "a fault in the plugin" in page
+    assert r"c\_1.npz" in Path("sets/out/comparison.tex").read_text("utf-8")
+    assert "| mean rank | 1.50 | 1.50 | 3.00 |" in Path("sets/out/comparison.md").read_text("utf-8")
+
+    def cells():
+        return {path: path.read_text() for path in Path("sets/out/runs").glob("*/result.json")}
+
+    before = cells()
+    assert {json.loads(text)["config"]["seed"] for text in before.values()} == {3}
+    cli(*arguments, "seed=3", code=2)
+    assert cells() == before and len(before) == 8
+
+
+def test_compare_takes_registered_sets_and_varied_keys(cli):
+    cli("compare", "algo=lsr", "representation.gamma=1,50", *DRAWS, "trials=2", "output=out")
+    assert [row["run"] for row in table()] == [f"representation.gamma={n}" for n in (1, 50)]
+    assert all(0 <= float(row["synthetic"]) <= 50 for row in table())

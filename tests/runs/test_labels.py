@@ -1,0 +1,25 @@
+import csv
+
+import numpy as np
+import pytest
+
+from subclust._runs import labels
+
+
+@pytest.mark.parametrize("scale", [1, 1e4, -1])
+def test_every_cell_reads_back_across_blocks(scale, tmp_path, monkeypatch):
+    monkeypatch.setattr(labels, "_BLOCK_CELLS", 30)
+    rng = np.random.default_rng(0)
+    memberships = rng.dirichlet([0.1] * 3, 100)
+    memberships[:2] = [[1, 0, 0], [1 - 4e-10, 4e-10, 0]]
+    residuals, clusters = scale * rng.random(100), rng.integers(-1, 3, 100)
+    ids = ["a,b", 'say "x"', "two\nlines", "", "é", "\udcff", " =1", *map(str, range(93))]
+    described = {"labels": clusters, "memberships": memberships, "residuals": residuals}
+    labels.LabelSheet({"id": ids, "true_label": np.arange(100) / 2}).write(
+        tmp_path / "labels.csv", described
+    )
+    with open(tmp_path / "labels.csv", encoding="utf-8", newline="") as file:
+        _, *rows = csv.reader(file)
+    assert [row[0] for row in rows] == [*ids[:5], r"\udcff", "' =1", *ids[7:]]
+    expected = np.column_stack([np.arange(100) / 2, clusters, memberships, residuals])
+    assert np.abs(np.array([row[1:] for row in rows], float) - expected).max() < 5.1e-10
