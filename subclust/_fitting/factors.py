@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics import thin_svd
 from ..numerics._threads import row_blocks
 
-_LEAST_NOISE = 1e-10
+_LEAST_NOISE = 1e-9
 _POOLED_ENTRIES = 10  # a column's noise level leans on the common one as on this many entries
 _FIRST_NOISE = 0.1
 _MAX_SEARCHES = 4
@@ -33,17 +33,24 @@ class Factors:
 
         Every row gets products of its own, so that not even its rounding depends on the others.
         """
-        (means, variances), rank = np.empty((2, *samples.shape)), self.loadings.shape[1]
-        weighted = np.ascontiguousarray(self.loadings.T / self.noise)
-        for rows in row_blocks(len(samples), _BLOCK_VALUES // (self.mean.size * (rank + 1)) + 1):
-            seen = ~np.isnan(samples[rows, None])
-            offsets = np.where(seen[:, 0], samples[rows] - self.mean, 0)
-            precisions = (weighted * seen) @ self.loadings + np.eye(rank)
-            gains = self.loadings @ np.linalg.inv(precisions)
-            latent = np.linalg.solve(precisions, weighted @ offsets[:, :, None])
-            means[rows] = self.mean + (self.loadings @ latent)[:, :, 0]
-            variances[rows] = np.einsum("ijk,jk->ij", gains, self.loadings)
-        return means, self.noise + np.maximum(variances, 0)
+        gaps, deviations = np.isnan(samples), np.sqrt(self.noise)
+        whitened = self.loadings / deviations[:, None]
+        complete = whitened.T @ whitened + np.eye(whitened.shape[1])
+        pulls = np.where(gaps, 0, (samples - self.mean) / deviations)[:, None] @ whitened
+        means, variances, counts = np.zeros(gaps.shape), np.ones(gaps.shape), gaps.sum(axis=1)
+        for count in np.unique(counts[counts > 0]):
+            alike = np.flatnonzero(counts == count)
+            for piece in row_blocks(len(alike), _BLOCK_VALUES // (count * len(complete) + 1) + 1):
+                rows = alike[piece]
+                places = rows[:, None], np.nonzero(gaps[rows])[1].reshape(-1, count)
+                lost = whitened[places[1]]
+                precisions = complete - lost.transpose(0, 2, 1) @ lost
+                latent = np.linalg.solve(precisions, pulls[rows].transpose(0, 2, 1))
+                means[places] = (lost @ latent)[:, :, 0]
+                variances[places] += np.einsum(
+                    "ijk,ijk->ij", lost @ np.linalg.inv(precisions), lost
+                )
+        return self.mean + deviations * means, self.noise * np.maximum(variances, 1)
 
     def log_density(self, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Of each row's `values` where `seen` is 1, up to a constant; both are 0 at the gaps."""

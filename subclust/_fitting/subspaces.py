@@ -43,7 +43,7 @@ class Subspace:
         n_features: int | None = None,
     ) -> None:
         rows = np.asarray(stored if basis is None else basis)
-        self.__attrs_init__(rows, columns, n_features or len(rows))  # type: ignore[attr-defined]
+        self.__attrs_init__(rows, columns, n_features or len(rows))
 
     @property
     def dimension(self) -> int:
