@@ -37,6 +37,8 @@ class FileFormat(Component):
 
     Attributes
     ----------
+    signatures : tuple of bytes
+        How a binary file of this format may start.
     suffixes : tuple of str
         In lower case and with the dot. They count when no format recognises the content.
     samples_in_rows : bool
@@ -44,12 +46,13 @@ class FileFormat(Component):
     """
 
     group: ClassVar[str] = "format"
+    signatures: ClassVar[tuple[bytes, ...]] = ()
     suffixes: ClassVar[tuple[str, ...]] = ()
     samples_in_rows: ClassVar[bool] = True
 
     def recognises(self, path: Path, start: bytes) -> bool:
         """Whether the content is in this format. `start` is the first 64 kB; empty for a folder."""
-        return False
+        return start.startswith(self.signatures)
 
     def decode(self, path: Path, notes: list[str]) -> Table | Mapping[str, Any]:
         """A table, or dense or sparse arrays by name. Sentences for the user go into `notes`.

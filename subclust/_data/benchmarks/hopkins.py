@@ -33,6 +33,8 @@ class Hopkins(DataSource):
         Run this sequence alone.
     every : int
         Take one sequence in this many, for a quick look.
+    hidden : float
+        The share of the points to hide at random, each in one frame, as gaps.
     """
 
     name: ClassVar[str] = "hopkins155"
@@ -40,26 +42,23 @@ class Hopkins(DataSource):
     path: str | None = parameter(None)
     sequence: str | None = parameter(None)
     every: int = parameter(1, at_least=1)
+    hidden: float = parameter(0.0, at_least=0, at_most=1)
 
     def load(self) -> Dataset:
         if self.sequence is None:
             raise SubclustError("Hopkins 155 is many data sets: name one with data.sequence.")
-        return self._sequences()[0]
+        return _hide(self._sequences()[0], self.hidden, 0, 0)
 
     def trials(
         self, n_classes: int | None, count: int, seed: int
     ) -> Sequence[Callable[[], Dataset]]:
-        sequences = self._sequences()
-        present = sorted(set(map(_motions, sequences)))
-        default = present if self.sequence else _BENCHMARK_MOTIONS
-        wanted = [n_classes] if n_classes else default
-        chosen = [sequence for sequence in sequences if _motions(sequence) in wanted]
-        if not chosen:
-            raise SubclustError(
-                f"No chosen sequence has {n_classes} motions: set n_clusters to "
-                f"{' or '.join(map(str, present))}."
-            )
-        return [partial(attrs.evolve, sequence) for sequence in chosen[:: self.every]] * count
+        usual = None if self.sequence else _BENCHMARK_MOTIONS
+        chosen = with_motions(self._sequences(), n_classes, usual)[:: self.every]
+        return [
+            partial(_hide, sequence, self.hidden, seed, trial)
+            for trial in range(count)
+            for sequence in chosen
+        ]
 
     def _sequences(self) -> list[Dataset]:
         from scipy.io import loadmat
@@ -73,11 +72,45 @@ class Hopkins(DataSource):
                 sequences[name] = Dataset(tracks.reshape(len(tracks), -1), truth["s"].ravel(), name)
             if not sequences:
                 raise ValueError("it holds no <name>/<name>_truth.mat")
-        if self.sequence is None:
-            return list(sequences.values())
-        if self.sequence not in sequences:
-            raise unknown_name("data.sequence", self.sequence, sequences)
-        return [sequences[self.sequence]]
+        return named(sequences, self.sequence)
+
+
+def named(sequences: dict[str, Dataset], name: str | None) -> list[Dataset]:
+    """The sequence that `data.sequence` names, or all."""
+    if name is not None and name not in sequences:
+        raise unknown_name("data.sequence", name, sequences)
+    return list(sequences.values()) if name is None else [sequences[name]]
+
+
+def with_motions(
+    sequences: list[Dataset], n_motions: int | None, usual: Sequence[int] | None = None
+) -> list[Dataset]:
+    """The sequences with that many motions; else with a `usual` number, else all."""
+    present = sorted(set(map(_motions, sequences)))
+    wanted = [n_motions] if n_motions else usual or present
+    if chosen := [sequence for sequence in sequences if _motions(sequence) in wanted]:
+        return chosen
+    raise SubclustError(
+        f"No chosen sequence has {n_motions} motions: set n_clusters to "
+        f"{' or '.join(map(str, present))}."
+    )
+
+
+def with_first_gap(sequence: Dataset) -> Dataset:
+    for track, column in np.argwhere(np.isnan(sequence.samples))[:1]:
+        gap = f"In {sequence.name}, point {track + 1} is not seen in frame {column // 2 + 1}."
+        return attrs.evolve(sequence, first_gap=gap)
+    return sequence
+
+
+def _hide(sequence: Dataset, share: float, seed: int, trial: int) -> Dataset:
+    """A sequence's gaps do not depend on which others run, and grow with the share."""
+    if not share:
+        return sequence
+    rng = np.random.default_rng([seed, trial, *sequence.name.encode()])
+    points = sequence.samples.astype(float, order="C").reshape(-1, 2)
+    points[rng.permutation(len(points))[: round(share * len(points))]] = np.nan
+    return with_first_gap(attrs.evolve(sequence, samples=points.reshape(sequence.samples.shape)))
 
 
 def _is_truth(file: PurePosixPath) -> bool:

@@ -22,13 +22,14 @@ class Options(DataSource):
     labels: str | int | None = parameter(None)
     ids: str | int | None = parameter(None)
     ignore: str | int | Sequence[str | int] | None = parameter(None)
-    samples: str | None = parameter(None, choices=("rows", "columns"))
+    samples: str | None = parameter(None, choices=("rows", "columns", "pixels"))
     variable: str | int | None = parameter(None)
     header: int | bool | str | None = parameter(None)
     delimiter: str | None = parameter(None)
     decimal: str | None = parameter(None, choices=("point", "comma"))
     encoding: str | None = parameter(None)
     image_size: str | int | None = parameter(None)
+    known: str | int | None = parameter(None)
 
     def __attrs_post_init__(self) -> None:
         header, delimiter = self.header, self.delimiter

@@ -1,67 +1,118 @@
-"""The one way through a file: choose its format, decode it, and decide the roles."""
+"""The one way through a file: unpack it, choose its format, decode it, and decide the roles."""
 
+import os
+import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ..._assembly.registry import OWN_PACKAGE, registry
 from ..._errors import SubclustError
 from ..._interfaces.component import parameters_of
 from ..._interfaces.data import Dataset
 from ..._interfaces.formats import FileFormat, Table
-from .formats.pictures import IMAGE_SUFFIXES
-from .options import Options
-from .roles.table import table_dataset
+from .formats.archives import is_packed, unpacked
+from .formats.encodings import looks_like_text
+from .options import Options, is_none
+from .paths import locate
+from .roles.companions import as_companion
+from .roles.samples import columns_dataset
+from .roles.table import table_columns
 from .roles.variables import variables_dataset
 
 _START_BYTES = 1 << 16
+# By first bytes, or else by suffix. Taken for delimited text, some would be misread.
 _UNSUPPORTED = {
-    (".xls", ".xlsb", ".ods", ".numbers"): "Save it as .xlsx or CSV.",
-    (".zip", ".gz", ".bz2", ".xz", ".tar", ".tgz", ".7z", ".rar"): "Unpack it first.",
-    (".pkl", ".pickle", ".joblib", ".pt", ".h5", ".hdf5"): "Save the samples as .npy or .npz.",
-    (".json", ".jsonl", ".xml", ".html", ".parquet", ".feather", ".rds"): "Save it as CSV.",
-    tuple(IMAGE_SUFFIXES): "Set data.path to the folder that holds the images.",
+    "an old or protected workbook": (
+        rb"\xd0\xcf\x11\xe0",
+        ".xlsb .ods .numbers",
+        "as .xlsx or CSV",
+    ),
+    "an archive": (rb"7z\xbc\xaf|Rar!\x1a", "", "unpacked"),
+    "pickled": (rb"\x80[\x02-\x05]", ".pkl .pickle .joblib .pt", "as .npy or .npz"),
+    "an HDF5 file": (rb"\x89HDF", "", "as .npy, .npz or .h5ad"),
+    "Octave's text": (rb"# Created by Octave", "", "with save -v7"),
+    "JSON": (rb'\s*(\{\s*"|\[\s*[\[{]|\[[-\d.]+,)', ".json .jsonl", "as CSV"),
+    "a document": (rb"(?i)\s*<(\?xml|!doctype|html|table)|%PDF", ".xml .html", "as CSV"),
+    "an R file": (rb"RD[XA]\d\n|X\n\0\0", ".rds .rdata", "as CSV"),
 }
 
 
-def read(path: Path, options: Options) -> Dataset:
+def read(path: Path, options: Options, fitted: Collection[str] = ()) -> Dataset:
     notes: list[str] = []
-    kind = _format_of(path, options)
-    decoded = kind.decode(path, notes)
-    foreign = {"delimiter", "encoding"}
-    foreign |= {"variable"} if isinstance(decoded, Table) else {"header", "decimal"}
+    kind, decoded = _decode(path, options, notes)
+    is_table = isinstance(decoded, Table)
+    foreign = {"delimiter", "encoding", *(["variable"] if is_table else ["header", "decimal"])}
     for option in sorted(foreign - set(parameters_of(kind))):
         if getattr(options, option) is not None:
             raise SubclustError(f"data.{option} does not apply to {path.name}. Leave it out.")
-    if isinstance(decoded, Table):
-        return table_dataset(decoded, path.name, options, notes)
-    return variables_dataset(decoded, path.name, options, notes, in_rows=kind.samples_in_rows)
+    if not isinstance(decoded, Table):
+        variables = {**decoded, **_companions(path, decoded, options)}
+        dataset = variables_dataset(variables, path.name, options, notes, kind.samples_in_rows)
+    elif options.samples == "pixels":
+        raise SubclustError(f"{path.name} is a table, and data.samples=pixels needs a cube.")
+    else:
+        columns = table_columns(decoded, path.name, options, notes)
+        dataset = columns_dataset(columns, options, notes, fitted)
+    return attrs.evolve(dataset, name=path.name, notes=notes)
 
 
-def _format_of(path: Path, options: Options) -> FileFormat:
+def _companions(path: Path, variables: Mapping[str, Any], options: Options) -> dict[str, Any]:
+    """The arrays of the other files that `data.labels`, `data.known` and `data.ids` name."""
+    found = {}
+    for typed in (options.labels, options.known, options.ids):
+        if not isinstance(typed, str) or is_none(typed) or typed in variables:
+            continue
+        beside = path.parent / typed
+        is_beside = os.path.isfile(beside) and not os.path.exists(typed)
+        if is_beside or os.path.isfile(typed) or re.search(r"[/\\]", typed):
+            file = beside if is_beside else locate(typed)
+            decoded = _decode(file, Options(samples="pixels"), [])[1]
+            found[typed] = as_companion(decoded, file.name, variables)
+    return found
+
+
+def _decode(
+    path: Path, options: Options, notes: list[str], packed_size: int = 0, layers: int = 0
+) -> tuple[FileFormat, Table | Mapping[str, Any]]:
     start = b""
     if not path.is_dir():
         with path.open("rb") as stream:
-            start = stream.read(_START_BYTES)
-        if not start:
-            raise SubclustError(f"{path.name} is empty. Save or copy it again.")
+            if not (start := stream.read(_START_BYTES)):
+                raise SubclustError(f"{path.name} is empty. Save or copy it again.")
     # A plugin's format may be a special case of ours, so it goes first.
     entries = sorted(registry().groups["format"].values(), key=lambda e: e.package == OWN_PACKAGE)
     formats = {entry.item.name: _built(entry.item, options) for entry in entries}
+    kind = next((kind for kind in formats.values() if kind.recognises(path, start)), None)
+    if kind is None and is_packed(start) and layers < 3:
+        packed_size = packed_size or path.stat().st_size
+        with unpacked(path, start, packed_size) as inner:
+            kind, decoded = _decode(inner, options, notes, packed_size, layers + 1)
+            if not isinstance(decoded, Table):  # the unpacked file is about to go
+                decoded = {k: np.array(v) if _is_lazy(v) else v for k, v in decoded.items()}
+            return kind, decoded
+    kind = kind or _by_suffix(path, start, formats)
+    return kind, kind.decode(path, notes)
+
+
+def _by_suffix(path: Path, start: bytes, formats: Mapping[str, FileFormat]) -> FileFormat:
     suffix = path.suffix.lower()
     for kind in formats.values():
-        if kind.recognises(path, start):
+        if suffix in kind.suffixes and not (kind.signatures and looks_like_text(start)):
             return kind
-    for kind in formats.values():
-        if suffix in kind.suffixes:
-            return kind
-    for suffixes, fix in _UNSUPPORTED.items():
-        if suffix in suffixes:
-            raise SubclustError(f"{path.name} is a {suffix} file, which cannot be read. {fix}")
-    return formats["text"]
+    for title, (signature, suffixes, fix) in _UNSUPPORTED.items():
+        if re.match(signature, start) or suffix in suffixes.split():
+            raise SubclustError(f"{path.name} is {title}, which cannot be read. Save it {fix}.")
+    return formats["images" if path.is_dir() else "text"]
 
 
 def _built(cls: Any, options: Options) -> FileFormat:
     given = {k: v for k, v in parameters_of(options).items() if v is not None}
     return cls(**{name: given[name] for name in attrs.fields_dict(cls) if name in given})
+
+
+def _is_lazy(array: Any) -> bool:
+    return isinstance(array, np.memmap) or hasattr(array, "chunks")

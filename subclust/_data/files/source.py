@@ -1,33 +1,34 @@
 """`data=file`: the user's own data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
 from ..._errors import SubclustError
 from ..._interfaces.data import Dataset
 from .options import Options, height_and_width
 from .paths import locate
 from .reading import read
+from .roles.columns import n_distinct
 from .wording import count, dimensions
 
 
 @attrs.frozen
 class FileData(Options):
-    """Your own data: CSV or other text, .xlsx, .npy, .npz, .mat, or a folder of images.
+    """Your own data: a table, arrays, a sparse matrix, a cube, or a folder of images.
 
     Whatever is left at None is worked out from the file.
 
     Parameters
     ----------
     path : str
-    labels, ids : str or int, optional
-        The name or number (from 1) of a column, the name of a variable, or "none".
+    labels, ids, known : str or int, optional
+        The name or number (from 1) of a column, a variable, another file, or "none".
+        Only `known` is shown to the fit.
     ignore : str, int or list of them, optional
         Columns to leave out.
-    samples : {"rows", "columns"}, optional
+    samples : {"rows", "columns", "pixels"}, optional
     variable : str or int, optional
         The array of a .mat or .npz file, or the sheet of a workbook.
     header : int or "none", optional
@@ -44,11 +45,15 @@ class FileData(Options):
     name: ClassVar[str] = "file"
 
     def load(self) -> Dataset:
+        return self.load_for(())
+
+    def load_for(self, features: Collection[str]) -> Dataset:
+        """Load new samples for a model, whose `features` are never taken for ids or labels."""
         if self.path is None or not str(self.path).strip():
             raise SubclustError("data=file needs a file or folder: add data.path=mine.csv.")
         try:
             path = locate(str(self.path))
-            dataset = read(path, self)
+            dataset = read(path, self, frozenset(features))
         except OSError as error:
             raise SubclustError(
                 f"{error.filename or self.path} cannot be opened: {error.strerror or error}. "
@@ -59,7 +64,7 @@ class FileData(Options):
                 f"{self.path} does not fit in memory, or is damaged. "
                 "Save large data as .npy, which is read from disk as needed."
             ) from error
-        dataset = attrs.evolve(dataset, name=path.name, image_shape=self._image_shape(dataset))
+        dataset = attrs.evolve(dataset, image_shape=self._image_shape(dataset))
         return attrs.evolve(dataset, notes=(_summary(dataset), *dataset.notes))
 
     def trials(
@@ -88,4 +93,5 @@ def _summary(dataset: Dataset) -> str:
         text += f" (images of {dimensions(dataset.image_shape)})"
     if dataset.labels is None:
         return f"{text}, without true labels."
-    return f"{text}, in {count(len(np.unique(dataset.labels)), 'true class')}."
+    labels = dataset.labels if dataset.scored is None else dataset.labels[dataset.scored]
+    return f"{text}, in {count(n_distinct(labels), 'true class')}."

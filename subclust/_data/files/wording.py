@@ -6,18 +6,8 @@ from pathlib import Path
 
 from ..._errors import SubclustError
 
-_SIGNATURES = {
-    b"\x93NUMPY": "a .npy file",
-    b"MATLAB ": "a .mat file",
-    b"PK\x03\x04": "a zip archive, such as .xlsx or .npz",
-    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
-    b"\x89HDF": "an HDF5 file",
-    b"\x1f\x8b": "a gzip archive",
-    b"\x89PNG": "an image",
-    b"\xff\xd8\xff": "an image",
-    b"%PDF": "a PDF document",
-    b"PAR1\x15": "a Parquet file",
-}
+# The shares of red, green and blue in grey.
+LUMA = (0.299, 0.587, 0.114)
 
 
 def count(number: int, noun: str) -> str:
@@ -39,24 +29,19 @@ def dimensions(shape: Iterable[int]) -> str:
     return "×".join(map(str, shape))
 
 
-def recognised_format(start: bytes) -> str | None:
-    """What a file is, going by its first bytes."""
-    return next((name for mark, name in _SIGNATURES.items() if start.startswith(mark)), None)
-
-
-def wrong_format(file: Path, expected: str) -> SubclustError:
+def wrong_format(file: Path | str, expected: str, reason: str = "") -> SubclustError:
     return SubclustError(
-        f"{file.name} cannot be read as {expected}: it is cut short, damaged or in another format. "
-        "Save it again, with the extension of its format."
+        f"{getattr(file, 'name', file)} cannot be read as {expected}{reason and f' ({reason})'}: "
+        "it is cut short, damaged or in another format. Save or copy it again."
     )
 
 
 @contextmanager
-def parsing(file: Path, expected: str) -> Iterator[None]:
-    """Word a library's failure to parse `file`."""
+def parsing(file: Path | str, expected: str, quote: bool = False) -> Iterator[None]:
+    """Word a library's failure to parse `file`. `quote` adds its own words, if they help."""
     try:
         yield
     except (SubclustError, PermissionError, MemoryError):
         raise
     except Exception as error:  # each library has its own family of exceptions
-        raise wrong_format(file, expected) from error
+        raise wrong_format(file, expected, str(error)[:120].rstrip(".") * quote) from error

@@ -40,7 +40,9 @@ def load(tmp_path):
 
 
 def test_npy_stays_on_disk(tmp_path):
-    np.save(tmp_path / "big.npy", np.full((200_000, 32), 0.5, dtype=np.float32))
+    values = np.full((200_000, 32), 0.5, dtype=np.float32)
+    values[-1, 5] = np.inf  # for the estimator to find: the reader does not scan
+    np.save(tmp_path / "big.npy", values)
     FileData(path=tmp_path / "big.npy").load()  # imports do not count
     tracemalloc.start()
     samples = FileData(path=tmp_path / "big.npy").load().samples
@@ -86,7 +88,9 @@ def test_three_axes_are_images(load, suffix, content):
 def test_nan_is_located_in_the_stored_array(load, order, samples):
     bad = X.copy(order)
     bad[7, 2] = np.nan
-    with pytest.raises(SubclustError, match=r"row 8, column 3 .* NaN"):
+    assert "row 8, column 3 (counted from 1) is NaN" in load(".npy", bad, samples=samples).first_gap
+    bad[9, 1] = -np.inf
+    with pytest.raises(SubclustError, match=r"row 10, column 2 .* infinite"):
         load(".npy", bad, samples=samples)
 
 
@@ -123,6 +127,40 @@ def test_views_need_a_choice(load, variable):
     with pytest.raises(SubclustError, match=r"X.1 \(12×2\), X.2 \(12×5\).*data.variable=X.1"):
         load(".mat", content)
     np.testing.assert_array_equal(load(".mat", content, variable=variable).samples, X)
+
+
+@pytest.mark.parametrize("grid", [(3, 4), (4, 3), (1, 12), (12, 1)])
+@pytest.mark.parametrize("labels_in_grid", [True, False])
+def test_cells_of_images_are_counted_down_the_columns(load, grid, labels_in_grid):
+    gnd = Y.reshape(grid, order="F") if labels_in_grid else Y
+    data = load(".mat", {"pics": cells(*IMAGES).reshape(grid, order="F"), "gnd": gnd})
+    np.testing.assert_array_equal(data.samples, IMAGES.reshape(12, 12))
+    assert (data.labels.tolist(), data.image_shape) == (Y.tolist(), (4, 3))
+
+
+def test_a_grid_of_cells_needs_no_labels(load):
+    data = load(".mat", {"pics": cells(*IMAGES[:4]).reshape((2, 2), order="F")})
+    np.testing.assert_array_equal(data.samples, IMAGES[:4].reshape(4, 12))
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_variables_with_partial_and_known_labels_and_an_image_size(load, suffix):
+    seeds = np.where(np.arange(12) < 3, Y, -1)
+    content = {"X": X[:, :4], "y": np.where(Y == 2, np.nan, Y), "image_size": [2, 2]}
+    assert load(suffix, content).known is None
+    data = load(suffix, content | {"seeds": seeds}, known="seeds")
+    assert data.known.tolist() == ["1", "2", "3"] + [""] * 9
+    assert (data.scored.tolist(), data.image_shape) == ((Y != 2).tolist(), (2, 2))
+    np.testing.assert_array_equal(data.labels[data.scored], Y[Y != 2])
+
+
+@pytest.mark.parametrize("title", ["", "label\n"])
+def test_labels_in_a_file_of_their_own(load, tmp_path, title):
+    (tmp_path / "truth.txt").write_text(title + "ox\nsea horse\n" * 6)
+    assert load(".npy", X, labels="truth.txt").labels.tolist() == ["ox", "sea horse"] * 6
+    np.save(tmp_path / "truth.npy", Y)
+    data = load(".npy", X.T, labels=str(tmp_path / "truth.npy"))
+    np.testing.assert_array_equal(data.samples, X)
 
 
 def test_sparse_stays_sparse(load, tmp_path):
@@ -163,7 +201,6 @@ def test_version_7_3(tmp_path):
         (".npz", {"y": Y}, {}, "no matrix"),
         (".mat", {"X": X.T}, {}, "data.samples=columns for 12"),
         (".mat", {"X": X, "gnd": Y[:-1]}, {}, "one value for each sample"),
-        (".mat", {"X": X, "gnd": np.where(Y == 2, np.nan, Y)}, {}, "Label 2 .* nan"),
         (".mat", {"X": X, "gnd": Y, "labels": np.sort(Y)}, {}, "data.labels=gnd"),
         (".mat", {"X": X}, {"labels": "gnd"}, r"Choose from X \(12×5\)"),
         (".mat", {"X": sparse.csc_matrix([[1, 0], [0, 1], [np.inf, 2]])}, {}, "row 3, column 1"),

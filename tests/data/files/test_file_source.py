@@ -1,3 +1,5 @@
+import gzip
+import json
 import subprocess
 import sys
 
@@ -31,7 +33,7 @@ def test_every_trial_is_the_whole_file(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".npy", ".npz", ".mat", ".xls", ".pkl", ".png"])
 def test_a_file_in_another_format_is_refused(tmp_path, suffix):
-    (tmp_path / f"mine{suffix}").write_text(TABLE * 9)
+    (tmp_path / f"mine{suffix}").write_bytes(bytes(range(256)))
     with pytest.raises(SubclustError, match="cannot be read"):
         FileData(path=tmp_path / f"mine{suffix}").load()
 
@@ -45,9 +47,53 @@ def test_a_bad_option_is_named(options):
         FileData(**options).load()
 
 
+@pytest.mark.parametrize("text", ["[[1.5, 2.5],\n[3.5, 4.5]]", "# Created by Octave\n1 2\n3 4\n"])
+def test_other_text_is_not_taken_for_a_table(tmp_path, text):
+    (tmp_path / "mine.txt").write_text(text)
+    with pytest.raises(SubclustError, match="cannot be read"):
+        FileData(path=tmp_path / "mine.txt").load()
+
+
+PLUGIN = """
+import json
+from typing import ClassVar
+
+import attrs
+import subclust
+
+
+@attrs.frozen
+class JsonLines(subclust.FileFormat):
+    name: ClassVar[str] = "jsonl"
+    suffixes: ClassVar[tuple[str, ...]] = (".jsonl",)
+
+    def decode(self, path, notes):
+        rows = [json.loads(line) for line in path.read_text("utf-8").splitlines()]
+        names = list(rows[0])
+        return subclust.Table([[row.get(name) for row in rows] for name in names], names)
+
+
+@subclust.hookimpl
+def subclust_extensions():
+    return [JsonLines]
+"""
+
+
+def test_a_plugins_format_gets_roles_gaps_and_decompression(tmp_path, install_plugin):
+    install_plugin(PLUGIN)
+    rows = [{"id": f"s{n}", "a": n / 7, "b": n / 9, "label": "xy"[n % 2]} for n in range(8)]
+    del rows[2]["b"]
+    text = "\n".join(map(json.dumps, rows))
+    (tmp_path / "mine.jsonl.gz").write_bytes(gzip.compress(text.encode()))
+    data = FileData(path=tmp_path / "mine.jsonl.gz").load()
+    assert (data.ids[7], data.labels[7], data.samples[7].tolist()) == ("s7", "y", [1, 7 / 9])
+    assert "row 3, column 3 ('b') is empty" in data.first_gap
+
+
 def test_importing_loads_no_reader_library():
     script = (
         "import sys, subclust._data.plugin;"
-        "sys.exit(bool({'h5py', 'openpyxl', 'PIL', 'scipy.io', 'pandas'} & set(sys.modules)))"
+        "heavy = {'h5py', 'openpyxl', 'PIL', 'scipy.io', 'pandas', 'pyarrow', 'zarr'};"
+        "sys.exit(bool(heavy & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,5 +1,7 @@
 import numpy as np
+import png
 import pytest
+import tifffile
 from PIL import Image
 
 from subclust._data.files.source import FileData
@@ -36,6 +38,54 @@ def test_colour_depth_and_rotation_do_not_matter(tmp_path):
     assert data.labels is None
 
 
+# What to store, so that each value of the orientation tag shows PIXELS.
+TURNS = {
+    2: PIXELS[:, ::-1],
+    3: PIXELS[::-1, ::-1],
+    4: PIXELS[::-1],
+    5: PIXELS.T,
+    6: np.rot90(PIXELS),
+    7: np.rot90(PIXELS, 2).T,
+    8: np.rot90(PIXELS, -1),
+}
+
+
+@pytest.mark.parametrize(
+    ("suffix", "settings"), [("tif", {}), ("tif", {"compression": "tiff_lzw"}), ("png", {})]
+)
+@pytest.mark.parametrize("form", [np.uint8, np.uint16, lambda grey: np.dstack([grey] * 3)])
+def test_every_orientation_comes_out_upright(tmp_path, suffix, settings, form):
+    for turn, stored in TURNS.items():
+        tags = Image.Exif()
+        tags[0x0112] = turn
+        save(tmp_path / f"{turn}.{suffix}", form(stored.copy()), exif=tags, **settings)
+    np.testing.assert_array_equal(FileData(path=tmp_path).load().samples, [PIXELS.ravel()] * 7)
+
+
+def test_deep_colour_keeps_its_low_byte(tmp_path):
+    deep = PIXELS.astype(np.uint16) * 250 + 7
+    colour, opaque = np.dstack([deep] * 3), np.full_like(deep, 65535)
+    for mode, pixels in {"RGB": [colour], "RGBA": [colour, opaque], "LA": [deep, opaque]}.items():
+        rows = np.dstack(pixels).reshape(4, -1).tolist()
+        png.from_array(rows, f"{mode};16").save(tmp_path / f"{mode}.png")
+    tifffile.imwrite(tmp_path / "mixed.tif", colour, photometric="rgb")
+    planes = {"photometric": "rgb", "planarconfig": "separate", "byteorder": ">"}
+    tifffile.imwrite(tmp_path / "planes.tif", np.stack([deep] * 3), **planes)
+    (tmp_path / "deep.ppm").write_bytes(b"P6\n3 4\n65535\n" + colour.astype(">u2").tobytes())
+    np.testing.assert_array_equal(FileData(path=tmp_path).load().samples, [deep.ravel()] * 6)
+
+
+@pytest.mark.parametrize("settings", [{}, {"compression": "tiff_lzw"}])
+def test_every_page_is_a_sample(tmp_path, settings):
+    more = [Image.fromarray(PIXELS + shade) for shade in (1, 2)]
+    save(tmp_path / "pages.tif", save_all=True, append_images=more, **settings)
+    for path in (tmp_path / "pages.tif", tmp_path):
+        data = FileData(path=path).load()
+        np.testing.assert_array_equal(data.samples, PIXELS.ravel() + np.arange(3)[:, None])
+        assert data.image_shape == (4, 3)
+    assert data.ids[2] == "pages.tif#3"
+
+
 def test_differing_sizes_are_settled_by_an_option(tmp_path):
     save(tmp_path / "a.png")
     save(tmp_path / "b.png", np.full((9, 9), 1000, dtype=np.uint16))
@@ -52,5 +102,5 @@ def test_mistakes_are_named(tmp_path):
     with pytest.raises(SubclustError, match=r"loose\.png.*data\.labels=none"):
         FileData(path=tmp_path).load()
     (tmp_path / "loose.png").write_bytes((tmp_path / "loose.png").read_bytes()[:45])
-    with pytest.raises(SubclustError, match=r"loose\.png is cut short"):
+    with pytest.raises(SubclustError, match=r"loose\.png .* cut short"):
         FileData(path=tmp_path, labels="none").load()

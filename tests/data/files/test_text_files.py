@@ -49,7 +49,13 @@ SAVED = {
     "comments": "# made on 1 May\n# 12,3\n" + CLEAN + "# end\n",
     "savetxt header": "# " + CLEAN.replace(",", " "),
     "units": CLEAN.replace("label\n", "label\n-,kg,-,-,-\n"),
-    "total": CLEAN + "Total,1,2,3,\n",
+    "total": CLEAN + "Total,{:.3f},{:.3f},{:.3f},\n".format(*X.sum(axis=0)),
+    "dashes": CLEAN.replace("label\n", "label\n-,-,-,-,-\n"),
+    "named dashes": CLEAN.replace("label\n", "label\nunit,–,–,–,\n"),
+    "ruled": CLEAN.replace("label\n", "label\n==========\n") + "---,---,---,---,---\n",
+    "markdown": "|"
+    + CLEAN.replace("l\n", "l\n:-,-:,-:,-:,:-\n").replace("\n", "|\n|").replace(",", "|"),
+    "all quoted": '"' + CLEAN.replace(",", '","').replace("\n", '"\r\n"')[:-1],
     "sep line": "sep=|\n" + CLEAN.replace(",", "|"),
     "upper case": CLEAN.replace("id,", "ID,").replace("label", "Class"),
     "no header": CLEAN.partition("\n")[2],
@@ -103,7 +109,13 @@ def test_pandas_index_and_numbered_header(load, index, header):
         ("true_label,a,b,c,PatientID\n" + lines(CLASSES, X, [7] * 12), 1, 1),
         ("0,1,2,target\n" + lines(X, CLASSES), 0, 1),
         ("id,400,415,420\n" + lines(IDS, X), 1, 0),
-        ("a,b,c,target\n" + lines(X, X[:, 0] / 3), 0, 0),
+        (",a,b,c\n" + lines(X[:, 0] / 3, X), 1, 0),
+        ("Unnamed: 0,a,b,c\n" + lines(X[:, 0] / 3, X), 1, 0),
+        ("id,a,b,c\n" + lines([10**18 + 7 * n for n in range(12)], X), 1, 0),
+        ("gene,0,2,24\n" + lines([f"g{n}" for n in range(12)], X), 1, 0),
+        ("country,2021,2019,2020\n" + lines(list("ABCDEFGHIJKL"), X), 1, 0),
+        ("1650.5,1601.2,1580.9,variety\n" + lines(X, LABELS), 0, 1),
+        (lines([f"id_{n}" for n in range(12)], X), 1, 0),
         ("a,b,c,remarks\n" + lines(X, ["odd", *[""] * 11]), 0, 0),
         (lines(range(1, 13), X), 1, 0),
         (lines([f"#{n}" for n in range(12)], X), 1, 0),
@@ -130,7 +142,8 @@ def test_ids_and_labels_are_not_features(load, content, has_ids, has_labels):
         ("", np.column_stack([np.ones(12), X, np.zeros(12)])),
         ("x,y,z\n", np.column_stack([range(12), CLASSES, CLASSES])),
         ("NO,refractive index,y\n", X),
-        ("f1,f2,f3,f4\n", np.column_stack([X, CLASSES])),
+        ("Vgs (V),Id (mA),target\n", X),
+        ("index,ID,class\n", X),
     ],
 )
 def test_clean_numbers_just_work(load, header, values):
@@ -180,6 +193,37 @@ def test_a_doubtful_header_is_settled_by_an_option(load):
     assert len(load(content, header="none").samples) == 13
 
 
+def test_quoted_cells_stay_whole(load):
+    ids = ['say "hi"', "Smith, J", "two\nlines", *IDS[3:]]
+    text = pd.DataFrame(X, index=ids, columns=list("abc")).to_csv()
+    for content in (text, text.replace("\n009", '\n9" nail')):
+        data = load(content)
+        np.testing.assert_array_equal(data.samples, X)
+        assert data.ids[:3] == ids[:3]
+
+
+def test_none_restores_a_feature_whatever_its_name(load):
+    content = "id,a,b,c,label\n" + lines(IDS, X, CLASSES)
+    data = load(content, ids="none", labels="none")
+    np.testing.assert_array_equal(data.samples, np.column_stack([np.arange(12) * 3, X, CLASSES]))
+
+
+def test_a_models_features_are_not_taken_for_labels(tmp_path):
+    (tmp_path / "new.csv").write_text("a,b,c,y\n" + lines(X, CLASSES))
+    data = FileData(path=tmp_path / "new.csv").load_for(["a", "b", "c", "y"])
+    assert data.samples.shape == (12, 4) and data.labels is None
+
+
+def test_annotations_beside_samples_in_columns_are_left_out(load):
+    titles = lines([["probe", "start", "symbol", "Length", *IDS, "note"]]).replace("0", "s")
+    genes = lines(list("pqr"), [5, 9, 70], ["A1", "", "7SK"], [9, 8, 3], X.T, ["", "odd", "odd"])
+    data = load(titles + genes, samples="columns")
+    np.testing.assert_array_equal(data.samples, X)
+    assert data.feature_names == list("pqr")
+    spectra = lines([["nm", *(f"s{n}" for n in range(12))]]) + lines([400, 410, 420], X.T)
+    np.testing.assert_array_equal(load(spectra, samples="columns").samples, X)
+
+
 def test_unwanted_labels_do_not_become_a_feature(load):
     data = load(CLEAN, labels="none")
     np.testing.assert_array_equal(data.samples, X)
@@ -199,20 +243,23 @@ def test_samples_in_columns(load):
     np.testing.assert_array_equal(data.samples, X)
     assert (data.ids, data.labels.tolist()) == (IDS, LABELS)
     cells[2, 5] = "nan"
-    with pytest.raises(SubclustError, match="row 3, column 6"):
-        load(lines(cells), samples="columns")
+    assert "row 3, column 6" in load(lines(cells), samples="columns").first_gap
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "inf", "1e999", "n/a", "about 3", "#DIV/0!", "1_0"])
+@pytest.mark.parametrize("cell", ["", "NaN", "<0.01", "inf", "1e999", "about 3", "#DIV/0!", "1_0"])
 @pytest.mark.parametrize("top", ["", "Title\n\n", "Title\n\na,b,c\n"])
 @pytest.mark.parametrize(("row", "column"), [(0, 0), (0, 2), (5, 1), (11, 0)])
 def test_a_bad_cell_is_located_as_the_user_sees_it(load, cell, top, row, column):
     cells = X.astype(object)
     cells[row, column] = cell
-    with pytest.raises(
-        SubclustError, match=f"row {len(top.splitlines()) + row + 1}, column {column + 1}"
-    ):
-        load(top + lines(cells))
+    place = f"row {len(top.splitlines()) + row + 1}, column {column + 1}"
+    if cell in ("", "NaN", "<0.01"):
+        data = load(top + lines(cells))
+        assert place in data.first_gap and cell in data.first_gap
+        assert np.argwhere(np.isnan(data.samples)).tolist() == [[row, column]]
+    else:
+        with pytest.raises(SubclustError, match=place):
+            load(top + lines(cells))
 
 
 @pytest.mark.parametrize(
@@ -223,7 +270,17 @@ def test_a_bad_cell_is_located_as_the_user_sees_it(load, cell, top, row, column)
         ("1.5\n" + lines(X), {}, "Row 1 .* 1 cell "),
         (CLEAN + "036", {}, "Row 14"),
         (CLEAN.replace("eau", '"eau', 1), {}, "Row 4 .*quotation"),
-        (CLEAN.replace("eau", "", 1), {}, "row 4, column 5 .* no label"),
+        ("a,b,c,d\n" + lines(X, ["low"] * 9 + [1.5, 2.5, 3]), {}, "row 2, column 4 .*'low'"),
+        ("X1,X2,X3,X4\n" + lines(X, CLASSES), {}, "data.labels=4"),
+        ("Account,a,b,c\n" + lines(np.arange(12) * 7919 % 997, X), {}, "data.ids=1"),
+        (
+            "a,b,c,Account\n" + lines(abs(X * 9).astype(int), 7e5 - X[:, 0] // 1e-4),
+            {},
+            "data.ids=4",
+        ),
+        ("4000,3980,3960\n" + lines(X), {}, "data.header=1"),
+        ("399.6,401.3,404.9\n" + lines(X[np.ptp(X, 1) > 0][:, [1, 0, 2]]), {}, "data.header=1"),
+        ("0,0,1,1,2,2,4,8\n" + lines(X, X, X[:, :2]).replace("-", ""), {}, "data.header=1"),
         (lines(X, [f"{n}.5 kg" for n in range(12)]), {}, "row 1, column 4 holds '0.5 kg'"),
         ("a,b,c,label,class\n" + lines(X, CLASSES, sorted(CLASSES)), {}, "data.labels=4"),
         (CLEAN, {"labels": "lable"}, "did you mean 'label'"),
@@ -235,7 +292,7 @@ def test_a_bad_cell_is_located_as_the_user_sees_it(load, cell, top, row, column)
         ("", {}, "is empty"),
         ("\n \n", {}, "no rows of numbers"),
         ("a,b,c\n", {}, "no rows of numbers"),
-        (b"PK\x03\x04abc", {}, "zip archive"),
+        (b"PK\x03\x04abc", {}, "cut short"),
         (bytes(range(256)), {}, "another format"),
     ],
 )

@@ -34,6 +34,30 @@ def test_the_table_is_found_among_notes_and_titles(book, tmp_path):
     assert data.labels.tolist() == ["0", "1"] * 4
 
 
+@pytest.mark.parametrize(
+    ("shown", "seventh"), [("0000;@", "0007"), ('"S-"000', "S-007"), (r"00\-00", "00-07")]
+)
+def test_ids_are_read_as_they_are_shown(book, tmp_path, shown, seventh):
+    for (cell,) in book["Data"]["B4:B11"]:
+        cell.number_format = shown
+    assert load(book, tmp_path).ids[7] == seventh
+
+
+@pytest.mark.parametrize("name", ["ratio", "Class"])
+def test_formulas_without_values_are_refused(book, tmp_path, name):
+    book["Data"]["F3"] = name
+    for (cell,) in book["Data"]["F4:F11"]:
+        cell.value = f"=C{cell.row}/D{cell.row}"
+    with pytest.raises(SubclustError, match=r"cell F4.* no saved values"):
+        load(book, tmp_path)
+    np.testing.assert_array_equal(load(book, tmp_path, ignore=6).samples, X)
+
+
+def test_an_empty_cell_is_a_gap(book, tmp_path):
+    book["Data"]["D6"] = None
+    assert load(book, tmp_path).first_gap.endswith("row 6, column 4 ('b', cell D6) is empty.")
+
+
 def test_several_tables_need_a_choice(book, tmp_path):
     book.copy_worksheet(book["Data"])["C4"] = 9.5
     with pytest.raises(SubclustError, match=r"'Data', 'Data Copy'.*data\.variable"):
@@ -44,7 +68,7 @@ def test_several_tables_need_a_choice(book, tmp_path):
         load(book, tmp_path, variable="Other")
 
 
-@pytest.mark.parametrize("value", [None, "#DIV/0!", "=1+1", "high"])
+@pytest.mark.parametrize("value", ["#DIV/0!", "=1+1", "high"])
 def test_a_bad_cell_is_named_as_in_excel(book, tmp_path, value):
     book["Data"]["D6"] = value
     with pytest.raises(SubclustError, match=r"row 6, column 4 .*cell D6"):

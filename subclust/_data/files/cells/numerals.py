@@ -1,21 +1,28 @@
-"""Numbers as people write them: decimal commas, grouped thousands, typographic signs."""
+"""Numbers as people write them: decimal commas, grouped thousands, typographic signs, gaps."""
 
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 
 import attrs
 
-from ...._errors import SubclustError
+# What a workbook's cell is decoded as if its formula has no saved value.
+UNCALCULATED = "#UNCALCULATED!"
 
 _TRUTH = {"true": 1.0, "false": 0.0}
-_MISSING = re.compile(
-    r"|[-+]?(nan|inf|infinity|∞)|na|n/a|<na>|null|none|[-?.]|#(n/a|name\?|[a-z/0]+!)", re.IGNORECASE
+_LIMIT = r"(l?lo[dq]|u?loq|[mir]?dl|rl|mrl)"
+_GAP = re.compile(
+    rf"|[-+]?nan|n[./]? ?[ad]\.?|<na>|#n/[av]|nat|null|none|missing|\\n|[-–—?.]+|b\.?d\.?l?\.?"
+    rf"|b[lq][lqd]|bloq|{_LIMIT}|trace|undetermined|not detected"
+    rf"|([<>≤≥]=?|below|above|less than) ?(-?[\d.,]+(e[-+]?\d+)?( \S+|%)?|{_LIMIT}|.*limit)",
+    re.IGNORECASE,
 )
+_FAILED = re.compile(r"[-+]?(inf|infinity|∞)|#(name\?|[a-z/0]+!)", re.IGNORECASE)
 _DECORATED = re.compile(
-    r"\(\d[\d.,]*\)|\d[\d.,]*-|-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[%$€£¥°]C?"
-    r"|-?\d+([.,]\d+ ?| )[^\W\d][^\s]{0,5}"
+    r"\(\d[\d.,]*\)|\d[\d.,]*-|-?[$€£¥~≈] ?-?\d[\d.,]*|-?\d[\d.,]* ?[%$€£¥°*]C?"
+    r"|-?\d+([.,]\d+ ?| )[^\W\d][^\s]{0,5}|-?\d[\d.,]* ?± ?\d[\d.,]*"
 )
 
 
@@ -43,17 +50,25 @@ def is_number(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    """Whether the cell is empty or stands for a value that is absent or infinite."""
-    return _MISSING.fullmatch(_tidy(cell)) is not None
+    """Whether the cell is empty, or stands for a value that is absent, censored or infinite."""
+    return bool(_GAP.fullmatch(_tidy(cell)) or _FAILED.fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
 
 
-def is_decorated(cell: str) -> bool:
-    """Whether the cell is a measurement in disguise, such as 12%, $5 or 1.5 kg."""
-    return _DECORATED.fullmatch(_tidy(cell)) is not None
+def holds_numbers(cells: Iterable[str]) -> bool:
+    """Whether a column is meant to be numbers, such as 12% or 1.5 kg, even if some cells are not.
+
+    One word may fill most of such a column, as "absent" does, so distinct cells count as well.
+    """
+    counts = Counter(cells)
+    words = [n for cell, n in counts.items() if is_text(cell) and not _DECORATED.fullmatch(cell)]
+    if not words:
+        return any(counts)
+    present = [n for cell, n in counts.items() if not is_missing(cell)]
+    return 2 * sum(words) <= sum(present) or len(present) >= max(3, 2 * len(words))
 
 
 @attrs.frozen
@@ -64,41 +79,23 @@ class Notation:
     grouped: bool = False
 
     def parse(self, cell: str) -> float:
-        """The cell's value, or NaN."""
+        """The cell's value: NaN for a gap, and infinity for all else that is no finite number."""
         cell, group = _tidy(cell), _OTHER[self.decimal]
         if not _PATTERNS[self.decimal].fullmatch(cell) or (group in cell and not self.grouped):
-            return _TRUTH.get(cell.lower(), math.nan)
+            return math.nan if _GAP.fullmatch(cell) else _TRUTH.get(cell.lower(), math.inf)
         return float(re.sub(f"[{group} ']", "", cell).replace(",", ".").replace("D", "e"))
 
-    def parse_all(self, cells: list[str]) -> list[float]:
-        joined = "\n".join(cells)
-        # float() is many times faster, but takes 1_0 for ten and any point for a decimal one.
-        if _OTHER[self.decimal] not in joined and "_" not in joined:
-            plain = cells if self.decimal == "." else [cell.replace(",", ".") for cell in cells]
-            try:
-                return list(map(float, plain))
-            except ValueError:
-                pass
-        return [self.parse(cell) for cell in cells]
 
-
-def detect_notation(cells: Iterable[tuple[str, str]], point_may_group: bool) -> Notation:
-    """The notation that most cells prove. Each cell comes with its place, for the message."""
+def detect_notation(cells: Iterable[str], point_may_group: bool) -> tuple[Notation, int | None]:
+    """The notation that most cells prove; and if none does, the first cell that leaves a doubt."""
     proofs: dict[str, list[str]] = {".": [], ",": []}
     doubt = None
-    for place, written in cells:
-        cell = _tidy(written)
+    for index, cell in enumerate(map(_tidy, cells)):
         fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
         if len(fits) == 1:
             proofs[fits[0]].append(cell)
         elif fits and doubt is None and ("," in cell or (point_may_group and "." in cell)):
-            doubt = place, cell
+            doubt = index
     decimal = "," if len(proofs[","]) > len(proofs["."]) else "."
-    if doubt and not proofs[decimal]:
-        place, cell = doubt
-        raise SubclustError(
-            f"{place} holds {cell}, which may mean {cell.replace(',', '.')} or "
-            f"{re.sub('[.,]', '', cell)}. Set data.decimal=comma or data.decimal=point "
-            "to say which is the decimal mark."
-        )
-    return Notation(decimal, any(_OTHER[decimal] in cell for cell in proofs[decimal]))
+    grouped = any(_OTHER[decimal] in cell for cell in proofs[decimal])
+    return Notation(decimal, grouped), None if proofs[decimal] else doubt

@@ -2,18 +2,22 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 from ...._errors import SubclustError
 from ...._interfaces.formats import FileFormat, Table
 from ..cells.numerals import is_number
-from ..cells.rows import Row, Sheet, spread
+from ..cells.sheet import Sheet
 from ..options import DELIMITERS
-from .encodings import decode
+from .encodings import as_utf8
+
+_BLOCK_BYTES = 1 << 19
+_QUOTE, _NEWLINE = b'"\n'
 
 
 @attrs.frozen
@@ -26,36 +30,64 @@ class Delimited(FileFormat):
     encoding: str | None = None
 
     def decode(self, path: Path, notes: list[str]) -> Table:
-        lines = decode(path, self.encoding, notes).replace("\r\n", "\n").replace("\r", "\n")
-        return Table(Sheet(*_rows(lines.split("\n"), self, path)))
+        content = as_utf8(path, self.encoding, notes)
+        # Excel's way to name the delimiter. The line is blanked, not removed, to keep the numbers.
+        if declared := re.match(rb'(?i) *"?sep=(.)"? *(?=\r?\n)', content):
+            content = content[declared.end() :]
+        if self.delimiter is not None:
+            delimiter = DELIMITERS.get(self.delimiter, self.delimiter)
+        else:
+            delimiter = declared[1].decode("latin-1") if declared else _detect_delimiter(content)
+        sheet = _split_at_once(content, delimiter)
+        if sheet is None:
+            sheet = Sheet.of(_split_by_line(content, delimiter, path), delimiter=delimiter)
+        return Table(sheet)
 
 
-def _rows(lines: list[str], options: Delimited, file: Path) -> tuple[list[Row], str]:
-    # Excel's way to name the delimiter. Lines are blanked, not removed, to keep their numbers.
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
-        lines[0] = ""
-    if options.delimiter is not None:
-        delimiter = DELIMITERS.get(options.delimiter, options.delimiter)
-    else:
-        delimiter = declared[1] if declared else _detect_delimiter(lines)
-    rows: list[Row] = []
-    reader = csv.reader(
-        _prepared(lines, delimiter), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+def _split_at_once(content: bytes, delimiter: str) -> Sheet | None:
+    """Find the cells with array operations. None unless all quotes enclose whole cells."""
+    if not delimiter.isascii():
+        return None
+    letters, quoted = np.frombuffer(content, np.uint8), _QUOTE in content
+    beside_quotes = np.isin(np.arange(256), list(f'{delimiter}"\r\n'.encode()))
+    bounds, firsts, start, count = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)], 0, 0
+    while start < len(content):
+        stop = content.find(b"\n", start + _BLOCK_BYTES) + 1 or len(content)
+        block = letters[start:stop]
+        ends = block == ord(delimiter)
+        if delimiter == " ":  # of a run of blanks, only the first ends a cell
+            ends |= block == ord("\t")
+            ends &= np.roll(block, 1) > ord(" ")
+        ends |= block == _NEWLINE
+        if quoted and len(marks := np.flatnonzero(block == _QUOTE)):
+            outer = np.append(block[marks[::2] - 1], block[marks[1::2] + 1])
+            if len(marks) % 2 or not beside_quotes[outer].all():
+                return None
+            runs = np.diff(marks, prepend=0, append=len(block))
+            ends &= np.repeat(np.arange(len(runs)) % 2 == 0, runs)
+        found = np.flatnonzero(ends)
+        firsts.append(np.flatnonzero(block[found] == _NEWLINE) + (count + 1))
+        bounds.append(found + (start + 1))
+        start, count = stop, count + len(found)
+    return Sheet(content, np.concatenate(bounds), np.concatenate(firsts), delimiter, quoted)
+
+
+def _split_by_line(content: bytes, delimiter: str, file: Path) -> Iterator[list[str]]:
+    lines = _prepared(content.decode().replace("\r\n", "\n").split("\n"), delimiter)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     start = 1
     try:
         for cells in reader:
-            rows.append(Row.of(start, cells))
+            yield cells
             start = reader.line_num + 1
     except csv.Error as error:
         raise SubclustError(
             f"Row {start} of {file.name} cannot be split into cells. "
             "Close its quotation marks, or set data.delimiter."
         ) from error
-    return rows, delimiter
 
 
-def _prepared(lines: Sequence[str], delimiter: str) -> Iterator[str]:
+def _prepared(lines: Iterable[str], delimiter: str) -> Iterator[str]:
     padding = re.compile(f'" +(?={re.escape(delimiter)}|$)')
     for line in lines:
         if delimiter == " ":
@@ -65,9 +97,12 @@ def _prepared(lines: Sequence[str], delimiter: str) -> Iterator[str]:
         yield line + "\n"
 
 
-def _detect_delimiter(lines: Sequence[str]) -> str:
+def _detect_delimiter(content: bytes) -> str:
     """The delimiter that frees the most digits from text, which tells 1,5;2,5 from 1,5,2,5."""
-    sample = [line[:2000] for line in spread([line for line in lines if line.strip()], 60)]
+    places = range(0, len(content), len(content) // 60 + 1)
+    starts = sorted({content.rfind(b"\n", 0, place) + 1 for place in places})
+    lines = [content[start : start + 2000].splitlines()[0] for start in starts]
+    sample = [line.decode("utf-8", "ignore") for line in lines if line.strip()]
     trapped: dict[str, int] = {}
     for delimiter in "\t;|, ":
         rows = [
@@ -75,17 +110,15 @@ def _detect_delimiter(lines: Sequence[str]) -> str:
             for line in _prepared(sample, delimiter)
         ]
         splits = sum(len(cells) > 1 and any(map(is_number, cells)) for cells in rows)
-        if 4 * splits >= len(rows):
-            texts = (cell for cells in rows for cell in cells if not is_number(cell))
-            digits = sum(character.isdigit() for cell in texts for character in cell)
-            trapped[delimiter] = digits
-            # Spaces also occur inside ids and titles, so they must earn their place.
-            if delimiter == " " and "\t" in trapped and not _packs_numbers(sample):
-                del trapped[delimiter]
+        # Spaces also occur inside ids and titles, so they must earn their place.
+        is_idle = delimiter == " " and "\t" in trapped and not _packs_numbers(sample)
+        if 4 * splits >= len(rows) and not is_idle:
+            texts = "".join(cell for cells in rows for cell in cells if not is_number(cell))
+            trapped[delimiter] = sum(map(str.isdigit, texts))
     return min(trapped, key=trapped.__getitem__, default=",")
 
 
-def _packs_numbers(lines: Sequence[str]) -> bool:
+def _packs_numbers(lines: list[str]) -> bool:
     """Whether most lines have numbers that only spaces keep apart, between their tabs."""
 
     def packed(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its characters."""
+"""From the bytes of a text file to its text, in UTF-8."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...._errors import SubclustError
-from ..wording import recognised_format, wrong_format
+from ..wording import parsing, wrong_format
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -16,33 +16,33 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5"]
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile(b"[\x00-\x08\x0e-\x19]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _PROBE = 4096
 
 
-def decode(file: Path, encoding: str | None, notes: list[str]) -> str:
+def as_utf8(file: Path, encoding: str | None, notes: list[str]) -> bytes:
+    """The file's text without a byte-order mark, each line ended by a line feed."""
     content = file.read_bytes()
-    if actual := recognised_format(content):
-        raise SubclustError(
-            f"{file.name} is not text but {actual}. "
-            "Give it the extension of its format, or save the table as CSV."
-        )
     if encoding is not None:
-        text = _as_told(content, encoding, file)
+        content = _as_told(content, encoding, file).encode("utf-8", "replace")
     elif wide := _wide_encoding(content):
-        try:
-            text = content.decode(wide)
-        except UnicodeError as error:
-            raise wrong_format(file, "text") from error
-    elif _CONTROL.search(content[:_PROBE].decode("latin-1")):
-        raise wrong_format(file, "text")
-    else:
-        text = _narrow(content, notes)
-    if _CONTROL.search(text):
+        with parsing(file, "text"):
+            content = content.decode(wide).encode()
+    if 0 in content or _CONTROL.search(content[:_PROBE]):
         raise wrong_format(file, f"{encoding} text" if encoding else "text")
+    if not content.isascii():
+        content = _narrow(content, notes)
     # DOS programs end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    content = content.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    if b"\r" in content and re.search(rb"\r(?!\n)", content):
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content if content.endswith(b"\n") else content + b"\n"
+
+
+def looks_like_text(start: bytes) -> bool:
+    is_plain = _wide_encoding(start) or not _CONTROL.search(start)
+    return bool(is_plain and re.search(rb"[\r\n]", start))
 
 
 def _as_told(content: bytes, encoding: str, file: Path) -> str:
@@ -73,9 +73,10 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _narrow(content: bytes, notes: list[str]) -> str:
+def _narrow(content: bytes, notes: list[str]) -> bytes:
     with suppress(UnicodeError):
-        return content.decode("utf-8")
+        content.decode("utf-8")
+        return content
     text = content.decode("utf-8", "surrogateescape")
     undecoded = len(_UNDECODED.findall(text))
     decoded = len(re.findall("[^\x00-\x7f]", text)) - undecoded
@@ -88,7 +89,7 @@ def _narrow(content: bytes, notes: list[str]) -> str:
         guess = _code_page(content)
         text = content.decode(guess, "replace")
     notes.append(f"The encoding was guessed as {guess}; set data.encoding if names look wrong.")
-    return text
+    return text.encode()
 
 
 def _code_page(content: bytes) -> str:

@@ -1,13 +1,12 @@
 """MATLAB files, as flat dictionaries of arrays with MATLAB's own shapes."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from scipy.sparse import issparse
 
 from ...._interfaces.formats import FileFormat
 from ..wording import listing, parsing
@@ -23,6 +22,7 @@ class Matlab(FileFormat):
 
     name: ClassVar[str] = "mat"
     suffixes: ClassVar[tuple[str, ...]] = (".mat",)
+    signatures: ClassVar[tuple[bytes, ...]] = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
     samples_in_rows: ClassVar[bool] = False
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
@@ -30,35 +30,63 @@ class Matlab(FileFormat):
 
         with parsing(path, "a MATLAB file"):
             tree = _read_hdf5(path) if h5py.is_hdf5(path) else _read_classic(path)
-            found = dict(pair for name, value in tree.items() for pair in _flatten(name, value))
+            found = _variables(tree)
         if objects := listing(name for name, value in found.items() if value is None):
             notes.append(f"Skipped as MATLAB objects, such as tables or strings: {objects}.")
         return {name: value for name, value in found.items() if value is not None}
 
 
-def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """Both readers give a struct as a dict, a cell array as a list and an object as None."""
+def _variables(tree: dict[str, Any]) -> dict[str, Any]:
+    grids = {value.shape for value in tree.values() if _is_cells(value) and min(value.shape) > 1}
+    for name, value in tree.items():
+        # Labels may be laid out like the grid of cells that they belong to.
+        if isinstance(value, np.ndarray) and value.shape in grids and not _is_cells(value):
+            tree[name] = value.ravel(order="F")
+    plain = [value for _, value in _flatten(tree, "", None) if isinstance(value, np.ndarray)]
+    return dict(_flatten(tree, "", {value.size for value in plain if value.size in value.shape}))
+
+
+def _is_cells(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == object
+
+
+def _cells(contents: Iterable[Any], shape: tuple[int, ...]) -> np.ndarray:
+    return np.fromiter(contents, dtype=object).reshape(shape)
+
+
+def _flatten(value: Any, name: str, sizes: set[int] | None) -> Iterator[tuple[str, Any]]:
+    """Both readers give a struct as a dict, cells as an array of objects and an object as None.
+
+    `sizes` has the lengths of the file's vectors, among which are the labels.
+    """
     if isinstance(value, dict):
         for field, content in value.items():
-            yield from _flatten(f"{name}.{field}", content)
-    elif not isinstance(value, list):
+            yield from _flatten(content, f"{name}.{field}".lstrip("."), sizes)
+    elif not _is_cells(value):
         yield name, value
-    elif (merged := _merged(value)) is not None:
+    elif (merged := _merged(value, sizes)) is not None:
         yield name, merged
-    else:
-        for number, content in enumerate(value, start=1):
-            yield from _flatten(name if len(value) == 1 else f"{name}.{number}", content)
+    elif sizes is not None or value.size == 1:
+        for number, content in enumerate(value.ravel(order="F"), start=1):
+            yield from _flatten(content, name if value.size == 1 else f"{name}.{number}", sizes)
 
 
-def _merged(cells: list[Any]) -> np.ndarray | None:
+def _merged(grid: np.ndarray, sizes: set[int] | None) -> np.ndarray | None:
     """One array for cells that each hold one label, one sample or one image."""
-    if not cells or not all(isinstance(cell, np.ndarray) for cell in cells):
+    cells = list(grid.ravel(order="F"))  # as MATLAB counts them
+    if not cells or not all(isinstance(cell, np.ndarray) and not _is_cells(cell) for cell in cells):
         return None
     if all(cell.size == 1 for cell in cells):
         return np.array([cell.item() for cell in cells])
-    if len(cells) > _MOST_VIEWS and len({cell.shape for cell in cells}) == 1:
-        return np.stack([cell.squeeze() for cell in cells])
-    return None
+    if sizes is None or len(cells) == 1 or len({cell.shape for cell in cells}) > 1:
+        return None
+    # Labels match the rows or columns of views, but the number of images.
+    has_views = bool(sizes & set(cells[0].shape))
+    is_many = len(cells) > _MOST_VIEWS or len(cells) in sizes
+    if not (is_many or (max(grid.shape) < len(cells) and not has_views)):
+        return None
+    stack = np.stack([cell.squeeze() for cell in cells])
+    return stack[..., None] if stack.ndim == 3 else stack  # grey images, and so no cube
 
 
 def _read_classic(file: Path) -> dict[str, Any]:
@@ -71,17 +99,15 @@ def _read_classic(file: Path) -> dict[str, Any]:
 
 
 def _from_classic(value: Any) -> Any:
-    if issparse(value):
+    if hasattr(value, "tocsc"):
         return _checked(value.tocsc())
     if type(value) is not np.ndarray:
         return None
     if value.dtype.names:
-        return [
-            {field: _from_classic(record[field]) for field in value.dtype.names}
-            for record in value.ravel()
-        ]
+        fields = value.dtype.names
+        return _cells(({f: _from_classic(r[f]) for f in fields} for r in value.flat), value.shape)
     if value.dtype.kind == "O":
-        return [_from_classic(cell) for cell in value.ravel()]
+        return _cells(map(_from_classic, value.flat), value.shape)
     # MATLAB pads the rows of a character matrix with spaces.
     return np.char.rstrip(value) if value.dtype.kind == "U" else value
 
@@ -109,7 +135,7 @@ def _from_hdf5(node: Any) -> Any:
         return np.empty((0, 0))
     array = np.asarray(node[()]).T
     if h5py.check_ref_dtype(node.dtype):
-        return [_from_hdf5(node.file[reference]) for reference in array.ravel()]
+        return _cells((_from_hdf5(node.file[reference]) for reference in array.flat), array.shape)
     if kind == "char":
         return np.array([row.astype("<u2").tobytes().decode("utf-16-le").rstrip() for row in array])
     if array.dtype.names == ("real", "imag"):

@@ -10,6 +10,7 @@ import numpy as np
 from ...._errors import SubclustError
 from ...._interfaces.formats import FileFormat, Table
 from ..wording import listing, parsing
+from .archives import ZIP, require_within_limit, zip_members
 
 _SPARSE_PARTS = {"format", "shape", "data"}
 
@@ -20,6 +21,7 @@ class Npy(FileFormat):
 
     name: ClassVar[str] = "npy"
     suffixes: ClassVar[tuple[str, ...]] = (".npy",)
+    signatures: ClassVar[tuple[bytes, ...]] = (b"\x93NUMPY",)
 
     def decode(self, path: Path, notes: list[str]) -> Table | dict[str, Any]:
         with parsing(path, "a .npy file"):
@@ -27,9 +29,13 @@ class Npy(FileFormat):
                 if _is_pickled(stream):
                     raise _pickled(path.name)
             array = np.lib.format.open_memmap(path, mode="r")
-        if array.dtype.names and array.ndim == 1:
+        if (
+            array.dtype.names
+            and array.ndim == 1
+            and not any(array[n].ndim > 1 for n in array.dtype.names)
+        ):
             names = array.dtype.names
-            return Table([list(map(_written, array[name].tolist())) for name in names], names)
+            return Table([array[name] for name in names], names)
         return {"": array}
 
 
@@ -39,10 +45,15 @@ class Npz(FileFormat):
 
     name: ClassVar[str] = "npz"
     suffixes: ClassVar[tuple[str, ...]] = (".npz",)
+    signatures: ClassVar[tuple[bytes, ...]] = (ZIP,)
 
     variable: str | int | None = None
     labels: str | int | None = None
     ids: str | int | None = None
+
+    def recognises(self, path: Path, start: bytes) -> bool:
+        members = zip_members(path, start)
+        return bool(members) and all(name.endswith(".npy") for name in members)
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
         return _read_npz(path, self, notes)
@@ -52,6 +63,7 @@ def _read_npz(file: Path, options: Npz, notes: list[str]) -> dict[str, Any]:
     variables: dict[str, Any] = {}
     pickled = []
     with parsing(file, "a .npz file"), zipfile.ZipFile(file) as archive:
+        require_within_limit(file, sum(member.file_size for member in archive.infolist()))
         for member in archive.namelist():
             with archive.open(member) as stream:
                 if _is_pickled(stream):
@@ -92,10 +104,4 @@ def _pickled(source: str) -> SubclustError:
     return SubclustError(
         f"{source} holds pickled Python objects, which are not loaded because they can run code. "
         "Save it again after .astype(float), or .astype(str) for labels."
-    )
-
-
-def _written(value: object) -> str:
-    return (value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)).replace(
-        "\x00", ""
     )

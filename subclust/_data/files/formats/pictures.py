@@ -12,26 +12,23 @@ import numpy as np
 from ...._errors import SubclustError
 from ...._interfaces.formats import FileFormat
 from ..options import height_and_width, is_none
-from ..wording import count, dimensions, listing
+from ..wording import count, dimensions, listing, parsing
+from .pixels import as_grey, read_pages
 
 IMAGE_SUFFIXES = frozenset(
     {".bmp", ".gif", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff"}
     | {".jfif", ".webp"}
 )
-_FORMATS = ("BMP", "GIF", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 
 
 @attrs.frozen
 class Pictures(FileFormat):
-    """A folder of images."""
+    """A folder of images. It takes any folder that no other format does."""
 
     name: ClassVar[str] = "images"
 
     labels: str | int | None = None
     image_size: str | int | None = None
-
-    def recognises(self, path: Path, start: bytes) -> bool:
-        return path.is_dir()
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, np.ndarray]:
         return _read_folder(path, self, notes)
@@ -53,8 +50,9 @@ def _read_folder(folder: Path, options: Pictures, notes: list[str]) -> dict[str,
         )
     if skipped := [name for name in entries if name not in files]:
         notes.append(f"Skipped as hidden or not an image: {listing(skipped, 4)}.")
-    labels = None if is_none(options.labels) else _classes(list(files))
-    arrays = {"images": _read_all(files, options, notes), "file names": np.array(list(files))}
+    images = _read_all(files, options, notes)
+    arrays = {"images": np.stack(list(images.values())), "file names": np.array(list(images))}
+    labels = None if is_none(options.labels) else _classes(list(images))
     return arrays if labels is None else arrays | {"sub-folder labels": labels}
 
 
@@ -101,54 +99,36 @@ def _classes(names: list[str]) -> np.ndarray | None:
     return np.array([parts[depth] for parts in folders])
 
 
-def _read_all(files: dict[str, Path], options: Pictures, notes: list[str]) -> np.ndarray:
-    size = None if options.image_size is None else height_and_width(options.image_size)
-    images: list[np.ndarray] = []
+def _read_all(files: dict[str, Path], options: Pictures, notes: list[str]) -> dict[str, np.ndarray]:
+    images: dict[str, np.ndarray] = {}
     in_colour = 0
     for name, file in files.items():
-        pixels, had_colour = _read_grey(file, name, size)
-        if images and pixels.shape != images[0].shape:
-            raise SubclustError(
-                f"The images differ in size: {next(iter(files))} is {dimensions(images[0].shape)} "
-                f"and {name} is {dimensions(pixels.shape)} (height × width). "
-                f"Set data.image_size={'x'.join(map(str, images[0].shape))} to resize them all."
-            )
-        images.append(pixels)
-        in_colour += had_colour
+        with parsing(name, "an image"):
+            pages = read_pages(file)
+        for number, page in enumerate(pages, start=1):
+            grey = _resized(as_grey(page, name), options.image_size)
+            images[f"{name}#{number}" if len(pages) > 1 else name] = grey
+            in_colour += page.shape[2] > 2
+            first, model = next(iter(images.items()))
+            if grey.shape != model.shape:
+                raise SubclustError(
+                    f"The images differ in size: {first} is {dimensions(model.shape)} "
+                    f"and {name} is {dimensions(grey.shape)} (height × width). "
+                    f"Set data.image_size={'x'.join(map(str, model.shape))} to resize them all."
+                )
     if in_colour:
         notes.append(f"Turned {count(in_colour, 'colour image')} grey.")
-    if {image.dtype.name for image in images} >= {"uint8", "uint16"}:
-        images = [i.astype(np.uint16) * 257 if i.dtype == np.uint8 else i for i in images]
+    if {image.dtype.name for image in images.values()} >= {"uint8", "uint16"}:
+        images |= {k: v.astype(np.uint16) * 257 for k, v in images.items() if v.dtype == np.uint8}
         notes.append("The 8-bit images were scaled to the range of the 16-bit ones.")
-    return np.stack(images)
+    return images
 
 
-def _read_grey(file: Path, name: str, size: tuple[int, int] | None) -> tuple[np.ndarray, bool]:
-    from PIL import Image, ImageOps
+def _resized(pixels: np.ndarray, size: str | int | None) -> np.ndarray:
+    from PIL import Image
 
-    try:
-        with Image.open(file, formats=_FORMATS) as opened:
-            image = ImageOps.exif_transpose(opened)
-        had_colour = Image.getmodebase(image.mode) != "L"
-        # Pillow's conversion to 8 bits clips deeper images instead of scaling them.
-        if not image.mode.startswith(("I", "F")):
-            if image.has_transparency_data:
-                page = Image.new("RGBA", image.size, "white")
-                image = Image.alpha_composite(page, image.convert("RGBA"))
-            image = image.convert("L")
-        pixels = np.asarray(image)
-    except (PermissionError, MemoryError):
-        raise
-    except Exception as error:  # each of Pillow's decoders has its own exceptions
-        raise SubclustError(
-            f"The image {name} is cut short, damaged or in another format. Replace or remove it."
-        ) from error
-    if not np.isfinite(pixels).all():
-        raise SubclustError(f"The image {name} has NaN or infinite pixels. Replace or remove it.")
-    if image.mode.startswith("I") and 0 <= pixels.min() <= pixels.max() < 2**16:
-        pixels = pixels.astype(np.uint16)
-    if size is not None and pixels.shape != size:
-        exact = Image.fromarray(pixels.astype(np.float32))
-        resized = np.asarray(exact.resize(size[::-1], Image.Resampling.BILINEAR))
-        pixels = resized if image.mode == "F" else resized.round().astype(pixels.dtype)
-    return pixels, had_colour
+    if size is None or pixels.shape == height_and_width(size):
+        return pixels
+    exact = Image.fromarray(pixels.astype(np.float32))
+    resized = np.asarray(exact.resize(height_and_width(size)[::-1], Image.Resampling.BILINEAR))
+    return resized if pixels.dtype.kind == "f" else resized.round().astype(pixels.dtype)

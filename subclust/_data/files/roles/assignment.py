@@ -1,5 +1,7 @@
 """Deciding which columns are ids, which are labels and which are features."""
 
+from collections.abc import Collection
+
 import attrs
 import numpy as np
 
@@ -9,14 +11,14 @@ from ..wording import listing
 from .columns import (
     Columns,
     could_be_classes,
-    is_counter,
     is_discrete,
     is_distinct,
     is_whole,
+    n_distinct,
     same_classes,
 )
 from .doubts import refuse_doubtful_edges
-from .names import Hint, comparable, hint_of
+from .names import Hint, comparable, hint_of, names_a_role
 
 
 @attrs.frozen
@@ -26,33 +28,38 @@ class Roles:
     features: list[int]
     ids: int | None
     labels: int | None
+    known: int | None
 
 
-def assign_roles(columns: Columns, options: Options, notes: list[str]) -> Roles:
-    ids = _chosen(columns, "ids", options.ids)
-    labels = _chosen(columns, "labels", options.labels)
-    taken = {ids, labels, *_ignored(columns, options), *columns.empty}
-    free = [j for j in range(len(columns.positions)) if j not in taken]
+def assign_roles(
+    columns: Columns, options: Options, notes: list[str], fitted: Collection[str] = ()
+) -> Roles:
+    """`fitted` names columns that are features whatever they look like."""
+    ids, labels, known = (_chosen(columns, options, role) for role in ("ids", "labels", "known"))
+    everything = range(len(columns.positions))
+    sure = {j for j in everything if columns.name(j) in fitted and j not in columns.texts}
+    empty = _empty(columns) - sure
+    taken = {ids, labels, *_ignored(columns, options), *empty, *columns.spent}
+    free = [j for j in everything if j not in taken]
 
     coordinates = _coordinates(columns)
-    hints = {j: _hint(columns, j) for j in free if j not in coordinates}
-    if ids is None and is_none(options.ids):
-        hints = {j: hint for j, hint in hints.items() if hint is not Hint.MAYBE_ID}
-    id_like = _with(hints, Hint.ID) + _with(hints, Hint.MAYBE_ID)
-    label_like = _with(hints, Hint.LABEL) + _with(hints, Hint.MAYBE_LABEL)
-    texts = [j for j in free if j in columns.texts and j not in id_like + label_like]
-    features = [j for j in free if j not in columns.texts and hints.get(j) is None]
-    counters = [] if is_none(options.ids) else _counters(columns, features, coordinates)
+    hints = {j: _hint(columns, j, empty) for j in free if j not in coordinates and j not in sure}
+    id_like = [] if is_none(options.ids) else _with(hints, Hint.ID, Hint.MAYBE_ID)
+    label_like = [] if is_none(options.labels) else _with(hints, Hint.LABEL, Hint.MAYBE_LABEL)
+    named = {*id_like, *label_like, known}
+    texts = [j for j in free if j in columns.texts and j not in named]
+    features = [j for j in free if j not in columns.texts and j not in named]
+    counters = [] if is_none(options.ids) else _counters(columns, features, coordinates | sure)
     features = [j for j in features if j not in counters]
 
     if options.ids is None:
-        names = [j for j in texts if is_distinct(columns.texts[j])]
         # A named id says more than the index that pandas put before it.
-        index = [j for j in id_like if comparable(columns.name(j)) in ("", "unnamed_0")]
-        ranked = [j for j in id_like if j not in index] + index + names + counters
+        ranked = sorted(id_like, key=lambda j: _is_index(columns.name(j))) + texts + counters
         ids = next((j for j in ranked if is_distinct(columns.values(j))), next(iter(id_like), None))
     if options.labels is None:
-        labels = _find_labels(columns, hints, [j for j in texts if j != ids])
+        others = {j: hint for j, hint in hints.items() if j != known}
+        labels = _find_labels(columns, others, [j for j in texts if j != ids])
+        labels = known if labels is None and known in label_like else labels
     if not features:
         raise SubclustError(
             f"{columns.source} has no {columns.noun} of numbers besides ids and labels. "
@@ -62,37 +69,50 @@ def assign_roles(columns: Columns, options: Options, notes: list[str]) -> Roles:
         columns,
         features,
         as_labels=options.labels is None and labels is None,
-        as_ids=options.ids is None and ids is None,
-        certain=coordinates if len(coordinates) > 2 else set(),
+        as_ids=options.ids is None,
+        ids=ids,
+        certain=sure | (coordinates if len(coordinates) > 2 else set()),
     )
 
-    if ids is not None:
-        notes.append(f"Ids: {columns.describe(ids)}.")
-    if labels is not None:
-        notes.append(f"True labels: {columns.describe(labels)}.")
-    used = {*features, ids, labels, *(j for j in columns.empty if not columns.name(j))}
-    if left_out := [j for j in range(len(columns.positions)) if j not in used]:
+    for title, column in (("Ids", ids), ("True labels", labels), ("Known labels", known)):
+        if column is not None:
+            notes.append(f"{title}: {columns.describe(column)}.")
+    used = {*features, ids, labels, known, *(j for j in empty if not columns.name(j))}
+    if left_out := [j for j in everything if j not in used]:
         offer = labels is None and options.labels is None and set(left_out) & {*texts, *label_like}
+        described = (columns.describe(j) + ", which is empty" * (j in empty) for j in left_out)
         notes.append(
-            f"Left out of the features: {listing(map(columns.describe, left_out))}."
+            f"Left out of the features: {listing(described)}."
             + (" Set data.labels if one holds the true labels." if offer else "")
         )
-    return Roles(features, ids, labels)
+    if kept := [j for j in features if j not in sure and names_a_role(columns.name(j))]:
+        described = (columns.describe(j) for j in kept)
+        notes.append(f"Kept as a feature: {listing(described)}. data.ignore leaves one out.")
+    return Roles(features, ids, labels, known)
 
 
-def _chosen(columns: Columns, option: str, value: str | int | None) -> int | None:
-    return None if value is None or is_none(value) else columns.find(option, value)
+def _chosen(columns: Columns, options: Options, role: str) -> int | None:
+    value = getattr(options, role)
+    return None if value is None or is_none(value) else columns.find(role, value)
 
 
 def _ignored(columns: Columns, options: Options) -> list[int]:
-    wanted = as_list(options.ignore)
+    wanted = [item for item in as_list(options.ignore) if item not in columns.aside]
     if isinstance(options.ignore, str) and wanted and options.ignore not in (columns.names or ()):
         wanted = [int(part) if part.isdecimal() else part for part in options.ignore.split(",")]
     return [columns.find("ignore", item) for item in wanted]
 
 
-def _with(hints: dict[int, Hint | None], wanted: Hint) -> list[int]:
-    return [column for column, hint in hints.items() if hint is wanted]
+def _empty(columns: Columns) -> set[int]:
+    """The columns of a table in which nothing is written."""
+    if columns.written is None:
+        return set()
+    suspects = np.flatnonzero(np.isnan(columns.numbers[:50]).all(axis=0)).tolist()
+    return {j for j in suspects if not any(columns.cells(j))}
+
+
+def _with(hints: dict[int, Hint | None], *wanted: Hint) -> list[int]:
+    return [column for kind in wanted for column, hint in hints.items() if hint is kind]
 
 
 def _coordinates(columns: Columns) -> set[int]:
@@ -106,27 +126,45 @@ def _coordinates(columns: Columns) -> set[int]:
     return set(axes) if adjacent else set()
 
 
-def _hint(columns: Columns, column: int) -> Hint | None:
+def _is_index(name: str) -> bool:
+    return comparable(name) in ("", "unnamed_0")
+
+
+def _hint(columns: Columns, column: int, empty: set[int]) -> Hint | None:
     """What a column's name says, if its values agree."""
     if columns.names is None:
         return None
-    hint = hint_of(columns.name(column))
-    if not columns.name(column) and columns.empty.issuperset(range(column)):
-        # The index that pandas and R write. After a concat it has repeats.
-        return Hint.ID if is_discrete(columns.values(column)) else None
-    if hint not in (Hint.MAYBE_ID, Hint.MAYBE_LABEL):
-        return hint
+    name, hint = columns.name(column), hint_of(columns.name(column))
+    # The index that pandas and R write may hold anything.
+    is_first = len(empty) >= column and empty.issuperset(range(column))
+    if column == columns.declared.get("ids") or (is_first and _is_index(name)):
+        return Hint.ID
+    if column == columns.declared.get("labels"):
+        return Hint.LABEL if hint is Hint.LABEL else Hint.MAYBE_LABEL
+    if hint is None:
+        return None
     values = columns.values(column)
+    if hint is Hint.ID:
+        return hint if column in columns.texts or is_whole(values, below=1e40) else None
+    if hint is Hint.LABEL:
+        return hint if column in columns.texts or _is_categorical(values) else None
     if hint is Hint.MAYBE_LABEL and could_be_classes(values):
         return hint
-    if hint is Hint.MAYBE_LABEL and comparable(columns.name(column)) != "subject":
+    if hint is Hint.MAYBE_LABEL and comparable(name) != "subject":
         # Too few rows to show repeats, or one class: a y of small whole numbers is still labels.
         is_small = column not in columns.texts and is_whole(values) and np.all(np.abs(values) <= 20)
         return hint if is_small and len(values) < 40 else None
     return Hint.MAYBE_ID if is_discrete(values) and is_distinct(values) else None
 
 
-def _counters(columns: Columns, features: list[int], coordinates: set[int]) -> list[int]:
+def _is_categorical(values: np.ndarray) -> bool:
+    """False for a measurement, such as the target of a regression."""
+    present = values[np.isfinite(values)]
+    distinct = n_distinct(present)
+    return 3 * distinct <= len(present) or (is_whole(present) and distinct <= 50)
+
+
+def _counters(columns: Columns, features: list[int], certain: set[int]) -> list[int]:
     """Columns that count the rows. At the edges, the rows may have been shuffled since."""
     if len(features) < 2 or len(columns.numbers) < 3:
         return []
@@ -136,30 +174,31 @@ def _counters(columns: Columns, features: list[int], coordinates: set[int]) -> l
     # A few whole numbers are consecutive by chance.
     if len(columns.numbers) < 8 and not (rising[0] and (len(top) == 5 or not is_whole(top))):
         return []
-    suspects = [
-        j
-        for index, j in enumerate(features)
-        if j not in coordinates
-        and (rising[index] or (index in (0, len(features) - 1) and is_whole(top[:, index])))
-    ]
-    counters = [j for j in suspects if is_counter(columns.values(j))]
+    rising[[0, -1]] = True
+    counters = [j for j in np.compress(rising, features).tolist() if j not in certain]
+    counters = [j for j in counters if _is_counter(columns.numbers[:, j])]
     return counters if len(counters) < min(3, len(features)) else []
 
 
+def _is_counter(values: np.ndarray) -> bool:
+    """Whether the values are consecutive whole numbers. The first few spare a read of the rest."""
+    top = np.array(values[:1000], dtype=float)
+    if not (np.isfinite(top).all() and is_whole(top) and is_distinct(top)):
+        return False
+    return bool(np.ptp(top) < len(values) and np.all(np.diff(np.sort(values.astype(float))) == 1))
+
+
 def _find_labels(columns: Columns, hints: dict[int, Hint | None], texts: list[int]) -> int | None:
-    named = [j for j in _with(hints, Hint.LABEL) if _is_categorical(columns.values(j))]
-    named = named or _with(hints, Hint.MAYBE_LABEL)
+    declared = [j for j in hints if j == columns.declared.get("labels")]
+    named = _with(hints, Hint.LABEL) or declared or _with(hints, Hint.MAYBE_LABEL)
     # A column of remarks is mostly empty.
-    unnamed = [
+    candidates = named or [
         j
         for j in texts
         if could_be_classes(columns.texts[j]) and np.mean(columns.texts[j] == "") < 0.2
     ]
-    candidates = named or unnamed
-    if not candidates:
-        return None
-    if all(same_classes(columns.values(candidates[0]), columns.values(j)) for j in candidates[1:]):
-        return candidates[0]
+    if all(same_classes(columns.cells(candidates[0]), columns.cells(j)) for j in candidates[1:]):
+        return next(iter(candidates), None)
     if named:
         raise SubclustError(
             f"{columns.source} has several {columns.noun}s that may be the true labels: "
@@ -167,11 +206,3 @@ def _find_labels(columns: Columns, hints: dict[int, Hint | None], texts: list[in
             f"Choose one, as in data.labels={columns.positions[named[0]]}, or set data.labels=none."
         )
     return None
-
-
-def _is_categorical(values: np.ndarray) -> bool:
-    """False for the target of a regression."""
-    if values.dtype.kind == "O":
-        return True
-    distinct = len(np.unique(values))
-    return 3 * distinct <= len(values) or (is_whole(values) and distinct <= 50)

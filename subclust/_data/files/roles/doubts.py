@@ -1,10 +1,9 @@
 """Stopping at a first or last column that may be ids or labels as well as a feature."""
 
-import re
-
 import numpy as np
 
 from ...._errors import SubclustError
+from ..cells.sheet import spread
 from .columns import Columns, could_be_classes, is_distinct, is_whole
 
 _MOST_CLASSES = 100
@@ -12,44 +11,39 @@ _FEWEST_SAMPLES = 6
 
 
 def refuse_doubtful_edges(
-    columns: Columns, features: list[int], *, as_labels: bool, as_ids: bool, certain: set[int]
+    columns: Columns,
+    features: list[int],
+    *,
+    as_labels: bool,
+    as_ids: bool,
+    ids: int | None,
+    certain: set[int],
 ) -> None:
-    if len(features) < 2 or len(columns.numbers) < _FEWEST_SAMPLES:
+    total = len(columns.numbers)
+    if len(features) < 2 or total < _FEWEST_SAMPLES or not (as_labels or as_ids):
         return
-    step = -(-len(columns.numbers) // min(2000, max(50, 2_000_000 // len(columns.positions))))
-    sample = np.array(columns.numbers[::step], dtype=float)
-    edges = features[-1], features[0]
-    for edge in edges:
-        if edge in certain or _is_in_series(columns, edge, features):
-            continue
-        if not is_whole(sample[:, edge]):
+    # At random, since a fixed step could meet one class alone.
+    size = min(total, 2000, max(50, 2_000_000 // len(columns.positions)))
+    rows = np.sort(np.random.default_rng(0).choice(total, size, replace=False))
+    for edge in (features[-1], features[0]):
+        values = np.array(columns.numbers[rows, edge], dtype=float)
+        if edge in certain or not is_whole(values) or not np.isfinite(values).any():
             continue
         inner = features[1:-1] or [j for j in features if j != edge]
-        others = sample[:, inner].T
-        values, position = columns.values(edge), columns.positions[edge]
+        others = np.array(columns.numbers[np.ix_(rows, spread(inner, 2000))], dtype=float).T
+        position, keep = columns.positions[edge], "none"
         if as_labels and _looks_like_labels(values, others):
             found, option = f"{len(np.unique(values))} different whole numbers", "labels"
-        elif as_ids and _looks_like_ids(values, others, named=_has_name(columns, edge)):
-            found, option = "whole numbers that never repeat", "ids"
+        elif as_ids and _looks_like_ids(values, others, ids is None, edge == features[0]):
+            found, option = "whole numbers that hardly repeat", "ids"
+            keep = "none" if ids is None else columns.positions[ids]
         else:
             continue
         raise SubclustError(
             f"In {columns.source}, {columns.describe(edge)} holds only {found}, unlike the other "
             f"{columns.noun}s, so it may be {option}. Set data.{option}={position} if it is, "
-            f"or data.{option}=none to keep it as a feature."
+            f"or data.{option}={keep} to keep it as a feature."
         )
-
-
-def _has_name(columns: Columns, column: int) -> bool:
-    """False for the names that pandas and R make up."""
-    return not re.fullmatch(r"|V?\d+", columns.name(column))
-
-
-def _is_in_series(columns: Columns, edge: int, features: list[int]) -> bool:
-    """Whether the column is named like its neighbour, as pixel63 is like pixel62."""
-    neighbour = features[1] if edge == features[0] else features[-2]
-    stems = {re.sub(r"\d+", "", columns.name(column)) for column in (edge, neighbour)}
-    return _has_name(columns, edge) and len(stems) == 1
 
 
 def _mostly_fractions(others: np.ndarray) -> bool:
@@ -83,9 +77,13 @@ def _evenly_filled(values: np.ndarray, tolerance: int = 4) -> bool:
     return bool(numbered and len(classes) > 1 and tolerance * sizes.min() >= max(sizes.max(), 9))
 
 
-def _looks_like_ids(values: np.ndarray, others: np.ndarray, named: bool) -> bool:
-    if len(values) < 10 or not (is_whole(values) and is_distinct(values)):
+def _looks_like_ids(values: np.ndarray, others: np.ndarray, needed: bool, first: bool) -> bool:
+    if len(values) < 10 or not np.isfinite(values).all():
         return False
-    if not _mostly_fractions(others):
-        return False
-    return not named or bool(np.all(values[1:] > values[:-1]))
+    # Account numbers, dates and time stamps are long, and all equally so.
+    is_code = values.min() >= 1000 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
+    dwarfs = values.min() > 100 * np.abs(others[np.isfinite(others)]).max(initial=0)
+    if is_code and dwarfs and values.min() >= 10_000 and 5 * len(np.unique(values)) > len(values):
+        return True
+    is_orderly = first or is_code or bool(np.all(np.diff(values) > 0))
+    return needed and is_orderly and is_distinct(values) and (dwarfs or _mostly_fractions(others))

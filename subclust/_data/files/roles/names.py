@@ -18,6 +18,14 @@ def _any_of(words: str) -> re.Pattern[str]:
     return re.compile("|".join(words.split()))
 
 
+# Titles of what describes a sample or a feature, as opposed to the name of one.
+_HEADINGS = _any_of(
+    r"""(entrez_?)?(genes?|probes?)(_?(id|symbol))? entrez symbol protein feature variable compound
+    time date year country region city station site patient wave_?(length|number) m_z length start
+    end position"""
+)
+
+
 # Matched in this order against the name's words, joined by underscores.
 _PATTERNS = {
     Hint.LABEL: _any_of(
@@ -31,7 +39,8 @@ _PATTERNS = {
         index idx unnamed_0 row_?names? file_?names? 编号 編號 序号 序號 番号"""
     ),
     Hint.MAYBE_LABEL: _any_of(
-        r"""ys? y_?(train|test) (.*_)?(category|cluster|group|target)s? species variety type kind
+        r"""ys? y_?(train|test) (.*_)?(category|cluster|group|target)s? cell_?types?
+        species variety type kind
         digit subject person outcome gt cids? lbl lab gruppe groupe grupo kategorie catégorie"""
     ),
     Hint.MAYBE_ID: _any_of(
@@ -50,11 +59,21 @@ def comparable(name: str) -> str:
 def hint_of(name: str) -> Hint | None:
     if name == "#":
         return Hint.MAYBE_ID
+    # Numbered names, such as pixel7, are the many columns of a wide table.
+    if name[-1:].isdigit() and not re.search("(?i)id|label|class|unnamed", name):
+        return None
+    if re.search(r"[(\[](?!\d)[^ ]{1,6}[)\]]$", name):  # a unit, as in Id (mA)
+        return None
     spellings = comparable(name), comparable(name.lower())
     for hint, pattern in _PATTERNS.items():
         if any(map(pattern.fullmatch, spellings)):
             return hint
     return None
+
+
+def is_heading(name: str) -> bool:
+    plain = comparable(re.sub(r"[(\[].*", "", name))
+    return not name[-1:].isdigit() and bool(hint_of(name) or _HEADINGS.fullmatch(plain))
 
 
 def names_a_role(name: str) -> bool:

@@ -1,198 +1,200 @@
-"""From rows of text cells to a data set."""
+"""From a decoded table to columns of numbers and of text, with the samples in rows."""
 
-import math
 import re
-import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ...._errors import SubclustError
-from ...._interfaces.data import Dataset
 from ...._interfaces.formats import Table
-from ..cells.numerals import Notation, detect_notation, is_missing, is_number, is_text
-from ..cells.rows import Row, Sheet, probe
-from ..options import Options, is_none
+from ..cells.numerals import Notation, detect_notation, holds_numbers
+from ..cells.sheet import Sheet, spread
+from ..options import Options, as_list, is_none
 from ..wording import listing, quoted
-from .assignment import assign_roles
-from .columns import Columns
-from .layout import Layout, find_layout, holds_numbers
+from .columns import Columns, as_text
+from .headers import LIKELY, evidence_of_names
+from .layout import Layout, find_layout
+from .names import is_heading
+from .summaries import summary_rows
 
 
-@attrs.frozen
-class _Table:
-    """Samples in rows, and the way back to each cell's place in the file."""
-
-    source: str
-    names: list[str] | None
-    body: list[Row]
-    positions: list[int]
-    transposed: bool
-    lettered: bool
-
-    def column(self, column: int) -> np.ndarray:
-        # As objects, since one long remark would set the width of every string.
-        return np.array([row.cell(column) for row in self.body], dtype=object)
-
-    def place(self, row: Row, column: int) -> str:
-        down, across = row.number, self.positions[column]
-        if self.transposed:
-            down, across = across, down
-        details = [quoted(self.names[column])] if self.names and self.names[column] else []
-        if self.lettered:
-            from openpyxl.utils import get_column_letter
-
-            details.append(f"cell {get_column_letter(across)}{down}")
-        detail = f" ({', '.join(details)})" if details else ""
-        return f"In {self.source}, row {down}, column {across}{detail}"
-
-
-def table_dataset(decoded: Table, source: str, options: Options, notes: list[str]) -> Dataset:
-    sheet = decoded.columns
+def table_columns(table: Table, source: str, options: Options, notes: list[str]) -> Columns:
+    sheet, header = table.columns, options.header
+    if table.names is not None and header is None and options.samples != "columns":
+        return _without_summaries(_typed(table, source, options), notes)
     if not isinstance(sheet, Sheet):
-        cells = [decoded.names or (), *zip(*sheet, strict=True)]
-        sheet = Sheet([Row.of(number, map(str, row)) for number, row in enumerate(cells)])
-    rows, delimiter, lettered = sheet.rows, sheet.delimiter, sheet.lettered
-    header = None if options.header is None or is_none(options.header) else int(options.header)
-    layout = find_layout(rows, source, header, options.header is None, delimiter == " ", notes)
+        top = [] if table.names is None else [table.names]
+        sheet = Sheet.of([*top, *zip(*map(as_text, sheet), strict=True)])
+        header = 1 if top and header is None else header
+    layout = find_layout(sheet, source, header, notes)
     if options.samples == "columns":
-        table = _transposed(layout, source, lettered)
-    else:
-        table = _upright(layout, source, lettered, notes)
-    columns = _parse(table, options, delimiter, notes)
-    roles = assign_roles(columns, options, notes)
-    samples = columns.numbers
-    if len(roles.features) < samples.shape[1]:
-        samples = samples.take(roles.features, axis=1)
-    if not (finite := np.isfinite(samples)).all():
-        row, feature = np.unravel_index(finite.argmin(), finite.shape)
-        raise _bad_cell(table, table.body[row], roles.features[feature])
-    return Dataset(
-        samples,
-        labels=None if roles.labels is None else _labels(table, roles.labels, notes),
-        ids=None if roles.ids is None else table.column(roles.ids).tolist(),
-        feature_names=None if table.names is None else [table.names[j] for j in roles.features],
-        notes=notes,
-    )
-
-
-def _upright(layout: Layout, source: str, lettered: bool, notes: list[str]) -> _Table:
+        return _without_summaries(_transposed(sheet, layout, source, options, notes), notes)
     if layout.header is not None:
         notes.append(f"Column names: row {layout.header.number}.")
-    if layout.captions:
-        numbers = listing(row.number for row in layout.captions)
-        notes.append(f"Skipped as text above the samples: row {numbers}.")
-    names = None if layout.header is None else layout.header.cells
-    positions = list(range(1, layout.body[0].length + 1))
-    return _Table(source, names, layout.body, positions, False, lettered)
+    if captions := listing(row.number for row in layout.captions):
+        notes.append(f"Skipped as text above the samples: row {captions}.")
+    names = None if layout.header is None else layout.header.cells[: layout.width]
+    down, across = sheet.firsts[layout.body], np.arange(layout.width)
+    columns = Columns(source, None, across + 1, layout.body + 1, names, lettered=sheet.lettered)
+    return _without_summaries(_parsed(columns, sheet, down, across, options, notes), notes)
 
 
-def _transposed(layout: Layout, source: str, lettered: bool) -> _Table:
-    """The header and the captions become columns, since they hold ids or labels."""
-    top = layout.captions if layout.header is None else [layout.header, *layout.captions]
-    rows = sorted(top) + layout.body
-    flipped = [
-        Row.of(number, cells)
-        for number, cells in enumerate(zip(*(row.cells for row in rows), strict=True), start=1)
-        if any(cells)
-    ]
-    first = flipped[0].cells
-    has_names = len(flipped) > 1 and (
-        not holds_numbers(first[len(top) :]) or (layout.header is not None and not first[0])
-    )
-    names = first if has_names else None
-    body = flipped[1:] if has_names else flipped
-    return _Table(source, names, body, [row.number for row in rows], True, lettered)
-
-
-def _parse(table: _Table, options: Options, delimiter: str | None, notes: list[str]) -> Columns:
-    sample = list(zip(*(row.cells for row in probe(table.body)), strict=True))
-    numeric = [j for j, cells in enumerate(sample) if holds_numbers(cells)]
-    # 007 is a name, unless the whole table is padded with zeros.
-    padded = [j for j in numeric if _is_zero_padded(sample[j])]
-    if len(padded) < min(3, len(numeric)):
-        numeric = [j for j in numeric if j not in padded]
-    texts, empty = {}, set()
-    for j in sorted(set(range(len(sample))) - set(numeric)):
-        cells = table.column(j)
-        if not any(cells):
-            empty.add(j)
-        elif j not in padded and holds_numbers(cells.tolist()):
-            numeric.append(j)
-        else:
+def _typed(table: Table, source: str, options: Options) -> Columns:
+    """A table whose file tells its header, and its numbers from its text."""
+    arrays, names = list(map(np.asarray, table.columns)), list(map(str, table.names or ()))
+    if len(names) != len(arrays) or len(set(map(len, arrays))) != 1 or not len(arrays[0]):
+        raise SubclustError(f"{source} has no rows, or its columns differ in length.")
+    numbers, texts = np.full((len(arrays), len(arrays[0])), np.nan), {}
+    notation = Notation("," if options.decimal == "comma" else ".", options.decimal is not None)
+    for j, array in enumerate(arrays):
+        if array.dtype.kind in "biuf":
+            numbers[j] = array
+        elif _is_text(cells := as_text(array), options):
             texts[j] = cells
+        else:
+            numbers[j] = list(map(cache(notation.parse), cells))
+    declared = {role: names.index(n) for role in ("labels", "ids") if (n := getattr(table, role))}
+    across, down = (np.arange(1, size + 1) for size in numbers.shape)
+    written = cache(lambda j: as_text(arrays[j]))
+    return Columns(source, numbers.T, across, down, names, texts, written, declared=declared)
 
-    if options.decimal is None:
-        notation = detect_notation(_marked_cells(table, numeric), point_may_group=delimiter == ";")
-    else:
-        notation = Notation("," if options.decimal == "comma" else ".", grouped=True)
+
+def _transposed(
+    sheet: Sheet, layout: Layout, source: str, options: Options, notes: list[str]
+) -> Columns:
+    """The header and the captions become columns, since they hold ids or labels."""
+    top = sorted(filter(None, [layout.header, *layout.captions]))
+    head = np.array([(row.cells + [""] * layout.width)[: layout.width] for row in top], object)
+    titles = [""] * layout.width if layout.header is None else layout.header.cells
+    starts = sheet.firsts[layout.body]
+    sample = sheet.text(
+        spread(starts, max(12, 20_000 // layout.width))[:, None] + range(layout.width)
+    )
+    used = [j for j in range(layout.width) if titles[j] or any(sheet.text(starts + j))]
+    # What stands among the leading text, or has a title like "length", describes the features.
+    texts = [j for j in used if any(sample[:, j]) and not holds_numbers(sample[:, j])]
+    leading = max((j for j in texts if j < min(8, layout.width // 2)), default=-1)
+    ignored = [name for name in as_list(options.ignore) if name in titles]
+    aside = {*texts, *(j for j in used if j < leading or titles[j] in ignored)}
+    aside.update(j for j in used[:8] if is_heading(titles[j]) and titles.count(titles[j]) == 1)
+    lines = sheet.text(starts[:200, None] + np.array(used[:40])).T.tolist()
+    lines = [[titles[j]] * any(titles) + line for j, line in zip(used, lines, strict=False)]
+    if (any(titles) and not titles[used[0]]) or evidence_of_names(lines[0], lines[1:]) >= LIKELY:
+        aside.add(used[0])
+    if not (kept := [j for j in used if j not in aside]):
+        raise SubclustError(f"{source} has no column of numbers. Check data.samples.")
+    names = None
+    if aside:
+        first = min(aside)
+        names = [*(row[first] for row in head), *sheet.text(starts + first)]
+        described = (
+            f"{j + 1} ({quoted(titles[j])})" if titles[j] else j + 1 for j in sorted(aside)
+        )
+        notes.append(f"Not samples: column {listing(described)}. The first names the features.")
+    positions = np.append(np.array([row.number for row in top], int), layout.body + 1)
+    down = np.array(kept)
+    columns = Columns(source, None, positions, down + 1, names, noun="row", lettered=sheet.lettered)
+    columns = _parsed(columns, sheet, down, starts, options, notes, [row[down] for row in head])
+    summaries = summary_rows(columns.numbers.T[len(top) :], [names[len(top) :]] if names else [])
+    return attrs.evolve(columns, spent=frozenset(len(top) + j for j in summaries), aside=ignored)
+
+
+def _parsed(
+    columns: Columns,
+    sheet: Sheet,
+    down: np.ndarray,
+    across: np.ndarray,
+    options: Options,
+    notes: list[str],
+    head: Any = (),
+) -> Columns:
+    """Fill in the values: first the columns of text in `head`, then cells `down[i] + across[j]`."""
+    skip = len(head)
+    written = cache(lambda j: head[j] if j < skip else sheet.text(down + across[j - skip]))
+    rows = spread(np.arange(len(down)), min(200, max(6, 10_000 // len(across))))
+    sample = sheet.text(down[rows, None] + across)
+    suspects = [j for j, cells in enumerate(sample.T, skip) if _is_text(cells, options)]
+    # 007 is a name, unless the whole table is padded with zeros.
+    if len(padded := [j for j in suspects if _is_padded(sample[:, j - skip])]) > 2:
+        suspects = sorted(set(suspects) - set(padded))
+    texts = {j: written(j) for j in suspects if _is_text(written(j), options)}
+    texts |= dict(enumerate(head))
+    numeric = np.array([j for j in range(len(across)) if j + skip not in texts], int)
+    # Cells that fail in the notation of the first few may prove another.
+    i, j = (index.ravel() for index in np.meshgrid(rows, spread(numeric, 500), indexing="ij"))
+    notation: Any = None
+    for _ in range(2):
+        if notation == (
+            notation := _notation(columns, sheet, down[i] + across[j], i, j + skip, options)
+        ):
+            break
+        if columns.noun == "row":  # in the order of the file
+            parsed = sheet.numbers(across[numeric], down, notation).T
+        else:
+            parsed = sheet.numbers(down, across[numeric], notation)
+        failed = np.isinf(parsed)
+        more = np.divmod(spread(np.flatnonzero(failed), 300), max(1, len(numeric)))
+        i, j = np.append(i, more[0]), np.append(j, numeric[more[1]])
     if notation.decimal == ",":
         notes.append("Numbers have decimal commas.")
-    numbers = np.full((len(table.body), len(sample)), math.nan)
-    targets = np.array(numeric, dtype=int)
-    for values, row in zip(numbers, table.body, strict=True):
-        written = row.cells
-        values[targets] = notation.parse_all([written[j] for j in numeric])
-    noun = "row" if table.transposed else "column"
-    return Columns(
-        table.source, numbers, table.positions, noun, table.names, texts, frozenset(empty)
+    late = (numeric[failed.any(axis=0)] + skip).tolist()
+    texts |= {j: written(j) for j in late if not holds_numbers(written(j))}
+    numbers = parsed
+    if texts:
+        numbers = np.full_like(parsed, np.nan, shape=(len(down), skip + len(across)))
+        for run in np.split(np.arange(len(numeric)), np.flatnonzero(np.diff(numeric) > 1) + 1):
+            if len(run):
+                start = numeric[run[0]] + skip
+                numbers[:, start : start + len(run)] = parsed[:, run[0] : run[-1] + 1]
+    return attrs.evolve(columns, numbers=numbers, texts=texts, written=written)
+
+
+def _notation(
+    columns: Columns, sheet: Sheet, cells: np.ndarray, i: Any, j: Any, options: Options
+) -> Notation:
+    if options.decimal is not None:
+        return Notation("," if options.decimal == "comma" else ".", grouped=True)
+    written = sheet.text(cells)
+    notation, doubt = detect_notation(written, point_may_group=sheet.delimiter == ";")
+    if doubt is None:
+        return notation
+    cell = written[doubt]
+    raise SubclustError(
+        f"{columns.place(i[doubt], j[doubt])} holds {cell}, which may mean "
+        f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}. Set data.decimal=comma or "
+        "data.decimal=point to say which is the decimal mark."
     )
 
 
-def _is_zero_padded(cells: tuple[str, ...]) -> bool:
+def _is_padded(cells: np.ndarray) -> bool:
     return all(map(str.isdecimal, cells)) and any(re.match(r"0\d", cell) for cell in cells)
 
 
-def _marked_cells(table: _Table, numeric: list[int]) -> Iterator[tuple[str, str]]:
-    """Cells with a point or a comma. Rows with commas are sought out, as they may be few."""
-    with_comma = [row for row in table.body if "," in row.packed]
-    for row in sorted({*probe(table.body), *probe(with_comma)}):
-        cells = row.cells
-        for j in numeric:
-            if "," in cells[j] or "." in cells[j]:
-                yield table.place(row, j), cells[j]
+def _is_text(cells: np.ndarray, options: Options) -> bool:
+    cells = spread(cells[cells != ""], 2000) if len(cells) > 2000 else cells
+    is_name = _is_padded(cells) and not is_none(options.ids)
+    return is_name or (any(cells) and not holds_numbers(cells))
 
 
-def _bad_cell(table: _Table, row: Row, column: int) -> SubclustError:
-    cell, place = row.cell(column), table.place(row, column)
-    leave_out = f"or leave that {'row' if table.transposed else 'column'} out with "
-    leave_out += f"data.ignore={table.positions[column]}"
-    if not cell:
-        formula = " (a formula has no value until Excel has saved it)" if table.lettered else ""
-        return SubclustError(
-            f"{place} is empty{formula}. Fill it in, remove the sample, {leave_out}."
-        )
-    if is_number(cell) and not math.isinf(Notation().parse(cell)):
-        return SubclustError(
-            f"{place} holds {quoted(cell)}, whose point or comma does not fit the other numbers. "
-            "Correct it, or set data.decimal=point or data.decimal=comma."
-        )
-    if row is table.body[0] and table.names is None and is_text(cell) and not table.transposed:
-        return SubclustError(
-            f"{place} holds {quoted(cell)}, which is not a number. "
-            f"Correct it, or set data.header={row.number} if that row holds the column names."
-        )
-    kind = "a finite number" if is_missing(cell) or is_number(cell) else "a number"
-    return SubclustError(
-        f"{place} holds {quoted(cell)}, which is not {kind}. "
-        f"Correct it, remove the sample, {leave_out}."
+def _without_summaries(columns: Columns, notes: list[str]) -> Columns:
+    written: Callable[[int], np.ndarray] = columns.cells
+    named = sorted({*columns.texts, *([0] if np.isinf(columns.numbers[:, 0]).any() else [])})
+    numbers = columns.numbers
+    if not (rows := summary_rows(numbers, [written(j) for j in named[:3]])):
+        return columns
+    places = listing(
+        f"{columns.rows[i]} {quoted(written(named[0])[i])}" if named else columns.rows[i]
+        for i in rows
     )
-
-
-def _labels(table: _Table, column: int, notes: list[str]) -> np.ndarray:
-    # An accent may be stored with its letter or after it, and nobody can see which.
-    labels = [unicodedata.normalize("NFC", label) for label in table.column(column)]
-    for row, label in zip(table.body, labels, strict=True):
-        if label.lower() in ("", "nan"):
-            raise SubclustError(
-                f"{table.place(row, column)} has no label: it is {label or 'empty'}. "
-                f"Fill it in, or do without labels: data.ignore={table.positions[column]}."
-            )
-    spellings: dict[str, str] = {}
-    for label in dict.fromkeys(labels):
-        plain = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(".")
-        if (other := spellings.setdefault(plain, label)) != label:
-            notes.append(f"The labels {other!r} and {label!r} count as different classes.")
-            break
-    return np.array(labels)
+    noun = "row" if columns.noun == "column" else "column"
+    notes.append(f"Skipped as a summary of the samples: {noun} {places}.")
+    return attrs.evolve(
+        columns,
+        numbers=np.delete(numbers, rows, axis=0),
+        rows=np.delete(columns.rows, rows),
+        texts={j: np.delete(cells, rows) for j, cells in columns.texts.items()},
+        written=lambda j: np.delete(written(j), rows),
+    )

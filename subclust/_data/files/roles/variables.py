@@ -11,75 +11,92 @@ from ...._errors import SubclustError
 from ...._interfaces.data import Dataset
 from ..options import Options, is_none
 from ..wording import count, dimensions, listing
-from .columns import could_be_classes, is_discrete, is_distinct, same_classes
-from .matrix import as_ids, as_labels, is_sparse, matrix_dataset
+from .classes import class_fields
+from .columns import as_text, could_be_classes, is_discrete, is_distinct, is_whole, same_classes
+from .cubes import pixels_dataset, require_stack
+from .matrix import check_form, is_sparse, matrix_dataset
 from .names import Hint, hint_of
 
 Variables = Mapping[str, Any]
 
-_SAMPLE_NAMES = ("x", "fea", "data", "features", "samples", "images")
+_SAMPLE_NAMES = ("x", "fea", "data", "features", "samples", "images", "cube")
+_ROLES = {"labels": "True labels", "known": "Known labels", "ids": "Ids"}
 _LABEL_HINTS = (Hint.LABEL, Hint.MAYBE_LABEL)
 
 
 def variables_dataset(
-    variables: Variables, file: str, options: Options, notes: list[str], *, in_rows: bool
+    variables: Variables, file: str, options: Options, notes: list[str], in_rows: bool
 ) -> Dataset:
     """Names are dotted paths: `obj.X` for a field of a struct, `X.2` for a cell."""
-    if list(variables) == [""]:
-        in_columns = options.samples == "columns"
-        return matrix_dataset(variables[""], file, options, notes, in_columns=in_columns)
-    label_name = _chosen(variables, "labels", options.labels, file)
-    id_name = _chosen(variables, "ids", options.ids, file)
+    chosen = {role: _chosen(variables, role, getattr(options, role), file) for role in _ROLES}
     if options.variable is None:
-        name = _find_samples({k: v for k, v in variables.items() if k != label_name}, file)
+        free = {k: v for k, v in variables.items() if k not in chosen.values()}
+        name = _find_samples(free, file, cubes=options.samples == "pixels")
     else:
         name = _resolve(variables, "variable", options.variable, file)
-    array, source = variables[name], f"{name} in {file}"
-    if array.ndim < 2:
-        return matrix_dataset(array, source, options, notes, in_columns=False)
-    others = {k: v for k, v in variables.items() if k not in (name, id_name)}
+    array, source = variables[name], f"{name} in {file}" if name else file
+    check_form(array, source)
+    if options.samples == "pixels" or (
+        options.samples is None and name == "cube" and array.ndim == 3
+    ):
+        return pixels_dataset(variables, name, source, chosen, options, notes)
+    spoken_for = (name, chosen["ids"], chosen["known"], "feature_names", "image_size")
+    others = {k: v for k, v in variables.items() if k not in spoken_for}
     ends = {"rows": array.shape[0], "columns": array.shape[-1]}
     lengths = {ends[options.samples]} if options.samples else set(ends.values())
 
-    if label_name is None and not isinstance(options.labels, int):
+    if chosen["labels"] is None and type(options.labels) is not int:
         # Labels show which way the samples lie, even to someone who does not want them.
-        label_name = _find_labels(others, lengths, source, array, strict=options.labels is None)
-    labels = None if label_name is None else _vector(variables[label_name], lengths)
-    if label_name is not None and labels is None:
-        raise _mismatch(label_name, variables[label_name], source, array, "labels")
-
+        chosen["labels"] = _find_labels(others, lengths, source, array, options.labels is None)
+    vectors = {
+        role: _fitting(variables, chosen[role], lengths, source, array, role) for role in _ROLES
+    }
+    guide = next((vector for vector in vectors.values() if vector is not None), None)
+    if options.samples is None and array.ndim == 3 and guide is None:
+        require_stack(array.shape, name, source, others, in_rows)
     if options.samples:
         in_columns = options.samples == "columns"
-    elif labels is not None and len(lengths) > 1:
-        in_columns = len(labels) != array.shape[0]
+    elif guide is not None and len(lengths) > 1:
+        in_columns = len(guide) != array.shape[0]
     else:
         in_columns = not in_rows and _lies_in_columns(array, name, source)
     along = ("rows", "columns") if array.ndim == 2 else ("first axis", "last axis")
-    notes.append(f"Samples: the {along[in_columns]} of {name} ({dimensions(array.shape)}).")
-    if not in_rows and labels is None and not options.samples:
+    notes.append(f"Samples: the {along[in_columns]} of {name or file} ({dimensions(array.shape)}).")
+    if guide is None and not options.samples and (is_sparse(array) or not in_rows):
         notes[-1] += f" Set data.samples={'rows' if in_columns else 'columns'} if that is wrong."
 
     n_samples = array.shape[-1 if in_columns else 0]
     if options.ids is None:
-        id_name = _find_ids({k: v for k, v in others.items() if k != label_name}, n_samples)
-    ids = None if id_name is None else _vector(variables[id_name], {n_samples})
-    if id_name is not None and ids is None:
-        raise _mismatch(id_name, variables[id_name], source, array, "ids")
-
-    # With labels beside it, the matrix holds features only.
-    remaining = attrs.evolve(
-        options,
-        labels=options.labels if labels is None else "none",
-        ids=options.ids if id_name is None else "none",
+        chosen["ids"] = _find_ids(
+            {k: v for k, v in others.items() if k != chosen["labels"]}, n_samples
+        )
+    # What a variable supplies is not sought among the columns.
+    remaining = attrs.evolve(options, **{role: "none" for role in _ROLES if chosen[role]})
+    names = as_text(variables["feature_names"].ravel()) if "feature_names" in variables else None
+    dataset = matrix_dataset(array, source, remaining, notes, in_columns, names)
+    chosen["labels"] = None if is_none(options.labels) else chosen["labels"]
+    notes += [f"{title}: {chosen[role]}." for role, title in _ROLES.items() if chosen[role]]
+    labels, known, ids = (
+        _fitting(variables, chosen[role], {n_samples}, source, array, role) for role in _ROLES
     )
-    dataset = matrix_dataset(array, source, remaining, notes, in_columns=in_columns)
+    fields = class_fields(labels, known, notes)
     if ids is not None:
-        notes.append(f"Ids: {id_name}.")
-        dataset = attrs.evolve(dataset, ids=as_ids(ids))
-    if labels is not None and not is_none(options.labels):
-        notes.append(f"True labels: {label_name}.")
-        dataset = attrs.evolve(dataset, labels=as_labels(labels, f"{label_name} in {file}"))
-    return attrs.evolve(dataset, notes=notes)
+        fields["ids"] = as_text(ids).tolist()
+    size = np.ravel(variables.get("image_size", ()))
+    if len(size) == 2 and is_whole(size) and size.astype(int).prod() == dataset.samples.shape[1]:
+        fields["image_shape"] = dataset.image_shape or (abs(int(size[0])), abs(int(size[1])))
+    elif len(size):
+        notes.append("Skipped image_size, which is not the height and width of a sample.")
+    return attrs.evolve(dataset, **fields)
+
+
+def _fitting(
+    variables: Variables, name: str | None, lengths: set[int], source: str, array: Any, role: str
+) -> np.ndarray | None:
+    vector = None if name is None else _vector(variables[name], lengths)
+    if name is not None and vector is None:
+        raise _mismatch(name, variables[name], source, array, role)
+    return vector
 
 
 def _leaf(name: str) -> str:
@@ -100,6 +117,8 @@ def _chosen(variables: Variables, option: str, value: str | int | None, file: st
 
 
 def _resolve(variables: Variables, option: str, wanted: str | int, file: str) -> str:
+    if wanted in variables:
+        return str(wanted)
     text = re.sub(r"[{\[(](\d+)[}\])]", r".\1", str(wanted))
     if text in variables:
         return text
@@ -117,10 +136,16 @@ def _resolve(variables: Variables, option: str, wanted: str | int, file: str) ->
     )
 
 
-def _find_samples(variables: Variables, file: str) -> str:
+def _find_samples(variables: Variables, file: str, cubes: bool) -> str:
+    if "" in variables:
+        return ""
     numeric = {k: v for k, v in variables.items() if v.dtype.kind in "biufc" and v.ndim > 1}
     matrices = {k: v for k, v in numeric.items() if sum(size > 1 for size in v.shape) > 1}
-    matrices = {k: v for k, v in matrices.items() if not _is_one_hot(v)} or matrices
+    if len(matrices) > 1:
+        matrices = {k: v for k, v in matrices.items() if not _is_one_hot(v)} or matrices
+    matrices = {
+        k: v for k, v in matrices.items() if v.ndim == 3 and (cubes or _has_map(v, matrices))
+    } or matrices
     # A single new sample is a matrix of one row.
     matrices = matrices or {k: v for k, v in numeric.items() if _leaf(k).lower() in _SAMPLE_NAMES}
     if not matrices:
@@ -135,6 +160,10 @@ def _find_samples(variables: Variables, file: str) -> str:
         f"{file} holds several arrays or views that may be the samples: {_catalogue(matrices)}. "
         f"Choose one, as in data.variable={(usual or list(matrices))[0]}."
     )
+
+
+def _has_map(cube: Any, variables: Variables) -> bool:
+    return any(value.shape == cube.shape[:2] for value in variables.values())
 
 
 def _is_one_hot(array: Any) -> bool:
@@ -157,7 +186,7 @@ def _from_one_hot(array: Any, axis: int) -> np.ndarray | None:
 
 def _vector(array: Any, lengths: set[int]) -> np.ndarray | None:
     """The array as one value a sample, if it is that for one of the possible numbers of samples."""
-    if array.ndim == 0 or array.dtype.kind not in "biufU":
+    if array.ndim == 0 or array.dtype.kind not in "biufUO":
         return None
     if max(array.shape) == np.prod(array.shape) and max(array.shape) in lengths:
         return np.ravel(array.toarray() if is_sparse(array) else array)
@@ -208,6 +237,8 @@ def _find_ids(variables: Variables, n_samples: int) -> str | None:
 def _lies_in_columns(array: Any, name: str, source: str) -> bool:
     """Which way an array lies when no labels show it. MATLAB users write both."""
     first, last = array.shape[0], array.shape[-1]
+    if array.ndim == 4 and last in (1, 3):
+        return False
     if array.ndim > 2:
         # Images are often square, and otherwise smaller than their number.
         return array.shape[1] != last and (array.shape[1] == first or last > first)

@@ -1,0 +1,51 @@
+"""True and known labels, which some samples may lack."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+
+from ..wording import count
+from .columns import as_text, is_whole
+
+_UNLABELLED = re.compile(r"|nan|n/?a|<na>|#n/a|null|\?", re.IGNORECASE)
+
+
+def class_fields(labels: Any, known: Any, notes: list[str]) -> dict[str, Any]:
+    """`labels`, `scored` and `known` for a `Dataset`, from one value a sample or None."""
+    fields: dict[str, Any] = {}
+    if known is not None:
+        is_same = labels is not None and np.array_equal(as_text(labels), as_text(known))
+        known = _tidy(as_text(known), [])[0]
+        if (known != "").all():  # then -1 marks the rest, as it does in `fit`
+            known[np.isin(known, ("-1", "-1.0"))] = ""
+        fields["known"], labels = known, known if is_same else labels
+        notes.append(f"The fit sees the labels of {count((known != '').sum(), 'sample')}.")
+    if labels is not None:
+        labels, scored = _tidy(labels, notes)
+        if not scored.all():
+            notes.append(f"Only the {count(scored.sum(), 'sample')} with a label can be scored.")
+        if scored.any():
+            fields |= {"labels": labels, "scored": None if scored.all() else scored}
+    return fields
+
+
+def _tidy(values: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The labels, and which of them are present."""
+    if values.dtype.kind not in "UO":
+        present = np.isfinite(values)
+        is_coded = values.dtype.kind == "f" and is_whole(values)
+        return np.where(present, values, -1).astype(np.int64) if is_coded else values, present
+    written = values.tolist()
+    codes = {label: code for code, label in enumerate(dict.fromkeys(written))}
+    # An accent may be stored with its letter or after it, and nobody can see which.
+    classes = ["" if _UNLABELLED.fullmatch(c) else unicodedata.normalize("NFC", c) for c in codes]
+    spellings: dict[str, str] = {}
+    for label in filter(None, classes):
+        plain = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(".")
+        if (other := spellings.setdefault(plain, label)) != label:
+            notes.append(f"The labels {other!r} and {label!r} count as different classes.")
+            break
+    labels = np.array(classes)[np.fromiter(map(codes.__getitem__, written), int, len(written))]
+    return labels, labels != ""

@@ -1,0 +1,95 @@
+"""From columns with roles to a data set, whose cells are numbers or gaps."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ...._errors import SubclustError
+from ...._interfaces.data import Dataset
+from ..cells.numerals import UNCALCULATED, Notation, is_missing, is_number, is_text
+from ..options import Options
+from ..wording import quoted
+from .assignment import assign_roles
+from .classes import class_fields
+from .columns import Columns, as_text
+
+# A larger array on disk is left for the estimator to check, which reads it anyway.
+_MOST_MAPPED_VALUES = 1 << 22
+
+
+def columns_dataset(
+    columns: Columns, options: Options, notes: list[str], fitted: Collection[str] = ()
+) -> Dataset:
+    roles = assign_roles(columns, options, notes, fitted)
+    first, last = roles.features[0], roles.features[-1]
+    if last - first + 1 == len(roles.features):
+        samples = columns.numbers[:, first : last + 1]  # a view, which stays on disk
+    else:
+        samples = columns.numbers[:, roles.features]
+    first_gap = ""
+    if bad := first_not_finite(samples):
+        first_gap = _gap(columns, bad[0], roles.features[bad[1]])
+    labels, known, ids = (_cells(columns, j) for j in (roles.labels, roles.known, roles.ids))
+    return Dataset(
+        samples,
+        ids=None if ids is None else (ids if ids.dtype == object else as_text(ids)).tolist(),
+        feature_names=None if columns.names is None else list(map(columns.name, roles.features)),
+        first_gap=first_gap,
+        **class_fields(labels, known, notes),
+    )
+
+
+def first_not_finite(matrix: Any) -> tuple[int, int] | None:
+    """The first infinite value or, if there is none, the first NaN."""
+    is_large = isinstance(matrix, np.memmap) and matrix.size > _MOST_MAPPED_VALUES
+    values = matrix.data if hasattr(matrix, "tocoo") else matrix
+    if matrix.dtype.kind != "f" or is_large or np.isfinite(values).all():
+        return None
+    infinite = np.isinf(values)
+    first = int((infinite if infinite.any() else np.isnan(values)).argmax())
+    if values is matrix:
+        return divmod(first, matrix.shape[1])
+    entries = matrix.tocoo()
+    return int(entries.row[first]), int(entries.col[first])
+
+
+def located_gap(place: str, value: float) -> str:
+    """The sentence for a NaN in an array. An infinity is refused."""
+    if np.isinf(value):
+        raise SubclustError(f"{place} is infinite. Replace it with a number or remove the sample.")
+    return f"{place} is NaN."
+
+
+def _cells(columns: Columns, column: int | None) -> np.ndarray | None:
+    if column is None:
+        return None
+    cells = columns.cells(column)
+    if columns.lettered and UNCALCULATED in cells:
+        _gap(columns, cells.tolist().index(UNCALCULATED), column)
+    return cells
+
+
+def _gap(columns: Columns, row: int, column: int) -> str:
+    """The sentence for a gap. Any other cell that is no finite number is refused."""
+    place, value = columns.place(row, column), columns.numbers[row, column]
+    if columns.written is None:
+        return located_gap(place, value)
+    cell = columns.cells(column)[row]
+    if np.isnan(value):
+        return f"{place} holds {quoted(cell)}." if cell else f"{place} is empty."
+    leave_out = f"or leave that {columns.noun} out with data.ignore={columns.positions[column]}"
+    if cell == UNCALCULATED:
+        raise SubclustError(
+            f"{place} holds a formula, and the formulas have no saved values. "
+            f"Open the workbook in Excel or LibreOffice and save it, {leave_out}."
+        )
+    fault = "a finite number" if is_missing(cell) or is_number(cell) else "a number"
+    fault, fix = f"which is not {fault}", f"remove the sample, {leave_out}"
+    if is_number(cell) and any(math.isfinite(Notation(m, True).parse(cell)) for m in ".,"):
+        fault = "whose point or comma does not fit the other numbers"
+        fix = "or set data.decimal=point or data.decimal=comma"
+    elif row == 0 and columns.names is None and is_text(cell) and columns.noun == "column":
+        fix = f"or set data.header={columns.rows[0]} if that row holds the column names"
+    raise SubclustError(f"{place} holds {quoted(cell)}, {fault}. Correct it, {fix}.")

@@ -1,0 +1,102 @@
+"""Rows that sum up other rows. A name is never enough: the values have to be that statistic."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..cells.sheet import spread
+
+
+def _spreads(values: np.ndarray) -> np.ndarray:
+    return np.array([values.std(ddof=1), values.std()])
+
+
+_STATISTICS: dict[str, Callable[[np.ndarray], Any]] = {
+    r"\w*tota\w*|sum\w?|s[ou]mm[ae]|\w*gesamt\w*|all|итого|всего|合计|总计|合計": np.sum,
+    r"mean|average|avg|mittel\w*|durchschnitt|moyenne|m[eé]dia|promedio|среднее|平均值?": np.mean,
+    r"s\.?d|std\w*|stdev\w*|stabw|deviation|standardabw\w*|écart|σ|标准差": _spreads,
+    r"var|variance": lambda values: _spreads(values) ** 2,
+    r"s\.?e\.?m?|stderr|error": lambda values: _spreads(values) / len(values) ** 0.5,
+    r"cv|rsd": lambda values: np.outer([1, 100], _spreads(values) / values.mean()),
+    r"min|minimum": np.min,
+    r"max|maximum": np.max,
+    r"range": np.ptp,
+    r"n|count": len,
+    r"m[eé]dian[ae]?|q[1-3]|quartile|\d\d%": partial(np.percentile, q=[5, 25, 50, 75, 95]),
+    r"iqr": lambda values: np.ptp(np.percentile(values, [25, 75])),
+    r"summary|statistics": lambda values: np.nan,
+}
+_NAMED = {re.compile(rf"(?i)(?<![^\W_])({name})(?![^\W_])"): f for name, f in _STATISTICS.items()}
+_ANY_NAME = re.compile("|".join(pattern.pattern.removeprefix("(?i)") for pattern in _NAMED), re.I)
+# Beyond this size nobody adds subtotals or unnamed sums by hand.
+_HANDMADE = 20_000
+_EDGE = 16
+
+
+def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> list[int]:
+    """The rows that are a statistic of those above, of their group, or of those below.
+
+    `captions` are the columns of text in which such a row may be named.
+    """
+    total = len(numbers)
+    edges = {*range(min(_EDGE, total)), *range(max(total - _EDGE, 0), total)}
+    words = {
+        row: " ".join(column[row] for column in captions)
+        for row in (range(total) if total <= _HANDMADE else edges)
+    }
+    named = sorted(row for row, text in words.items() if _ANY_NAME.search(text))
+    named = named if len(named) <= 300 else [row for row in named if row in edges]
+    unnamed = {0, *range(total - 4, total)} if 5 < total <= _HANDMADE else set()
+    columns = spread(np.arange(numbers.shape[1]), 24)
+    is_sample = np.ones(total, bool)
+
+    def sums_up(row: int, start: int, stop: int) -> bool:
+        statistics = [f for pattern, f in _NAMED.items() if pattern.search(words[row])]
+        others = numbers[start:stop, columns][is_sample[start:stop]]
+        if any(_matches(numbers[row, columns], others, f, 1) for f in statistics):
+            return True
+        # Without a known name, the match has to be beyond chance.
+        statistics = [np.sum, np.mean, _spreads] if captions else [np.sum]
+        return any(_matches(numbers[row, columns], others, f, 1e-6) for f in statistics)
+
+    group = previous = 0
+    for row in sorted({*named, *unnamed}):
+        start = group if row == previous else previous
+        if sums_up(row, 0, row) or (start and sums_up(row, start, row)):
+            is_sample[row], group, previous = False, start, row + 1
+    for row in sorted({*named, *unnamed} & set(range(_EDGE)), reverse=True):
+        is_sample[row] &= not sums_up(row, row + 1, total)
+    return np.flatnonzero(~is_sample).tolist()
+
+
+def _matches(row: np.ndarray, others: np.ndarray, statistic: Any, most_chance: float) -> bool:
+    """Whether three in four of the values are the statistic, but for rounding."""
+    if not np.isfinite(row).any():
+        return most_chance == 1
+    agree, chance = [], 1.0
+    for value, column in zip(row, others.T, strict=True):
+        column = column[np.isfinite(column)]
+        if not np.isfinite(value) or len(column) < 2 or not np.ptp(column):
+            continue
+        with np.errstate(all="ignore"):
+            # The statistic may be of values that were rounded afterwards.
+            unit = min(map(_last_place, spread(column, 8))) % 1
+            exact = statistic(column)
+            widened = statistic(column + unit / 2 * np.sign(column - column.mean()))
+            slack = 0.501 * _last_place(value) + 1e-6 * abs(value)
+            slack += (
+                unit * len(column) ** 0.5 if statistic is np.sum else np.max(abs(widened - exact))
+            )
+            agree.append(bool(np.any(np.abs(exact - value) <= slack)))
+            scale = max(column.std(), abs(value - column.mean()) * (statistic is np.sum))
+            chance *= min(1, 2 * slack / scale) if agree[-1] else 100
+        if 4 * agree.count(False) > len(row):
+            return False
+    return 4 * sum(agree) >= 3 * len(agree) > 0 and (most_chance == 1 or chance < most_chance)
+
+
+def _last_place(value: float) -> float:
+    return 10.0 ** -len(np.format_float_positional(value).partition(".")[2])

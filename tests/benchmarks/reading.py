@@ -1,0 +1,72 @@
+"""Time the reading of CSV files of several shapes, as a ratio to pandas in the same run.
+
+python tests/benchmarks/reading.py [megabytes]
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from subclust._data.files.source import FileData
+
+# The number of columns, what pandas is told, and what subclust is told.
+FILES = {
+    "50 columns": (50, {}, {}),
+    "8 columns": (8, {}, {}),
+    "20,000 columns": (20_000, {}, {}),
+    "semicolons, decimal commas": (50, {"sep": ";", "decimal": ","}, {}),
+    "5% gaps, quoted text": (50, {"quoting": 2}, {}),
+    "samples in 500 columns": (500, {}, {"samples": "columns"}),
+}
+
+
+def write(file, megabytes, width, style):
+    """One block of rows over and over, each row with an id of its own."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(max(40, 100_000 // width), width)).round(5)
+    if "quoting" in style:
+        values[rng.random(values.shape) < 0.05] = np.nan
+    frame = pd.DataFrame(values).add_prefix("f")
+    header, *rows = frame.to_csv(index=False, **style).splitlines()
+    start = ('"s{}"' if "quoting" in style else "s{}") + style.get("sep", ",")
+    with file.open("w") as stream:
+        stream.write(f"id{start[-1]}{header}\n")
+        for number in range(
+            int(megabytes * 1e6 / (len(start) + 4 + np.mean(list(map(len, rows)))))
+        ):
+            stream.write(start.format(number) + rows[number % len(rows)] + "\n")
+
+
+def seconds(read, *arguments, **options):
+    """The processor time of the quicker of two tries."""
+    times = []
+    for _ in range(2):
+        began = time.process_time()
+        read(*arguments, **options)
+        times.append(time.process_time() - began)
+    return min(times)
+
+
+def main(megabytes=200):
+    print("| file | pandas (s) | subclust (s) | ratio | time for 4 times the size |")
+    print("| --- | --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "table.csv")
+        for title, (width, style, options) in FILES.items():
+            load = FileData(path=file, **options).load
+            # Wide files grow in width, the others in length.
+            write(file, float(megabytes) / 4, width // (4 if width > 1000 else 1), style)
+            quarter = seconds(load)
+            write(file, float(megabytes), width, style)
+            ours = seconds(load)
+            theirs = seconds(pd.read_csv, file, **{k: style[k] for k in style if k != "quoting"})
+            figures = f"{theirs:.1f} | {ours:.1f} | {ours / theirs:.2f} | {ours / quarter:.1f}×"
+            print(f"| {title} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
