@@ -101,7 +101,8 @@ def _settle(
 ) -> tuple[int, float]:
     """Minimise over the active atoms at fixed signs, dropping those that reach zero.
 
-    Returns the new size and the multiplier of the affine constraint.
+    Returns the new size and the multiplier of the affine constraint. The dropped atoms are left
+    in `active`, after those that stay.
     """
     signs, linear, goal, ones = work[0], work[1], work[2], work[3]
     while size:
@@ -132,9 +133,11 @@ def _settle(
             return size, multiplier
         _delete(factor, size, leaving)
         size -= 1
+        dropped = active[leaving]
         for a in range(leaving, size):
             active[a], codes[a] = active[a + 1], codes[a + 1]
             signs[a], linear[a] = signs[a + 1], linear[a + 1]
+        active[size] = dropped
     return 0, 0.0
 
 
@@ -184,24 +187,32 @@ def solve_working_sets(
     factor = np.empty((capacity, capacity))
     work = np.empty((4, capacity))
     residual = np.empty((1, width))
-    weights = np.empty(candidates.shape[1])
-    excess = np.empty(candidates.shape[1])
+    pool = np.empty(candidates.shape[1] + capacity, np.int32)
+    weights = np.empty(len(pool))
+    excess = np.empty(len(pool))
     for row in range(len(samples)):
         i, size, active, codes = samples[row], sizes[row], supports[row], coefficients[row]
-        base, ridge, pool = base_weights[i], ridges[i], candidates[row]
+        base, ridge = base_weights[i], ridges[i]
         for a in range(size):
             _append(atoms, active, a, factor, ridge)
             work[0, a] = 1.0 if codes[a] > 0 else -1.0
             weight = pair_weight(base, beta, memberships, i, active[a])
             work[1, a] = _dot(atoms, i, atoms, active[a]) - work[0, a] * weight
         count = 0
-        while count < len(pool) and pool[count] >= 0:
+        while count < candidates.shape[1] and candidates[row, count] >= 0:
+            pool[count] = candidates[row, count]
             weights[count] = pair_weight(base, beta, memberships, i, pool[count])
             excess[count] = 0.0
             count += 1
         entered[row] = False
+        returns = 4 * capacity  # rounding could make atoms take turns for ever
         while True:
+            before = size
             size, multiplier = _settle(active, codes, size, factor, work, affine)
+            for a in range(size, min(before, size + returns)):
+                pool[count], excess[count] = active[a], -1.0
+                weights[count] = pair_weight(base, beta, memberships, i, active[a])
+                count, returns = count + 1, returns - 1
             _set_residual(atoms, i, active, codes, size, residual)
             if affine:
                 residual[0, width - 1] = multiplier / atoms[i, width - 1]
@@ -234,5 +245,5 @@ def solve_working_sets(
             size += 1
             entered[row] = True
             if size == capacity:
-                count = 0
+                count = returns = 0
         sizes[row] = size

@@ -14,6 +14,7 @@ from ._threads import row_blocks, thread_map
 
 _CANDIDATES = 48
 _SLACK = 0.1
+_LINKS = 32
 _MAX_PASSES = 200
 _BLOCK_ENTRIES = 2**25
 _SKETCH_EIGHTHS = (1, 3, 4)
@@ -75,6 +76,7 @@ def sparse_codes(
     ridge: float | np.ndarray = 0.0,
     affine: bool = False,
     start: Any = None,
+    among: Any = None,
     tolerance: float = 1e-4,
 ) -> sparse.csr_array:
     """Code each sample on the others.
@@ -94,6 +96,9 @@ def sparse_codes(
     affine : bool
     start : sparse array of shape (n_samples, n_samples), optional
         Earlier codes to continue from.
+    among : sparse array of shape (n_samples, n_samples), optional
+        A graph. Each sample may then use only its 32 strongest links, and the time is linear in
+        the number of samples. Not for affine codes.
     tolerance : float
         The largest violation of the optimality conditions, relative to w_i.
 
@@ -101,6 +106,8 @@ def sparse_codes(
     -------
     sparse array of shape (n_samples, n_samples)
     """
+    if affine and among is not None:
+        raise SubclustError("Affine codes cannot be limited to a graph: leave out `among`.")
     n_samples = len(features)
     atoms = np.array(features, dtype=np.float64, order="C")
     if affine:
@@ -114,7 +121,7 @@ def sparse_codes(
     problem = _Problem(
         atoms,
         atoms32,
-        [] if sparse.issparse(start) else _sketches(atoms32),
+        [] if sparse.issparse(start) or among is not None else _sketches(atoms32),
         np.maximum(np.broadcast_to(weights, n_samples), 1e-12, dtype=np.float64),
         float(beta),
         np.array(memberships, dtype=np.float64, order="C"),
@@ -123,6 +130,8 @@ def sparse_codes(
         float(tolerance),
     )
     first = _feasible_start(atoms, start, affine)
+    if among is not None:
+        return problem.solve_among(_strongest_links(among), first)
     blocks = thread_map(lambda rows: problem.solve(rows, first[rows]), _blocks(n_samples))
     return sparse.vstack(blocks, format="csr")
 
@@ -143,6 +152,37 @@ def _feasible_start(atoms: np.ndarray, start: Any, affine: bool) -> sparse.csr_a
     if not affine:
         return sparse.csr_array((n_samples, n_samples))
     return nearest_neighbors(atoms, 1)
+
+
+def _strongest_links(graph: Any) -> sparse.csr_array:
+    """Ones at each row's largest off-diagonal entries."""
+    links = abs(sparse.csr_array(graph))
+    counts = np.diff(links.indptr)
+    owners = np.repeat(np.arange(len(counts)), counts)
+    links.data[links.indices == owners] = 0
+    crowded = np.flatnonzero(np.repeat(counts > _LINKS, counts))
+    strengths = links.data[crowded] / (2.0 * links.data.max(initial=0) or 1)
+    order = crowded[np.argsort(owners[crowded] - strengths, kind="stable")]
+    links.data[order[crowded - links.indptr[owners[crowded]] >= _LINKS]] = 0
+    links.eliminate_zeros()
+    return links.sign()
+
+
+def _padded(matrix: sparse.csr_array, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's columns (ended by −1), values and count, as the kernels take them."""
+    sizes = np.diff(matrix.indptr).astype(np.int32)
+    columns, values = np.full((len(sizes), width), -1, np.int32), np.zeros((len(sizes), width))
+    used = np.arange(width) < sizes[:, None]
+    columns[used], values[used] = matrix.indices, matrix.data
+    return columns, values, sizes
+
+
+def _packed(
+    columns: np.ndarray, values: np.ndarray, sizes: np.ndarray, n_columns: int
+) -> sparse.csr_array:
+    used = np.arange(columns.shape[1]) < sizes[:, None]
+    starts = np.append(0, np.cumsum(sizes))
+    return sparse.csr_array((values[used], columns[used], starts), (len(sizes), n_columns))
 
 
 def _sketches(atoms: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -172,14 +212,35 @@ class _Problem:
     affine: bool
     tolerance: float
 
+    def solve_among(self, links: sparse.csr_array, start: sparse.csr_array) -> sparse.csr_array:
+        """One exact solve for each sample, with its links as the working set."""
+        start = sparse.csr_array(start.multiply(links))
+        codes = _padded(start, _LINKS + 1)
+        candidates = _padded(links - abs(start).sign(), _LINKS)[0]
+
+        def solve_block(rows: slice) -> None:
+            samples = np.arange(rows.start, rows.stop)
+            self._descend(samples, candidates[rows], *(part[rows] for part in codes))
+
+        thread_map(solve_block, row_blocks(len(candidates), 512))
+        return _packed(*codes, len(candidates))
+
+    def _descend(
+        self, samples: np.ndarray, candidates: np.ndarray, *codes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Improve `codes` in place. Returns the residuals, and where a candidate entered."""
+        residuals = np.empty((len(samples), self.atoms.shape[1]), np.float32)
+        entered = np.empty(len(samples), bool)
+        solve_working_sets(
+            self.atoms, self.atoms32, samples, candidates, self.weights, self.beta,
+            self.memberships, self.ridges, self.affine, self.tolerance, *codes, residuals, entered,
+        )  # fmt: skip
+        return residuals, entered
+
     def solve(self, rows: slice, start: sparse.csr_array) -> sparse.csr_array:
         """Alternate exact solves on working sets with one float32 product that finds violators."""
         n_rows, n_atoms = start.shape
-        sizes = np.diff(start.indptr).astype(np.int32)
-        supports = np.zeros((n_rows, sizes.max() + _CANDIDATES), np.int32)
-        coefficients = np.zeros(supports.shape)
-        used = np.arange(supports.shape[1]) < sizes[:, None]
-        supports[used], coefficients[used] = start.indices, start.data
+        supports, coefficients, sizes = _padded(start, np.diff(start.indptr).max() + _CANDIDATES)
 
         penalty = (self.weights, self.beta, self.memberships)
         products = np.empty((n_rows, n_atoms), np.float32)
@@ -191,13 +252,7 @@ class _Problem:
                 supports, coefficients = np.pad(supports, room), np.pad(coefficients, room)
             samples = open_rows + rows.start
             codes = supports[open_rows], coefficients[open_rows], sizes[open_rows]
-            residuals = np.empty((len(samples), self.atoms.shape[1]), np.float32)
-            entered = np.empty(len(samples), bool)
-            options = (self.ridges, self.affine, self.tolerance)
-            solve_working_sets(
-                self.atoms, self.atoms32, samples, candidates, *penalty, *options, *codes,
-                residuals, entered,
-            )  # fmt: skip
+            residuals, entered = self._descend(samples, candidates, *codes)
             supports[open_rows], coefficients[open_rows], sizes[open_rows] = codes
             if done_passes > len(self.sketches):  # what float64 does not confirm was rounding
                 open_rows, residuals = open_rows[entered], residuals[entered]
@@ -218,6 +273,4 @@ class _Problem:
             if not len(open_rows):
                 break
 
-        used = np.arange(supports.shape[1]) < sizes[:, None]
-        starts = np.append(0, np.cumsum(sizes))
-        return sparse.csr_array((coefficients[used], supports[used], starts), (n_rows, n_atoms))
+        return _packed(supports, coefficients, sizes, n_atoms)

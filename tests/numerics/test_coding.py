@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from sklearn.linear_model import ElasticNet
 from sklearn.neighbors import kneighbors_graph
 
@@ -55,6 +56,25 @@ def test_a_warm_start_reaches_the_same_codes(union, affine):
     start = sparse_codes(samples + 0.05, 0.2)
     warm = sparse_codes(samples, 0.02, start=start, affine=affine, tolerance=1e-6)
     assert abs(warm - sparse_codes(samples, 0.02, affine=affine, tolerance=1e-6)).max() < 1e-4
+
+
+@pytest.mark.parametrize("warm", [False, True])
+@pytest.mark.parametrize("density", [0.1, 1.0])
+def test_codes_among_a_graph_are_optimal_on_its_strongest_links(union, warm, density):
+    samples, rng = union[0], np.random.default_rng(0)
+    graph = rng.normal(size=(90, 90)) * (rng.random((90, 90)) < density)
+    graph[5] = 0
+    memberships = rng.dirichlet(np.ones(3), 90)
+    start = sparse_codes(samples, 0.05) if warm else None
+    codes = sparse_codes(
+        samples, 0.01, memberships=memberships, beta=0.02, start=start,
+        among=sparse.csr_array(graph),
+    )  # fmt: skip
+    strengths = abs(graph) * (1 - np.eye(90))
+    allowed = strengths > np.sort(strengths)[:, [-33]]
+    weights = 0.01 + 0.02 * np.sum((memberships[:, None] - memberships) ** 2, axis=2)
+    assert not codes.toarray()[~allowed].any()
+    assert worst_violation(samples, codes, np.where(allowed, weights, 1e9)) < 1e-3
 
 
 def test_parallel_and_zero_samples(union):
