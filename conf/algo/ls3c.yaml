@@ -1,4 +1,6 @@
 description: Latent-space SSC (Patel, Nguyen and Vidal).
+reference: >-
+  Patel, Nguyen and Vidal, "Latent Space Sparse Subspace Clustering", ICCV, 2013
 representation: {name: ssc}
 affinity: {name: thresholded}
 labels: {name: binary}

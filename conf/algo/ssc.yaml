@@ -1,4 +1,7 @@
 description: Sparse subspace clustering (Elhamifar and Vidal).
+reference: >-
+  Elhamifar and Vidal, "Sparse Subspace Clustering: Algorithm, Theory, and Applications", IEEE
+  TPAMI, 2013
 representation: {name: ssc}
 affinity: {name: thresholded}
 labels: {name: binary}

@@ -23,7 +23,7 @@ def merge(settings: Settings, changes: Settings) -> dict[str, Any]:
     """Apply changes. Naming another stage swaps it whole; anything else keeps its parameters."""
     merged = dict(settings)
     for key, change in changes.items():
-        if key not in (*KEYS, "base", "description"):
+        if key not in (*KEYS, "base", "description", "reference"):
             raise unknown_name("setting", key, KEYS)
         if key in (*INTERFACES, "selection"):
             old, change = _as_mapping(merged.get(key)), _as_mapping(change)
