@@ -1,12 +1,23 @@
 """Elastic-net subspace clustering (You, Li, Robinson and Vidal)."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 from scipy import sparse
 
-from subclust import SelfRepresentation, State, hookimpl, parameter
-from subclust.numerics import largest_correlations, require_nonzero, sparse_codes
+from subclust import SelfRepresentation, State, SubclustError, hookimpl, parameter
+from subclust.numerics import (
+    code_without_copies,
+    largest_correlations,
+    require_nonzero,
+    sparse_codes,
+)
+
+_PAPER = (
+    'You, Li, Robinson and Vidal, "Oracle Based Active Set Algorithm for Scalable Elastic Net '
+    'Subspace Clustering", CVPR, 2016'
+)
 
 
 @attrs.frozen
@@ -22,14 +33,30 @@ class ElasticNet(SelfRepresentation):
     """
 
     name: ClassVar[str] = "elastic_net"
+    reference: ClassVar[str] = _PAPER
 
     gamma: float = parameter(50.0, above=0)
-    l1_ratio: float = parameter(0.9, above=0, at_most=1)
+    l1_ratio: float = parameter(0.9, at_least=0, at_most=1)
+
+    def __attrs_post_init__(self) -> None:
+        if self.l1_ratio == 0:
+            raise SubclustError(
+                "representation.l1_ratio must be above 0. Without the ℓ1 term the method is "
+                "least-squares regression: use algo=lsr."
+            )
 
     def represent(self, state: State) -> sparse.csr_array:
-        weights = largest_correlations(state.features) / self.gamma
+        return code_without_copies(
+            lambda rows, start: self._code(state.features[rows], start),
+            state.features,
+            state.n_clusters,
+            start=state.representation,
+        )
+
+    def _code(self, features: np.ndarray, start: Any) -> sparse.csr_array:
+        weights = largest_correlations(features) / self.gamma
         ridge = weights * (1 - self.l1_ratio) / self.l1_ratio
-        codes = sparse_codes(state.features, weights, ridge=ridge, start=state.representation)
+        codes = sparse_codes(features, weights, ridge=ridge, start=start)
         if weights.any():  # mutually orthogonal samples have zero codes under any penalty
             require_nonzero(codes, f"raise representation.gamma from {self.gamma} to above 1")
         return codes

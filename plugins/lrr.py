@@ -9,6 +9,11 @@ from scipy import sparse
 from subclust import Affinity, SelfRepresentation, State, hookimpl, parameter
 from subclust.numerics import map_singular_values, require_nonzero, thin_svd, unit_rows
 
+_PAPER = (
+    'Liu, Lin, Yan, Sun, Yu and Ma, "Robust Recovery of Subspace Structures by Low-Rank '
+    'Representation", IEEE TPAMI, 2013'
+)
+
 
 @attrs.frozen
 class LowRank(SelfRepresentation):
@@ -24,6 +29,7 @@ class LowRank(SelfRepresentation):
     """
 
     name: ClassVar[str] = "low_rank"
+    reference: ClassVar[str] = _PAPER
 
     fidelity: float = parameter(1.0, above=0)
     max_steps: int = parameter(300, at_least=1)
@@ -68,6 +74,7 @@ class ShapeInteraction(Affinity):
     """LRR's graph: with Z = UΣVᵀ and M the unit rows of V√Σ, W = |MMᵀ| to the given power."""
 
     name: ClassVar[str] = "shape_interaction"
+    reference: ClassVar[str] = _PAPER
     needs: ClassVar[tuple[str, ...]] = ("representation",)
 
     power: float = parameter(4.0, above=0)

@@ -7,7 +7,18 @@ import numpy as np
 from scipy import sparse
 
 from subclust import LinearMap, SelfRepresentation, State, TransformLearner, hookimpl, parameter
-from subclust.numerics import nearest_neighbors, nuclear_gap, principal_directions, thin_svd
+from subclust.numerics import (
+    code_without_copies,
+    nearest_neighbors,
+    nuclear_gap,
+    principal_directions,
+    thin_svd,
+)
+
+_PAPER = (
+    'Qiu and Sapiro, "Learning Transformations for Clustering and Classification", '
+    "arXiv:1309.2074, 2013"
+)
 
 
 @attrs.frozen
@@ -23,6 +34,7 @@ class LowRankTransform(TransformLearner):
     """
 
     name: ClassVar[str] = "lrt"
+    reference: ClassVar[str] = _PAPER
     default_rounds: ClassVar[int] = 4
 
     steps: int = parameter(10, at_least=1)
@@ -61,14 +73,23 @@ class LocalAffine(SelfRepresentation):
     """
 
     name: ClassVar[str] = "local_affine"
+    reference: ClassVar[str] = _PAPER
 
     n_neighbors: int = parameter(8, at_least=1)
     ridge: float = parameter(1e-3, above=0)
 
     def represent(self, state: State) -> sparse.csr_array:
-        codes = nearest_neighbors(state.features, self.n_neighbors)
-        neighbors = codes.indices.reshape(len(state.features), -1)
-        offsets = state.features[neighbors] - state.features[:, None]
+        return code_without_copies(
+            lambda rows, _: self._code(state.features[rows]),
+            state.features,
+            state.n_clusters,
+            affine=True,
+        )
+
+    def _code(self, features: np.ndarray) -> sparse.csr_array:
+        codes = nearest_neighbors(features, self.n_neighbors)
+        neighbors = codes.indices.reshape(len(features), -1)
+        offsets = features[neighbors] - features[:, None]
         grams = offsets @ offsets.transpose(0, 2, 1)
         traces = np.einsum("ijj->i", grams)[:, None, None]
         grams = grams / np.where(traces > 0, traces, 1) + self.ridge * np.eye(neighbors.shape[1])

@@ -8,6 +8,8 @@ import numpy as np
 from subclust import FeatureMap, LinearMap, State, TransformLearner, hookimpl, parameter
 from subclust.numerics import squared_distances, thin_svd
 
+_PAPER = 'Patel, Nguyen and Vidal, "Latent Space Sparse Subspace Clustering", ICCV, 2013'
+
 
 def _latent_directions(coordinates: np.ndarray, state: State, retention: float) -> np.ndarray:
     """Orthonormal columns M that minimise ‖(Y − ZY)M‖² − retention·‖YM‖²."""
@@ -27,6 +29,7 @@ class Latent(TransformLearner):
     """
 
     name: ClassVar[str] = "latent"
+    reference: ClassVar[str] = _PAPER
     needs: ClassVar[tuple[str, ...]] = ("representation",)
     default_rounds: ClassVar[int] = 3
 
@@ -74,6 +77,7 @@ class KernelLatent(TransformLearner):
     """
 
     name: ClassVar[str] = "kernel_latent"
+    reference: ClassVar[str] = _PAPER
     needs: ClassVar[tuple[str, ...]] = ("representation",)
     default_rounds: ClassVar[int] = 3
 

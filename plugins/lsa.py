@@ -8,6 +8,11 @@ import numpy as np
 from subclust import Affinity, State, hookimpl, parameter
 from subclust.numerics import strongest_products, unit_rows
 
+_PAPER = (
+    'Yan and Pollefeys, "A General Framework for Motion Segmentation: Independent, '
+    'Articulated, Rigid, Non-rigid, Degenerate and Non-degenerate", ECCV, 2006'
+)
+
 
 @attrs.frozen
 class LocalAngles(Affinity):
@@ -22,6 +27,7 @@ class LocalAngles(Affinity):
     """
 
     name: ClassVar[str] = "local_angles"
+    reference: ClassVar[str] = _PAPER
 
     dimension: int = parameter(4, at_least=1)
     n_neighbors: int = parameter(7, at_least=1)

@@ -7,7 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from subclust import SelfRepresentation, State, hookimpl, parameter
-from subclust.numerics import strongest_products, unit_rows
+from subclust.numerics import code_without_copies, strongest_products, unit_rows
+
+_PAPER = (
+    'You, Robinson and Vidal, "Scalable Sparse Subspace Clustering by Orthogonal Matching '
+    'Pursuit", CVPR, 2016'
+)
 
 
 @attrs.frozen
@@ -23,12 +28,18 @@ class MatchingPursuit(SelfRepresentation):
     """
 
     name: ClassVar[str] = "omp"
+    reference: ClassVar[str] = _PAPER
 
     n_atoms: int = parameter(5, at_least=1)
     tolerance: float = parameter(1e-4, at_least=1e-6)
 
     def represent(self, state: State) -> sparse.csr_array:
-        features, directions = state.features, unit_rows(state.features)
+        return code_without_copies(
+            lambda rows, _: self._code(state.features[rows]), state.features, state.n_clusters
+        )
+
+    def _code(self, features: np.ndarray) -> sparse.csr_array:
+        directions = unit_rows(features)
         n_samples, count = len(features), min(self.n_atoms, len(features) - 1)
         floor = self.tolerance * np.linalg.norm(features, axis=1)
         supports, codes = np.zeros((n_samples, count), int), np.zeros((n_samples, count))

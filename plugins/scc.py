@@ -8,6 +8,7 @@ import numpy as np
 from subclust import Affinity, State, hookimpl, parameter
 from subclust.numerics import kmeans_labels, squared_distances, thin_svd, unit_rows
 
+_PAPER = 'Chen and Lerman, "Spectral Curvature Clustering (SCC)", IJCV, 2009'
 _MAX_SAMPLINGS = 20
 
 
@@ -27,6 +28,7 @@ class Curvature(Affinity):
     """
 
     name: ClassVar[str] = "curvature"
+    reference: ClassVar[str] = _PAPER
 
     dimension: int = parameter(3, at_least=1)
     tuples: int = parameter(100, at_least=1)

@@ -1,13 +1,24 @@
 """Sparse subspace clustering (Elhamifar and Vidal)."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from subclust import Affinity, SelfRepresentation, State, hookimpl, parameter
-from subclust.numerics import largest_correlations, require_nonzero, sparse_codes
+from subclust.numerics import (
+    code_without_copies,
+    largest_correlations,
+    require_nonzero,
+    sparse_codes,
+    thin_svd,
+)
+
+_PAPER = (
+    'Elhamifar and Vidal, "Sparse Subspace Clustering: Algorithm, Theory, and Applications", '
+    "IEEE TPAMI, 2013"
+)
 
 
 @attrs.frozen
@@ -26,14 +37,16 @@ class SparseCodes(SelfRepresentation):
     affine : bool
         Make each code sum to 1.
     solver : {"auto", "admm"}
-        "auto" solves the noise model exactly, with no N×N array. The authors' ADMM stops early,
-        and its denser codes connect a graph better on motions. The outlier model always uses ADMM.
+        "auto" solves the noise model exactly, with no N×N array, unless the data is wide and the
+        codes have hundreds of atoms. The authors' ADMM stops early, and its denser codes connect
+        a graph better on motions. The outlier model always uses ADMM.
     max_steps : int
     tolerance : float
         ADMM stops at this largest residual, or after `max_steps`.
     """
 
     name: ClassVar[str] = "ssc"
+    reference: ClassVar[str] = _PAPER
 
     alpha: float = parameter(20.0, above=0)
     model: str = parameter("noise", choices=("noise", "outlier"))
@@ -47,16 +60,27 @@ class SparseCodes(SelfRepresentation):
         return 8 if self.model == "outlier" or self.solver == "admm" else 0
 
     def represent(self, state: State) -> sparse.csr_array:
-        correlations = largest_correlations(state.features)
+        return code_without_copies(
+            lambda rows, start: self._code(state.features[rows], start),
+            state.features,
+            state.n_clusters,
+            start=state.representation,
+            affine=self.affine,
+        )
+
+    def _code(self, features: np.ndarray, start: Any) -> sparse.csr_array:
+        correlations = largest_correlations(features)
         linked = correlations[correlations > 1e-6 * correlations.max()]
         if not len(linked):  # mutually orthogonal samples have zero codes under any penalty
             return sparse.csr_array((len(correlations), len(correlations)))
         weight = linked.min() / self.alpha
         if self.dense_arrays:
-            codes = sparse.csr_array(self._admm(state.features, weight))
+            if self.model == "noise" and features.shape[1] > len(features):
+                left, values, _ = thin_svd(features)
+                features = left * values  # this model sees only inner products
+            codes = sparse.csr_array(self._admm(features, weight))
         else:
-            start = state.representation
-            codes = sparse_codes(state.features, weight, affine=self.affine, start=start)
+            codes = sparse_codes(features, weight, affine=self.affine, start=start)
         require_nonzero(codes, f"raise representation.alpha from {self.alpha}")
         return codes
 
@@ -106,6 +130,7 @@ class Thresholded(Affinity):
     """
 
     name: ClassVar[str] = "thresholded"
+    reference: ClassVar[str] = _PAPER
     needs: ClassVar[tuple[str, ...]] = ("representation",)
 
     mass: float = parameter(1.0, above=0, at_most=1)

@@ -8,6 +8,7 @@ from ._coding import (
     strongest_products,
 )
 from ._compile import kernel
+from ._copies import code_without_copies
 from ._linalg import (
     map_singular_values,
     principal_directions,
@@ -21,6 +22,7 @@ from ._spectral import cut_share, graph_spectrum, kmeans_labels, spectral_labels
 from ._threads import thread_map
 
 __all__ = [
+    "code_without_copies",
     "cut_share",
     "graph_spectrum",
     "kernel",

@@ -4,10 +4,11 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from .._errors import SubclustError
 from ._active_set import solve_working_sets
+from ._dense_coding import codes_by_admm
 from ._linalg import thin_svd
 from ._screening import pick_candidates, pick_strongest
 from ._threads import row_blocks, thread_map
@@ -15,6 +16,8 @@ from ._threads import row_blocks, thread_map
 _CANDIDATES = 48
 _SLACK = 0.1
 _LINKS = 32
+_WIDE = 400
+_PROBES = 6
 _MAX_PASSES = 200
 _BLOCK_ENTRIES = 2**25
 _SKETCH_EIGHTHS = (1, 3, 4)
@@ -100,7 +103,8 @@ def sparse_codes(
         A graph. Each sample may then use only its 32 strongest links, and the time is linear in
         the number of samples. Not for affine codes.
     tolerance : float
-        The largest violation of the optimality conditions, relative to w_i.
+        The largest violation of the optimality conditions, relative to w_i. On wide data whose
+        codes have hundreds of atoms each, it is 0.01.
 
     Returns
     -------
@@ -110,9 +114,11 @@ def sparse_codes(
         raise SubclustError("Affine codes cannot be limited to a graph: leave out `among`.")
     n_samples = len(features)
     atoms = np.array(features, dtype=np.float64, order="C")
-    if affine:
-        # Affine codes ignore a shift, and a constant column keeps the Gram matrix regular.
-        atoms = atoms - atoms.mean(axis=0)
+    if affine:  # such codes ignore a shift
+        atoms -= atoms.mean(axis=0)
+    if among is None and atoms.shape[1] > max(1.25 * n_samples, _WIDE):
+        atoms = _in_their_span(atoms)
+    if affine:  # a constant column keeps the Gram matrix regular
         spread = np.sqrt(np.vdot(atoms, atoms) / n_samples) or 1.0
         atoms = np.column_stack([atoms, np.full(n_samples, spread)])
     if memberships is None or beta == 0:
@@ -132,7 +138,12 @@ def sparse_codes(
     first = _feasible_start(atoms, start, affine)
     if among is not None:
         return problem.solve_among(_strongest_links(among), first)
-    blocks = thread_map(lambda rows: problem.solve(rows, first[rows]), _blocks(n_samples))
+    if problem.has_long_codes(first):
+        return codes_by_admm(
+            atoms, problem.weights, problem.beta, problem.memberships, problem.ridges, affine
+        )
+    everyone = np.arange(n_samples)
+    blocks = thread_map(lambda rows: problem.solve(everyone[rows], first[rows]), _blocks(n_samples))
     return sparse.vstack(blocks, format="csr")
 
 
@@ -140,6 +151,12 @@ def require_nonzero(codes: Any, fix: str) -> None:
     """Refuse codes that are all zero; `fix` says which parameter to change."""
     if not abs(codes).sum() > 0:
         raise SubclustError(f"The penalty is so large that every code is zero: {fix}.")
+
+
+def _in_their_span(atoms: np.ndarray) -> np.ndarray:
+    """Rows with the same inner products, and no more columns than rows."""
+    factor, order, rank, _ = linalg.lapack.dpstrf(atoms @ atoms.T, lower=True)
+    return np.ascontiguousarray(np.tril(factor)[np.argsort(order), : max(rank, 1)])
 
 
 def _feasible_start(atoms: np.ndarray, start: Any, affine: bool) -> sparse.csr_array:
@@ -237,7 +254,19 @@ class _Problem:
         )  # fmt: skip
         return residuals, entered
 
-    def solve(self, rows: slice, start: sparse.csr_array) -> sparse.csr_array:
+    def has_long_codes(self, start: sparse.csr_array) -> bool:
+        """Whether ADMM would be faster, and its N×N arrays not much larger than the atoms."""
+        n_atoms, width = self.atoms.shape
+        if width < max(_WIDE, n_atoms / 4):
+            return False
+        # A code of s atoms costs about s²·width by active set, and as much as 4N² by ADMM.
+        limit = max(100, 2 * n_atoms / np.sqrt(width))
+        probes = np.linspace(0, n_atoms - 1, _PROBES).astype(int)
+        return self.solve(probes, start[probes], 2 * limit).nnz > limit * _PROBES
+
+    def solve(
+        self, rows: np.ndarray, start: sparse.csr_array, give_up_at: float = np.inf
+    ) -> sparse.csr_array:
         """Alternate exact solves on working sets with one float32 product that finds violators."""
         n_rows, n_atoms = start.shape
         supports, coefficients, sizes = _padded(start, np.diff(start.indptr).max() + _CANDIDATES)
@@ -250,7 +279,7 @@ class _Problem:
             if sizes.max() + _CANDIDATES // 2 > supports.shape[1]:
                 room = ((0, 0), (0, _CANDIDATES))
                 supports, coefficients = np.pad(supports, room), np.pad(coefficients, room)
-            samples = open_rows + rows.start
+            samples = rows[open_rows]
             codes = supports[open_rows], coefficients[open_rows], sizes[open_rows]
             residuals, entered = self._descend(samples, candidates, *codes)
             supports[open_rows], coefficients[open_rows], sizes[open_rows] = codes
@@ -269,6 +298,7 @@ class _Problem:
                 candidates, worst,
             )  # fmt: skip
             violated = rough | (worst > self.tolerance * self.weights[samples])
+            violated &= sizes[open_rows] < give_up_at
             open_rows, candidates = open_rows[violated], candidates[violated]
             if not len(open_rows):
                 break

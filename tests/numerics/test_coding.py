@@ -7,7 +7,7 @@ from sklearn.linear_model import ElasticNet
 from sklearn.neighbors import kneighbors_graph
 
 from subclust.numerics import nearest_neighbors, sparse_codes, strongest_products, unit_rows
-from subclust.numerics._coding import _sketches
+from subclust.numerics._coding import _Problem, _sketches
 from subclust.testing import unions_of_subspaces
 
 
@@ -75,6 +75,23 @@ def test_codes_among_a_graph_are_optimal_on_its_strongest_links(union, warm, den
     weights = 0.01 + 0.02 * np.sum((memberships[:, None] - memberships) ** 2, axis=2)
     assert not codes.toarray()[~allowed].any()
     assert worst_violation(samples, codes, np.where(allowed, weights, 1e9)) < 1e-3
+
+
+@pytest.mark.parametrize("affine", [False, True])
+def test_long_codes_of_wide_samples_are_optimal_to_one_percent(affine, monkeypatch):
+    rng = np.random.default_rng(0)
+    samples = unit_rows(rng.normal(size=(420, 900)))
+    memberships = np.eye(2)[rng.integers(2, size=420)]
+    verdicts, probe = [], _Problem.has_long_codes
+    monkeypatch.setattr(
+        _Problem, "has_long_codes", lambda *given: verdicts.append(probe(*given)) or verdicts[0]
+    )
+    codes = sparse_codes(samples, 0.01, memberships=memberships, beta=0.005, affine=affine)
+    assert verdicts == [True]
+    assert not codes.diagonal().any()
+    weights = 0.01 + 0.01 * (1 - memberships @ memberships.T)
+    assert worst_violation(samples, codes, weights, affine) < 0.012
+    assert not affine or np.allclose(codes.sum(axis=1), 1)
 
 
 def test_parallel_and_zero_samples(union):

@@ -5,14 +5,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from scipy import linalg, optimize
+from scipy.spatial.distance import cdist
 from sklearn.decomposition import PCA
 from sklearn.linear_model import ElasticNet as PeerElasticNet
 from sklearn.linear_model import Lasso, orthogonal_mp
 from sklearn.linear_model import Ridge as PeerRidge
 from sklearn.manifold._locally_linear import barycenter_kneighbors_graph
+from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.pairwise import polynomial_kernel, rbf_kernel
 
+import subclust
 from subclust import SubclustError
+from subclust._data.benchmarks.synthetic import sample_union
 from subclust.numerics import nuclear_gap, unit_rows
 from subclust.testing import states, unions_of_subspaces
 from subclust_plugins.basic import Pca
@@ -149,6 +153,56 @@ def test_all_zero_codes_are_named(stage, samples, state_of):
         stage.represent(state_of(samples))
 
 
+def test_elastic_net_without_its_l1_term_points_to_lsr():
+    with pytest.raises(SubclustError, match="algo=lsr"):
+        ElasticNet(l1_ratio=0)
+
+
+def agreement(algo, samples, labels, **settings):
+    model = subclust.make(algo, n_clusters=labels.max() + 1, random_state=0, **settings)
+    return adjusted_rand_score(labels, model.fit_predict(samples))
+
+
+COPIES = {
+    "scaled": lambda samples: [3 * samples],
+    "negated": lambda samples: [-samples],
+    "float32": lambda samples: [samples.astype(np.float32)],
+    "rounded": lambda samples: [samples.round(2)],
+    "several": lambda samples: [-2 * samples, samples.round(2), samples.round(3), 0.3 * samples],
+}
+
+
+@pytest.mark.parametrize("kind", COPIES)
+@pytest.mark.parametrize("algo", ["ssc", "ssc_omp", "ensc"])
+def test_copies_of_samples_do_not_change_the_clusters(algo, kind):
+    samples, labels = sample_union([40] * 3, 20, 4, 0.02, np.random.default_rng(0))
+    parts = [samples, *COPIES[kind](samples)]
+    assert agreement(algo, np.vstack(parts), np.tile(labels, len(parts))) == 1
+
+
+@pytest.mark.parametrize("stage", [SparseCodes(), SparseCodes(affine=True), LocalAffine()])
+def test_a_copy_is_coded_by_its_original_which_keeps_its_code(stage, samples, state_of):
+    codes = stage.represent(state_of(np.vstack([samples, samples.round(4)]))).toarray()
+    assert np.allclose(codes[30:], np.eye(30, 60), atol=1e-3)
+    assert np.allclose(codes[:30, :30], stage.represent(state_of(samples)).toarray())
+
+
+@pytest.mark.parametrize("sizes", [[30, 30, 30], [50, 50, 8], [6] * 8])
+@pytest.mark.parametrize("algo", ["ssc", "ssc_omp", "ensc"])
+def test_lines_through_the_origin_are_clusters_and_not_copies(algo, sizes):
+    rng = np.random.default_rng(0)
+    samples, labels = sample_union(sizes, 5, 1, 0.0, rng)
+    assert agreement(algo, samples * rng.uniform(1, 9, (len(labels), 1)), labels) == 1
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm"])
+def test_ssc_gives_wide_samples_the_codes_of_their_span(solver, samples, state_of):
+    rotation = linalg.orth(np.random.default_rng(0).normal(size=(500, 20))).T
+    stage = SparseCodes(solver=solver)
+    wide, narrow = (stage.represent(state_of(each)) for each in (samples @ rotation, samples))
+    assert abs(wide - narrow).max() < 1e-3
+
+
 def test_local_affine_codes_match_scikit_learn(samples, state_of):
     peer = barycenter_kneighbors_graph(samples, 8, reg=1e-3).toarray()
     assert np.allclose(LocalAffine().represent(state_of(samples)).toarray(), peer)
@@ -181,9 +235,10 @@ def test_ls3c_projection_beats_any_nearby_one(state):
 
 @pytest.mark.parametrize("kernel", ["polynomial", "gaussian"])
 def test_nls3c_features_reproduce_the_kernel(kernel, samples, state_of):
-    mapping = KernelLatent(kernel=kernel).learn(state_of(samples, 3))
+    mapping = KernelLatent(kernel=kernel, bandwidth=0.7).learn(state_of(samples, 3))
     if kernel == "gaussian":
-        expected = rbf_kernel(samples, gamma=1 / mapping.width)
+        variance = 0.7 * cdist(samples, samples, "sqeuclidean").mean()
+        expected = rbf_kernel(samples, gamma=1 / (2 * variance))
     else:
         expected = polynomial_kernel(samples, degree=2, gamma=0.5, coef0=0.5)
     assert np.allclose(mapping(samples) @ mapping(samples).T, expected)

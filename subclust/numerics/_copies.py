@@ -1,0 +1,96 @@
+"""Samples that repeat another up to scale, sign or rounding, and would be coded by it alone."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ._coding import nearest_neighbors, strongest_products
+from ._linalg import unit_rows
+
+_MOST_COPIES = 24
+_ROUNDING = 0.05  # the farthest that a copy may lie, for samples of length 1
+_GAP = 8.0  # how many times farther than its copies a sample's other neighbours must lie
+_EXACT = 1e-6
+
+
+def code_without_copies(
+    code: Callable[[np.ndarray, Any], Any],
+    features: np.ndarray,
+    n_clusters: int,
+    *,
+    start: Any = None,
+    affine: bool = False,
+) -> sparse.csr_array:
+    """Code one sample of each group of copies on the others, and each copy on that one.
+
+    Parameters
+    ----------
+    code : callable
+        `code(rows, start)` returns the square codes of `features[rows]`.
+    features : array of shape (n_samples, n_features)
+    n_clusters : int
+        A group large enough to be a cluster is a line through the origin, and is left as it is.
+    start : array of shape (n_samples, n_samples), optional
+        Earlier codes. Their part for `rows` is passed on, if they are sparse.
+    affine : bool
+        The codes sum to 1, so only a sample at the same place is a copy.
+    """
+    everyone = np.arange(len(features))
+    originals = _originals(features, n_clusters, affine)
+    rows, copies = everyone[originals == everyone], everyone[originals != everyone]
+    if not len(copies) or len(rows) <= max(n_clusters, 2):
+        return sparse.csr_array(code(everyone, start))
+    start = sparse.csr_array(start)[rows][:, rows] if sparse.issparse(start) else None
+    inner, sources = sparse.coo_array(code(rows, start)), features[originals[copies]]
+    multiples = np.ones(len(copies))
+    if not affine:
+        multiples = np.sum(features[copies] * sources, axis=1) / np.sum(sources**2, axis=1)
+    places = np.append(rows[inner.row], copies), np.append(rows[inner.col], originals[copies])
+    return sparse.csr_array((np.append(inner.data, multiples), places), (len(features),) * 2)
+
+
+def _originals(features: np.ndarray, n_clusters: int, affine: bool) -> np.ndarray:
+    """The sample that each one is a copy of, or else itself."""
+    n_samples = len(features)
+    everyone, most = np.arange(n_samples), min(_MOST_COPIES, n_samples // (2 * n_clusters))
+    if most < 2:
+        return everyone
+    nearest, distances = _neighbors(features, most, affine)
+    inner, outer = distances[:, :-1], distances[:, 1:]
+    gaps = (inner < _ROUNDING) & (outer > _GAP * inner)
+    counts = np.max(gaps * np.arange(1, most), axis=1)
+    isolation = distances[everyone, counts]
+    # A small line shows itself by having more samples, and lying farther off, than the others.
+    crowded = counts + 1 > max(3, 2 * np.median(counts + 1))
+    counts[crowded & (isolation > max(0.3, 1.5 * np.median(isolation)))] = 0
+
+    owners, places = np.nonzero(np.arange(most) < counts[:, None])
+    links = sparse.csr_matrix(
+        (np.ones(len(owners)), (owners, nearest[owners, places])), (n_samples, n_samples)
+    )
+    groups = connected_components(links.multiply(links.T), directed=False)[1]
+    return np.unique(groups, return_index=True)[1][groups]
+
+
+def _neighbors(features: np.ndarray, count: int, affine: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's nearest others and their distances, in rising order."""
+    if affine:
+        points = features - features.mean(axis=0)
+        points /= np.sqrt(np.vdot(points, points) / len(points)) or 1
+        found = nearest_neighbors(points, count)
+    else:
+        points = unit_rows(features)
+        found = strongest_products(points, points, count)
+    nearest = found.indices.reshape(-1, count)
+    squares = np.einsum("ij,ij->i", points, points)
+    # The search was in float32, which cannot tell a copy from a close neighbour.
+    products = np.column_stack([np.einsum("ij,ij->i", points, points[each]) for each in nearest.T])
+    distances = squares[:, None] + squares[nearest] - 2 * (products if affine else abs(products))
+    if not affine:
+        distances[squares == 0] = 1
+    order = np.argsort(distances, axis=1, kind="stable")
+    distances = np.sqrt(np.maximum(np.take_along_axis(distances, order, axis=1), _EXACT**2))
+    return np.take_along_axis(nearest, order, axis=1), distances
