@@ -16,6 +16,7 @@ from subclust._data.files.source import FileData
 # The number of columns, what pandas is told, and what subclust is told.
 FILES = {
     "50 columns": (50, {}, {}),
+    "17 digits": (50, {"float_format": "%.17g"}, {}),
     "8 columns": (8, {}, {}),
     "20,000 columns": (20_000, {}, {}),
     "semicolons, decimal commas": (50, {"sep": ";", "decimal": ","}, {}),
@@ -27,7 +28,8 @@ FILES = {
 def write(file, megabytes, width, style):
     """One block of rows over and over, each row with an id of its own."""
     rng = np.random.default_rng(0)
-    values = rng.normal(size=(max(40, 100_000 // width), width)).round(5)
+    values = rng.normal(size=(max(40, 100_000 // width), width))
+    values = values if "float_format" in style else values.round(5)
     if "quoting" in style:
         values[rng.random(values.shape) < 0.05] = np.nan
     frame = pd.DataFrame(values).add_prefix("f")
@@ -42,18 +44,18 @@ def write(file, megabytes, width, style):
 
 
 def seconds(read, *arguments, **options):
-    """The processor time of the quicker of two tries."""
+    """The quickest of three tries, by the clock and in processor time."""
     times = []
-    for _ in range(2):
-        began = time.process_time()
+    for _ in range(3):
+        began = time.perf_counter(), time.process_time()
         read(*arguments, **options)
-        times.append(time.process_time() - began)
-    return min(times)
+        times.append(np.subtract((time.perf_counter(), time.process_time()), began))
+    return np.min(times, axis=0)
 
 
 def main(megabytes=200):
-    print("| file | pandas (s) | subclust (s) | ratio | time for 4 times the size |")
-    print("| --- | --- | --- | --- | --- |")
+    print("| file | pandas (s) | subclust (s) | ratio | in processor time | at 4 times the size |")
+    print("| --- | --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "table.csv")
         for title, (width, style, options) in FILES.items():
@@ -63,9 +65,12 @@ def main(megabytes=200):
             quarter = seconds(load)
             write(file, float(megabytes), width, style)
             ours = seconds(load)
-            theirs = seconds(pd.read_csv, file, **{k: style[k] for k in style if k != "quoting"})
-            figures = f"{theirs:.1f} | {ours:.1f} | {ours / theirs:.2f} | {ours / quarter:.1f}×"
-            print(f"| {title} | {figures} |", flush=True)
+            theirs = seconds(
+                pd.read_csv, file, **{k: style[k] for k in style if k in ("sep", "decimal")}
+            )
+            ratio, growth = ours / theirs, ours[1] / quarter[1]
+            figures = f"{theirs[0]:.1f} | {ours[0]:.1f} | {ratio[0]:.2f} | {ratio[1]:.2f}"
+            print(f"| {title} | {figures} | {growth:.1f}× |", flush=True)
 
 
 if __name__ == "__main__":

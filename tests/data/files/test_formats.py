@@ -118,6 +118,11 @@ def test_matrix_market(load, matrix, form):
     assert sparse.issparse(data.samples) == (form is sparse.coo_array)
 
 
+@pytest.mark.parametrize("form", ["svmlight", "arff"])
+def test_text_formats_in_utf_16(load, form):
+    np.testing.assert_allclose(dense(load(CONTENTS[form].decode().encode("utf-16"))), X)
+
+
 def test_svmlight_with_comments_and_empty_rows(load):
     data = load("+1 1:2.5 3:1 # first: a, b\r\n-1\r\n\r\n-1 2:1e-2\r\n+1 3:4")
     assert dense(data).tolist() == [[2.5, 0, 1], [0, 0, 0], [0, 0.01, 0], [0, 0, 4]]

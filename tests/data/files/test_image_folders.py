@@ -84,6 +84,10 @@ def test_every_page_is_a_sample(tmp_path, settings):
         np.testing.assert_array_equal(data.samples, PIXELS.ravel() + np.arange(3)[:, None])
         assert data.image_shape == (4, 3)
     assert data.ids[2] == "pages.tif#3"
+    whole = (tmp_path / "pages.tif").read_bytes()
+    (tmp_path / "pages.tif").write_bytes(whole[: 2 * len(whole) // 3])
+    with pytest.raises(SubclustError, match="cut short"):
+        FileData(path=tmp_path / "pages.tif").load()
 
 
 def test_differing_sizes_are_settled_by_an_option(tmp_path):

@@ -49,7 +49,7 @@ def test_statistics_above_and_between_the_samples_are_skipped(load):
 @pytest.mark.parametrize("name", ["Total", "Max", "SD", "Average"])
 def test_a_name_alone_makes_no_summary(load, name):
     frame = FRAME.rename({"s17": name})
-    assert load(frame).ids == list(frame.index)
+    assert load(frame).ids == list(frame.index) and f"row 19 {name!r}" in load(frame).notes[2]
     assert load(frame, rows(Mean=X.mean(0))).ids == list(frame.index)
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from subclust._data.files.cells import decimals
+from subclust._data.files.formats import delimited
 from subclust._data.files.source import FileData
 from subclust._errors import SubclustError
 
@@ -193,6 +195,19 @@ def test_a_doubtful_header_is_settled_by_an_option(load):
     assert len(load(content, header="none").samples) == 13
 
 
+@pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (";", ","), (" ", ".")])
+def test_a_file_of_many_blocks_is_read_exactly(load, monkeypatch, delimiter, mark):
+    monkeypatch.setattr(decimals, "_BLOCK_CELLS", 64)
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 500)
+    rng = np.random.default_rng(0)
+    forms = ["%.0f", "%.3f", "%.13f", "%.17g", "%+.2e", '"%.2f"', "%.0f.", "NaN%.0s"]
+    values = rng.normal(size=2000) * 10.0 ** rng.integers(-3, 9, 2000)
+    cells = np.reshape([rng.choice(forms) % value for value in values], (250, 8))
+    text = lines(cells, delimiter=delimiter).replace(".", mark).replace("\n", "\r\n")
+    expected = [[float(cell.strip('"')) for cell in row] for row in cells]
+    np.testing.assert_array_equal(load(text).samples, expected)
+
+
 def test_quoted_cells_stay_whole(load):
     ids = ['say "hi"', "Smith, J", "two\nlines", *IDS[3:]]
     text = pd.DataFrame(X, index=ids, columns=list("abc")).to_csv()
@@ -278,6 +293,7 @@ def test_a_bad_cell_is_located_as_the_user_sees_it(load, cell, top, row, column)
             {},
             "data.ids=4",
         ),
+        ("id,a,b,c\nnm,400,410,420\n" + lines(IDS, X), {}, "data.header=2 .*data.header=1"),
         ("4000,3980,3960\n" + lines(X), {}, "data.header=1"),
         ("399.6,401.3,404.9\n" + lines(X[np.ptp(X, 1) > 0][:, [1, 0, 2]]), {}, "data.header=1"),
         ("0,0,1,1,2,2,4,8\n" + lines(X, X, X[:, :2]).replace("-", ""), {}, "data.header=1"),

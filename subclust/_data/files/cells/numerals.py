@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 
@@ -32,6 +33,7 @@ def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
+_PLAIN_LINES = re.compile(r"(-?\d+([.,]\d+)?(e[-+]\d+)?\n+)+")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -58,11 +60,13 @@ def is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
 
 
-def holds_numbers(cells: Iterable[str]) -> bool:
+def holds_numbers(cells: Any) -> bool:
     """Whether a column is meant to be numbers, such as 12% or 1.5 kg, even if some cells are not.
 
     One word may fill most of such a column, as "absent" does, so distinct cells count as well.
     """
+    if _PLAIN_LINES.fullmatch("\n".join(cells) + "\n"):  # the usual case, many times faster
+        return True
     counts = Counter(cells)
     words = [n for cell, n in counts.items() if is_text(cell) and not _DECORATED.fullmatch(cell)]
     if not words:

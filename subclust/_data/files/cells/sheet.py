@@ -1,15 +1,14 @@
 """The cells of a text file or a worksheet, before anything is known about them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from .numerals import Notation
-
-_BLOCK_CELLS = 1 << 16
-_PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_MOST_THREADS = 4
+_BLANK, _QUOTE = b' "'
 
 
 class Row(NamedTuple):
@@ -34,6 +33,7 @@ class Sheet(Sequence[Any]):
     delimiter: str = ""
     quoted: bool = False
     lettered: bool = False
+    is_ascii: bool = attrs.Factory(lambda self: self.content.isascii(), takes_self=True)
 
     @classmethod
     def of(cls, rows: Iterable[Sequence[str]], **traits: Any) -> "Sheet":
@@ -57,15 +57,15 @@ class Sheet(Sequence[Any]):
     def probe(self, indices: np.ndarray) -> list[Row]:
         """Enough of these rows to judge them by; fewer if they are wide."""
         width = len(self.bounds) // len(self.firsts)
-        return list(self.rows(spread(indices, min(200, max(6, 10_000 // width)))))
+        return list(self.rows(spread(indices, min(200, max(6, 3000 // width)))))
 
     def filled_lengths(self) -> np.ndarray:
         """Each row's length without the empty cells at its end."""
         lengths = np.diff(self.firsts)
         rows = np.arange(len(lengths))
         while len(rows := rows[lengths[rows] > 0]):
-            last = self._strings(self.firsts[rows] + lengths[rows] - 1)
-            rows = rows[np.diff(_offsets(last)) == 0]
+            starts, stops, _ = self.spans(self.firsts[rows] + lengths[rows] - 1)
+            rows = rows[starts == stops]
             lengths[rows] -= 1
         return lengths
 
@@ -73,65 +73,54 @@ class Sheet(Sequence[Any]):
         """Cells by their index. As objects, or one long remark would set the width of all."""
         import pyarrow.compute as pc
 
-        strings = pc.utf8_trim_whitespace(self._strings(cells.ravel()))
-        return np.asarray(strings.to_numpy(zero_copy_only=False)).reshape(cells.shape)
+        flat = cells.ravel()
+        order = slice(None) if (flat[1:] > flat[:-1]).all() else np.argsort(flat)
+        strings = arrow_strings(self.content, *self.spans(flat[order])[:2]).drop_null()
+        strings = pc.replace_substring(strings, '""', '"') if self.quoted else strings
+        strings = strings if self.is_ascii else pc.utf8_trim_whitespace(strings)
+        texts = strings.to_numpy(zero_copy_only=False)
+        texts = texts if isinstance(order, slice) else texts[np.argsort(order)]
+        return texts.reshape(cells.shape)
 
-    def numbers(self, down: np.ndarray, across: np.ndarray, notation: Notation) -> np.ndarray:
-        """The cells `down[i] + across[j]` as `notation.parse` reads them, only faster."""
-        numbers = np.empty((len(down), len(across)))
-        step = _BLOCK_CELLS // (len(across) + 1) + 1
-        for start in range(0, len(down) if len(across) else 0, step):
-            strings = self._strings((down[start : start + step, None] + across).ravel())
-            numbers[start : start + step].ravel()[:] = _parse(strings, notation)
-        return numbers
-
-    def _strings(self, cells: np.ndarray) -> Any:
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
-        buffers = pa.py_buffer(self.bounds), pa.py_buffer(self.content)
-        strings = pa.LargeStringArray.from_buffers(len(self.bounds) - 1, *buffers)
-        if len(cells) and cells[-1] - cells[0] + 1 == len(cells) and (np.diff(cells) == 1).all():
-            strings = strings[cells[0] : cells[-1] + 1]
-        else:
-            strings = strings.take(cells)
-        end = self.content[self.bounds[1] - 1 : self.bounds[1]].decode()
-        strings = pc.ascii_trim(strings, " \t\r\n" + (end if end == "\0" else self.delimiter))
-        if self.quoted and pc.any(inside := pc.starts_with(strings, '"')).as_py():
-            bare = pc.binary_slice(strings.filter(inside).view(pa.large_binary()), 1, -1)
-            bare = pc.replace_substring(bare.view(pa.large_string()), '""', '"')
-            strings = pc.replace_with_mask(strings, inside, pc.ascii_trim_whitespace(bare))
-        return strings
-
-
-def _offsets(strings: Any) -> np.ndarray:
-    return np.frombuffer(strings.buffers()[1], np.int64, len(strings) + 1)
+    def spans(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Where cells start and stop without their blanks and quotes, and their last bytes."""
+        letters = np.frombuffer(self.content, np.uint8)
+        starts = self.bounds.take(cells).astype(np.int64)
+        stops = self.bounds[1:].take(cells).astype(np.int64) - 1
+        last = letters.take(stops - 1)
+        odd = np.flatnonzero((letters.take(starts) <= _QUOTE) | (last <= _QUOTE))
+        for is_inside in range(1 + self.quoted):
+            if is_inside:
+                some = odd[(letters[starts[odd]] == _QUOTE) & (starts[odd] < stops[odd])]
+                starts[some], stops[some] = starts[some] + 1, stops[some] - 1
+            for edge, look, step in ((starts, 0, 1), (stops, -1, -1)):
+                some = odd
+                while len(
+                    some := some[
+                        (letters[edge[some] + look] <= _BLANK) & (starts[some] < stops[some])
+                    ]
+                ):
+                    edge[some] += step
+        last[odd] = letters[stops[odd] - 1]
+        return starts, stops, last
 
 
-def _parse(strings: Any, notation: Notation) -> np.ndarray:
-    """Arrow converts the plain numbers, and `notation` each distinct one of the other cells."""
+def arrow_strings(text: Any, starts: np.ndarray, stops: np.ndarray, wanted: Any = True) -> Any:
+    """Spans of a text as Arrow's strings, without a copy. What lies between them is null."""
     import pyarrow as pa
-    import pyarrow.compute as pc
 
-    offsets, pointed = _offsets(strings), strings
-    letters = np.frombuffer(strings.buffers()[2] or b"", np.uint8, offsets[-1])
-    if notation.decimal == ",":
-        swapped = letters ^ (((letters | 2) == ord(".")).view(np.uint8) * np.uint8(2))
-        pointed = strings.from_buffers(len(strings), strings.buffers()[1], pa.py_buffer(swapped))
-    last = np.append(np.uint8(0), letters)[offsets[1:]]
-    plain = (last >= ord("0")) & (last <= ord("9")) & (np.diff(offsets) > 0)
-    numbers = np.empty(len(strings))
-    try:
-        if plain.all():
-            return np.asarray(pointed.cast(pa.float64()))
-        numbers[plain] = pointed.filter(plain).cast(pa.float64())
-    except pa.ArrowInvalid:
-        plain = np.asarray(pc.match_substring_regex(pointed, _PLAIN))
-        numbers[plain] = pointed.filter(plain).cast(pa.float64())
-    others = strings.filter(~plain).dictionary_encode()
-    values = np.array([notation.parse(cell) for cell in others.dictionary.to_pylist()])
-    numbers[~plain] = values[others.indices.to_numpy()]
-    return numbers
+    offsets, valid = np.zeros(2 * len(starts) + 1, np.int64), np.zeros(2 * len(starts), bool)
+    offsets[:-1:2], offsets[1::2], offsets[-1], valid[::2] = starts, stops, len(text), wanted
+    buffers = map(pa.py_buffer, (np.packbits(valid, bitorder="little"), offsets, text))
+    return pa.Array.from_buffers(pa.large_string(), len(valid), list(buffers))
+
+
+def in_threads(function: Callable[[Any], Any], blocks: Sequence[Any]) -> list[Any]:
+    """NumPy and Arrow release the GIL, so blocks of a large file are read side by side."""
+    from joblib import cpu_count
+
+    with ThreadPoolExecutor(min(cpu_count(), _MOST_THREADS)) as pool:
+        return list(pool.map(function, blocks))
 
 
 def spread(items: Any, most: int) -> Any:

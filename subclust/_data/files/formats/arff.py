@@ -11,7 +11,7 @@ from ...._errors import SubclustError
 from ...._interfaces.formats import FileFormat, Table
 from ..cells.numerals import Notation
 from ..wording import listing, parsing, wrong_format
-from .encodings import as_utf8
+from .encodings import as_utf8, start_as_utf8
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _VALUE = re.compile(rf"{_QUOTED}|%.*|[{{}}]|[^\s,{{}}%]+")
@@ -29,7 +29,7 @@ class Arff(FileFormat):
     encoding: str | None = None
 
     def recognises(self, path: Path, start: bytes) -> bool:
-        return re.search(rb"(?im)^(\xef\xbb\xbf)?[ \t]*@(relation|attribute)\s", start) is not None
+        return re.search(rb"(?im)^[ \t]*@(relation|attribute)\s", start_as_utf8(start)) is not None
 
     def decode(self, path: Path, notes: list[str]) -> Table | dict[str, Any]:
         text = as_utf8(path, self.encoding, notes).decode()

@@ -3,8 +3,9 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ...._errors import SubclustError
 from ...._interfaces.formats import FileFormat, Table
 from ..cells.numerals import is_number
-from ..cells.sheet import Sheet
+from ..cells.sheet import Sheet, in_threads
 from ..options import DELIMITERS
 from .encodings import as_utf8
 
@@ -48,16 +49,15 @@ def _split_at_once(content: bytes, delimiter: str) -> Sheet | None:
     """Find the cells with array operations. None unless all quotes enclose whole cells."""
     if not delimiter.isascii():
         return None
-    letters, quoted = np.frombuffer(content, np.uint8), _QUOTE in content
+    quoted, index = _QUOTE in content, np.uint32 if len(content) < 2**32 else np.int64
     beside_quotes = np.isin(np.arange(256), list(f'{delimiter}"\r\n'.encode()))
-    bounds, firsts, start, count = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)], 0, 0
-    while start < len(content):
-        stop = content.find(b"\n", start + _BLOCK_BYTES) + 1 or len(content)
-        block = letters[start:stop]
+
+    def split(span: tuple[int, int]) -> Any:
+        """Where the cells of some lines end, and which of them end a row."""
+        block = np.frombuffer(content, np.uint8)[slice(*span)]
         ends = block == ord(delimiter)
         if delimiter == " ":  # of a run of blanks, only the first ends a cell
-            ends |= block == ord("\t")
-            ends &= np.roll(block, 1) > ord(" ")
+            ends = (ends | (block == ord("\t"))) & (np.roll(block, 1) > ord(" "))
         ends |= block == _NEWLINE
         if quoted and len(marks := np.flatnonzero(block == _QUOTE)):
             outer = np.append(block[marks[::2] - 1], block[marks[1::2] + 1])
@@ -66,10 +66,15 @@ def _split_at_once(content: bytes, delimiter: str) -> Sheet | None:
             runs = np.diff(marks, prepend=0, append=len(block))
             ends &= np.repeat(np.arange(len(runs)) % 2 == 0, runs)
         found = np.flatnonzero(ends)
-        firsts.append(np.flatnonzero(block[found] == _NEWLINE) + (count + 1))
-        bounds.append(found + (start + 1))
-        start, count = stop, count + len(found)
-    return Sheet(content, np.concatenate(bounds), np.concatenate(firsts), delimiter, quoted)
+        return (found + (span[0] + 1)).astype(index), block.take(found) == _NEWLINE
+
+    cuts = {content.find(b"\n", place) + 1 for place in range(0, len(content), _BLOCK_BYTES)[1:]}
+    blocks = in_threads(split, list(pairwise(sorted({0, *cuts, len(content)}))))
+    if None in blocks:
+        return None
+    start = np.zeros(1, index), np.ones(1, bool)
+    bounds, ends_row = map(np.concatenate, zip(start, *blocks, strict=True))
+    return Sheet(content, bounds, np.flatnonzero(ends_row), delimiter, quoted)
 
 
 def _split_by_line(content: bytes, delimiter: str, file: Path) -> Iterator[list[str]]:

@@ -40,6 +40,11 @@ def as_utf8(file: Path, encoding: str | None, notes: list[str]) -> bytes:
     return content if content.endswith(b"\n") else content + b"\n"
 
 
+def start_as_utf8(start: bytes) -> bytes:
+    """The first bytes of a file, for a format that is recognised by its first words."""
+    return start.decode(_wide_encoding(start) or "utf-8-sig", "ignore").encode()
+
+
 def looks_like_text(start: bytes) -> bool:
     is_plain = _wide_encoding(start) or not _CONTROL.search(start)
     return bool(is_plain and re.search(rb"[\r\n]", start))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._errors import SubclustError
 from ...._interfaces.formats import FileFormat
-from ..wording import LUMA, parsing
+from ..wording import LUMA, parsing, wrong_format
 from .archives import require_within_limit
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -67,6 +67,7 @@ def read_pages(file: Path, as_stored: bool = False) -> list[np.ndarray]:
         import png
 
         width, height, rows, _ = png.Reader(bytes=file.read_bytes()).read()
+        require_within_limit(file, 8 * width * height)
         return [np.array(list(rows), np.uint16).reshape(height, width, -1)]
     if match := _DEEP_PPM.match(start):
         values = np.fromfile(file, ">u2", offset=match.end()) * (65535 / int(match[3]))
@@ -117,7 +118,13 @@ def _tiff_pages(file: Path, as_stored: bool) -> list[np.ndarray]:
 
     with tifffile.TiffFile(file) as tiff:
         found: list[Any] = list(tiff.pages)
-        found = [page for page in found if not page.subfiletype & 0b101]  # previews and masks
+        found = [
+            page for page in found if not page.keyframe.subfiletype & 0b101
+        ]  # previews and masks
+        # tifffile only logs a broken chain of pages. In a sound one, the last points nowhere.
+        tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+        if tiff.filehandle.read(4) != bytes(4):
+            raise wrong_format(file, "an image")
         require_within_limit(file, sum(page.nbytes for page in found))
         first = found[0]
         is_plain = first.photometric.name in ("MINISBLACK", "RGB") and first.bitspersample >= 8
@@ -141,6 +148,6 @@ def _tiff_pages(file: Path, as_stored: bool) -> list[np.ndarray]:
 def _upright(page: Any) -> np.ndarray:
     pixels = page.asarray()
     pixels = np.atleast_3d(np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels)
-    turn = page.tags.valueof(_ORIENTATION, 1)
+    turn = page.keyframe.tags.valueof(_ORIENTATION, 1)
     pixels = pixels.swapaxes(0, 1) if turn in (5, 6, 7, 8) else pixels
     return pixels[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]

@@ -1,6 +1,5 @@
 """Sparse matrices as text: Matrix Market, and svmlight (also known as LIBSVM)."""
 
-import codecs
 import io
 import re
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 
 from ...._interfaces.formats import FileFormat
 from ..wording import parsing
+from .encodings import as_utf8, start_as_utf8
 
 _NUMBER = rb"[-+]?(\d[\d.]*(e[-+]?\d+)?|\.\d+|nan|inf)"
 _SVMLIGHT = re.compile(rb"(?i)[^\s:]*(\s*qid:\S+)?(\s*(?<!\S)\d+:%b)*" % _NUMBER)
@@ -24,12 +24,12 @@ class MatrixMarket(FileFormat):
     suffixes: ClassVar[tuple[str, ...]] = (".mtx",)
 
     def recognises(self, path: Path, start: bytes) -> bool:
-        return re.match(rb"(?i)(\xef\xbb\xbf)?\s*%+MatrixMarket", start) is not None
+        return re.match(rb"(?i)\s*%+MatrixMarket", start_as_utf8(start)) is not None
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
         from scipy.io import mmread
 
-        content = io.BytesIO(path.read_bytes().removeprefix(codecs.BOM_UTF8).strip() + b"\n")
+        content = io.BytesIO(as_utf8(path, None, []).strip() + b"\n")
         with parsing(path, "Matrix Market", quote=True):
             matrix = mmread(content)
         return {"": matrix if isinstance(matrix, np.ndarray) else matrix.tocsr()}
@@ -44,7 +44,7 @@ class Svmlight(FileFormat):
 
     def recognises(self, path: Path, start: bytes) -> bool:
         # Without the last word, which may be cut short.
-        lines = re.sub(rb"\S{1,40}\Z", b"", start.removeprefix(codecs.BOM_UTF8)).splitlines()
+        lines = re.sub(rb"\S{1,40}\Z", b"", start_as_utf8(start)).splitlines()
         lines = [bare for line in lines if (bare := line.partition(b"#")[0].strip())][:50]
         pairs = [line for line in lines if b":" in line and _SVMLIGHT.fullmatch(line)]
         return 2 * len(pairs) > sum(len(line.split()) > 1 or b"," in line for line in lines)
@@ -52,7 +52,7 @@ class Svmlight(FileFormat):
     def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
         from sklearn.datasets import load_svmlight_file
 
-        content = io.BytesIO(path.read_bytes().removeprefix(codecs.BOM_UTF8))
+        content = io.BytesIO(as_utf8(path, None, []))
         with parsing(path, "svmlight with one numeric label a line", quote=True):
             samples, targets = load_svmlight_file(content)
         if np.ptp(targets) == 0 or np.any(targets % 1 > 0):

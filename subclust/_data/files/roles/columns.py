@@ -134,7 +134,8 @@ def n_distinct(values: np.ndarray) -> int:
 
 
 def is_distinct(values: np.ndarray) -> bool:
-    return all(n_distinct(part) == len(part) for part in (values[:1000], values))
+    """Whether the values never repeat, as far as the first 100,000 show."""
+    return n_distinct(values[:100_000]) == len(values[:100_000])
 
 
 def could_be_classes(values: np.ndarray) -> bool:

@@ -23,11 +23,14 @@ def refuse_doubtful_edges(
     if len(features) < 2 or total < _FEWEST_SAMPLES or not (as_labels or as_ids):
         return
     # At random, since a fixed step could meet one class alone.
-    size = min(total, 2000, max(50, 2_000_000 // len(columns.positions)))
+    is_on_disk = isinstance(columns.numbers, np.memmap)
+    size = min(total, 200 if is_on_disk else 2000, max(50, 2_000_000 // len(columns.positions)))
     rows = np.sort(np.random.default_rng(0).choice(total, size, replace=False))
     for edge in (features[-1], features[0]):
+        if edge in certain or not is_whole(columns.numbers[:20, edge]):
+            continue
         values = np.array(columns.numbers[rows, edge], dtype=float)
-        if edge in certain or not is_whole(values) or not np.isfinite(values).any():
+        if not (is_whole(values) and np.isfinite(values).any()):
             continue
         inner = features[1:-1] or [j for j in features if j != edge]
         others = np.array(columns.numbers[np.ix_(rows, spread(inner, 2000))], dtype=float).T

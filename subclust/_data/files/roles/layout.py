@@ -109,8 +109,8 @@ def find_layout(sheet: Sheet, name: str, header: int | str | None, notes: list[s
         raise SubclustError(f"{name} has no complete row of numbers. It needs one row a sample.")
     if header is None:
         names = _best_header(above, profile, spaced)
-        if names is None and (names := _numeric_header(sheet, body, name)):
-            body = body[1:]
+        if numeric := _numeric_header(sheet, body, name, names):
+            names, body = numeric, body[1:]
     elif names is None:
         body, captions = np.append(np.array([row.number - 1 for row in captions], int), body), []
     table = body
@@ -155,7 +155,7 @@ def _without_remarks(sheet: Sheet, body: np.ndarray, profile: _Profile) -> np.nd
     is_odd = np.isin(first, list(b"#%/`=_")) | (np.diff(sheet.firsts)[body] < profile.length)
     is_odd |= np.isin(first, list(b'-"')) & np.isin(second, list(b"#-,;|\t\0"))
     remarks = [row.number - 1 for row in sheet.rows(body[is_odd]) if profile.is_remark(row)]
-    body = body[~np.isin(body, remarks)]
+    body = np.delete(body, np.searchsorted(body, remarks))
     for row in sheet.rows(body[:0:-1] if len(profile.filled) > 1 else ()):
         footnote, *others = filter(None, row.cells)
         if others or not is_text(footnote) or len(footnote.split()) < 3:
@@ -191,15 +191,19 @@ def _best_header(above: list[Row], profile: _Profile, spaced: bool) -> Row | Non
     return None
 
 
-def _numeric_header(sheet: Sheet, body: np.ndarray, name: str) -> Row | None:
-    first, *below = sheet.rows([body[0], *spread(body[1:], 40)])
+def _numeric_header(sheet: Sheet, body: np.ndarray, name: str, header: Row | None) -> Row | None:
+    """Below a header of text, a second one takes more evidence, and is always asked about."""
+    first, *below = sheet.rows([body[0], *spread(body[1:], 20)])
     evidence = evidence_of_names(first.cells, [row.cells for row in below])
-    if LIKELY <= evidence < SURE:
-        raise SubclustError(
-            f"Row {first.number} of {name} ({listing(first.cells, 4)}) may be column names or a "
-            f"sample. Set data.header={first.number} for names, or data.header=none for a sample."
-        )
-    return first if evidence >= SURE else None
+    if evidence < LIKELY + (header is not None):
+        return None
+    if evidence >= SURE and header is None:
+        return first
+    raise SubclustError(
+        f"Row {first.number} of {name} ({listing(first.cells, 4)}) may be column names or a "
+        f"sample. Set data.header={first.number} for names, "
+        f"or data.header={'none' if header is None else header.number} for a sample."
+    )
 
 
 def _common_width(

@@ -48,6 +48,7 @@ _PATTERNS = {
         serial files? paths? image item nummer"""
     ),
 }
+_NUMBERED = re.compile("id|label|class|unnamed", re.IGNORECASE)
 
 
 def comparable(name: str) -> str:
@@ -60,7 +61,7 @@ def hint_of(name: str) -> Hint | None:
     if name == "#":
         return Hint.MAYBE_ID
     # Numbered names, such as pixel7, are the many columns of a wide table.
-    if name[-1:].isdigit() and not re.search("(?i)id|label|class|unnamed", name):
+    if name[-1:].isdigit() and not _NUMBERED.search(name):
         return None
     if re.search(r"[(\[](?!\d)[^ ]{1,6}[)\]]$", name):  # a unit, as in Id (mA)
         return None

@@ -36,10 +36,11 @@ _HANDMADE = 20_000
 _EDGE = 16
 
 
-def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> list[int]:
+def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> tuple[list[int], list[int]]:
     """The rows that are a statistic of those above, of their group, or of those below.
 
-    `captions` are the columns of text in which such a row may be named.
+    `captions` are the columns of text in which such a row may be named. Also returns the rows at
+    the end that only look like one, by their name or their place below one.
     """
     total = len(numbers)
     edges = {*range(min(_EDGE, total)), *range(max(total - _EDGE, 0), total)}
@@ -69,7 +70,10 @@ def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> list[int]:
             is_sample[row], group, previous = False, start, row + 1
     for row in sorted({*named, *unnamed} & set(range(_EDGE)), reverse=True):
         is_sample[row] &= not sums_up(row, row + 1, total)
-    return np.flatnonzero(~is_sample).tolist()
+    found = np.flatnonzero(~is_sample).tolist()
+    end = range(max(total - 4, total // 2), total)
+    alike = [row for row in end if is_sample[row] and (row in named or row - 1 in found)]
+    return found, alike if len(named) < total / 2 else []
 
 
 def _matches(row: np.ndarray, others: np.ndarray, statistic: Any, most_chance: float) -> bool:

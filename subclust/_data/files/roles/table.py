@@ -1,7 +1,6 @@
 """From a decoded table to columns of numbers and of text, with the samples in rows."""
 
 import re
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ...._errors import SubclustError
 from ...._interfaces.formats import Table
+from ..cells.decimals import parse_cells
 from ..cells.numerals import Notation, detect_notation, holds_numbers
 from ..cells.sheet import Sheet, spread
 from ..options import Options, as_list, is_none
@@ -71,7 +71,7 @@ def _transposed(
     titles = [""] * layout.width if layout.header is None else layout.header.cells
     starts = sheet.firsts[layout.body]
     sample = sheet.text(
-        spread(starts, max(12, 20_000 // layout.width))[:, None] + range(layout.width)
+        spread(starts, max(12, 5000 // layout.width))[:, None] + range(layout.width)
     )
     used = [j for j in range(layout.width) if titles[j] or any(sheet.text(starts + j))]
     # What stands among the leading text, or has a title like "length", describes the features.
@@ -98,7 +98,7 @@ def _transposed(
     down = np.array(kept)
     columns = Columns(source, None, positions, down + 1, names, noun="row", lettered=sheet.lettered)
     columns = _parsed(columns, sheet, down, starts, options, notes, [row[down] for row in head])
-    summaries = summary_rows(columns.numbers.T[len(top) :], [names[len(top) :]] if names else [])
+    summaries = summary_rows(columns.numbers.T[len(top) :], [names[len(top) :]] if names else [])[0]
     return attrs.evolve(columns, spent=frozenset(len(top) + j for j in summaries), aside=ignored)
 
 
@@ -114,41 +114,40 @@ def _parsed(
     """Fill in the values: first the columns of text in `head`, then cells `down[i] + across[j]`."""
     skip = len(head)
     written = cache(lambda j: head[j] if j < skip else sheet.text(down + across[j - skip]))
-    rows = spread(np.arange(len(down)), min(200, max(6, 10_000 // len(across))))
+    rows = spread(np.arange(len(down)), min(200, max(6, 5000 // len(across))))
     sample = sheet.text(down[rows, None] + across)
-    suspects = [j for j, cells in enumerate(sample.T, skip) if _is_text(cells, options)]
+    suspects = [j for j, cells in enumerate(sample.T.tolist(), skip) if _is_text(cells, options)]
     # 007 is a name, unless the whole table is padded with zeros.
     if len(padded := [j for j in suspects if _is_padded(sample[:, j - skip])]) > 2:
         suspects = sorted(set(suspects) - set(padded))
     texts = {j: written(j) for j in suspects if _is_text(written(j), options)}
     texts |= dict(enumerate(head))
-    numeric = np.array([j for j in range(len(across)) if j + skip not in texts], int)
+    numbers = np.empty((len(down), skip + len(across)), order="F" if columns.noun == "row" else "C")
+    numbers[:, :skip] = np.nan
+    parsed, is_numeric = numbers[:, skip:], ~np.isin(np.arange(len(across)) + skip, list(texts))
+    wanted = np.broadcast_to(is_numeric, parsed.shape)
+
     # Cells that fail in the notation of the first few may prove another.
-    i, j = (index.ravel() for index in np.meshgrid(rows, spread(numeric, 500), indexing="ij"))
+    shown = spread(np.flatnonzero(is_numeric), 100)
+    i, j = (index.ravel() for index in np.meshgrid(spread(rows, 25), shown, indexing="ij"))
     notation: Any = None
     for _ in range(2):
-        if notation == (
-            notation := _notation(columns, sheet, down[i] + across[j], i, j + skip, options)
-        ):
+        found = _notation(columns, sheet, down[i] + across[j], i, j + skip, options)
+        if notation == (notation := found):
             break
         if columns.noun == "row":  # in the order of the file
-            parsed = sheet.numbers(across[numeric], down, notation).T
+            parse_cells(sheet, across, down, wanted.T, notation, out=parsed.T)
         else:
-            parsed = sheet.numbers(down, across[numeric], notation)
+            parse_cells(sheet, down, across, wanted, notation, out=parsed)
         failed = np.isinf(parsed)
-        more = np.divmod(spread(np.flatnonzero(failed), 300), max(1, len(numeric)))
-        i, j = np.append(i, more[0]), np.append(j, numeric[more[1]])
+        if not failed.any():
+            break
+        more = np.divmod(spread(np.flatnonzero(failed), 300), len(across))
+        i, j = np.append(i, more[0]), np.append(j, more[1])
+        late = (np.flatnonzero(failed.any(axis=0)) + skip).tolist()
+        texts |= {j: written(j) for j in late if not holds_numbers(written(j))}
     if notation.decimal == ",":
         notes.append("Numbers have decimal commas.")
-    late = (numeric[failed.any(axis=0)] + skip).tolist()
-    texts |= {j: written(j) for j in late if not holds_numbers(written(j))}
-    numbers = parsed
-    if texts:
-        numbers = np.full_like(parsed, np.nan, shape=(len(down), skip + len(across)))
-        for run in np.split(np.arange(len(numeric)), np.flatnonzero(np.diff(numeric) > 1) + 1):
-            if len(run):
-                start = numeric[run[0]] + skip
-                numbers[:, start : start + len(run)] = parsed[:, run[0] : run[-1] + 1]
     return attrs.evolve(columns, numbers=numbers, texts=texts, written=written)
 
 
@@ -173,24 +172,28 @@ def _is_padded(cells: np.ndarray) -> bool:
     return all(map(str.isdecimal, cells)) and any(re.match(r"0\d", cell) for cell in cells)
 
 
-def _is_text(cells: np.ndarray, options: Options) -> bool:
-    cells = spread(cells[cells != ""], 2000) if len(cells) > 2000 else cells
+def _is_text(cells: Any, options: Options) -> bool:
+    if len(cells) > 2000:
+        cells = spread(cells if all(cells[:50]) else cells[cells != ""], 2000)
     is_name = _is_padded(cells) and not is_none(options.ids)
     return is_name or (any(cells) and not holds_numbers(cells))
 
 
 def _without_summaries(columns: Columns, notes: list[str]) -> Columns:
-    written: Callable[[int], np.ndarray] = columns.cells
-    named = sorted({*columns.texts, *([0] if np.isinf(columns.numbers[:, 0]).any() else [])})
-    numbers = columns.numbers
-    if not (rows := summary_rows(numbers, [written(j) for j in named[:3]])):
-        return columns
-    places = listing(
-        f"{columns.rows[i]} {quoted(written(named[0])[i])}" if named else columns.rows[i]
-        for i in rows
-    )
+    written, numbers = columns.cells, columns.numbers
+    named = sorted({*columns.texts, *([0] if np.isinf(numbers[:, 0]).any() else [])})
+    rows, alike = summary_rows(numbers, [written(j) for j in named[:3]])
     noun = "row" if columns.noun == "column" else "column"
-    notes.append(f"Skipped as a summary of the samples: {noun} {places}.")
+    for verdict, some in (
+        ("Skipped as a summary of", rows),
+        ("Kept, since the values do not sum up", alike),
+    ):
+        titles = (
+            f"{columns.rows[i]} {quoted(written(named[0])[i]) if named else ''}" for i in some
+        )
+        notes += [f"{verdict} the samples: {noun} {listing(map(str.strip, titles))}."] * bool(some)
+    if not rows:
+        return columns
     return attrs.evolve(
         columns,
         numbers=np.delete(numbers, rows, axis=0),

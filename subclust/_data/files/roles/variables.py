@@ -52,7 +52,15 @@ def variables_dataset(
         role: _fitting(variables, chosen[role], lengths, source, array, role) for role in _ROLES
     }
     guide = next((vector for vector in vectors.values() if vector is not None), None)
-    if options.samples is None and array.ndim == 3 and guide is None:
+    # A vector without a telling name may as well describe the bands of a cube.
+    is_sure = guide is not None and (
+        len(guide) == array.shape[0] or hint_of(_leaf(chosen["labels"] or "y"))
+    )
+    if (
+        options.samples is None
+        and array.ndim == 3
+        and not (is_sure or (guide is not None and options.labels))
+    ):
         require_stack(array.shape, name, source, others, in_rows)
     if options.samples:
         in_columns = options.samples == "columns"
