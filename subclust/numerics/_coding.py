@@ -1,5 +1,6 @@
 """Sparse self-representation, in blocks of samples and with no N×N array."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -10,7 +11,7 @@ from .._errors import SubclustError
 from ._active_set import solve_working_sets
 from ._dense_coding import codes_by_admm
 from ._linalg import thin_svd
-from ._screening import pick_candidates, pick_strongest
+from ._screening import leading_memberships, pick_candidates, pick_strongest
 from ._threads import row_blocks, thread_map
 
 _CANDIDATES = 48
@@ -217,7 +218,7 @@ def _sketches(atoms: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     return thread_map(lambda basis: (basis, atoms @ basis), bases)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class _Problem:
     atoms: np.ndarray
     atoms32: np.ndarray
@@ -229,6 +230,10 @@ class _Problem:
     affine: bool
     tolerance: float
 
+    @cached_property
+    def leaders(self) -> np.ndarray:
+        return leading_memberships(self.memberships)
+
     def solve_among(self, links: sparse.csr_array, start: sparse.csr_array) -> sparse.csr_array:
         """One exact solve for each sample, with its links as the working set."""
         start = sparse.csr_array(start.multiply(links))
@@ -237,22 +242,20 @@ class _Problem:
 
         def solve_block(rows: slice) -> None:
             samples = np.arange(rows.start, rows.stop)
-            self._descend(samples, candidates[rows], *(part[rows] for part in codes))
+            own = tuple(part[rows] for part in codes)
+            self._descend(samples, candidates[rows], own)
 
         thread_map(solve_block, row_blocks(len(candidates), 512))
         return _packed(*codes, len(candidates))
 
     def _descend(
-        self, samples: np.ndarray, candidates: np.ndarray, *codes: np.ndarray
+        self, samples: np.ndarray, candidates: np.ndarray, codes: tuple[np.ndarray, ...]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Improve `codes` in place. Returns the residuals, and where a candidate entered."""
-        residuals = np.empty((len(samples), self.atoms.shape[1]), np.float32)
-        entered = np.empty(len(samples), bool)
-        solve_working_sets(
-            self.atoms, self.atoms32, samples, candidates, self.weights, self.beta,
-            self.memberships, self.ridges, self.affine, self.tolerance, *codes, residuals, entered,
-        )  # fmt: skip
-        return residuals, entered
+        penalty = (self.weights, self.beta, self.memberships)
+        options = (self.ridges, self.affine, self.tolerance)
+        return solve_working_sets(
+            self.atoms, self.atoms32, samples, candidates, penalty, options, codes
+        )
 
     def has_long_codes(self, start: sparse.csr_array) -> bool:
         """Whether ADMM would be faster, and its N×N arrays not much larger than the atoms."""
@@ -269,7 +272,8 @@ class _Problem:
     ) -> sparse.csr_array:
         """Alternate exact solves on working sets with one float32 product that finds violators."""
         n_rows, n_atoms = start.shape
-        supports, coefficients, sizes = _padded(start, np.diff(start.indptr).max() + _CANDIDATES)
+        capacity = int(np.diff(start.indptr).max()) + _CANDIDATES
+        supports, coefficients, sizes = _padded(start, capacity)
 
         penalty = (self.weights, self.beta, self.memberships)
         products = np.empty((n_rows, n_atoms), np.float32)
@@ -281,21 +285,20 @@ class _Problem:
                 supports, coefficients = np.pad(supports, room), np.pad(coefficients, room)
             samples = rows[open_rows]
             codes = supports[open_rows], coefficients[open_rows], sizes[open_rows]
-            residuals, entered = self._descend(samples, candidates, *codes)
+            residuals, entered = self._descend(samples, candidates, codes)
             supports[open_rows], coefficients[open_rows], sizes[open_rows] = codes
             if done_passes > len(self.sketches):  # what float64 does not confirm was rounding
                 open_rows, residuals = open_rows[entered], residuals[entered]
-                samples, candidates = samples[entered], candidates[entered]
+                samples = samples[entered]
 
             atoms, rough = self.atoms32, done_passes < len(self.sketches)
             if rough:
                 basis, atoms = self.sketches[done_passes]
                 residuals = residuals @ basis
             correlations = np.matmul(residuals, atoms.T, out=products[: len(samples)])
-            worst = np.empty(len(samples))
-            pick_candidates(
-                correlations, samples, *penalty, _SLACK, supports[open_rows], sizes[open_rows],
-                candidates, worst,
+            candidates, worst = pick_candidates(
+                correlations, samples, penalty, self.leaders, supports[open_rows],
+                sizes[open_rows], _CANDIDATES, _SLACK,
             )  # fmt: skip
             violated = rough | (worst > self.tolerance * self.weights[samples])
             violated &= sizes[open_rows] < give_up_at

@@ -2,23 +2,64 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 # Reordered sums let dot products vectorise; infinities keep their meaning.
 _MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {"fastmath": _MATH, "error_model": "numpy"}
+_BARE: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function with numba on first use. It releases the GIL, and is cached."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": _MATH, "error_model": "numpy"}
+    return _cached(function, **_OPTIONS)
+
+
+def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `kernel` that allocates nothing. Without reference counts it compiles much sooner."""
+    return _cached(function, **_BARE)
+
+
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a `bare_kernel`: it gets no entry from Python, and no copy for each constant."""
+    return register_jitable(**_BARE)(function)
+
+
+def _cached(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable folder for the cache: compile in each process
-        return numba.njit(**options)(function)
+        compiled = numba.njit(cache=True, nogil=True, **options)(function)
+    except (RuntimeError, OSError):  # no writable folder for the cache: compile in each process
+        return numba.njit(nogil=True, **options)(function)
+    if hasattr(compiled, "_cache"):  # numba has no public hook for this
+        compiled._cache = _ForgivingCache(compiled._cache)  # noqa: SLF001
+    return compiled
+
+
+class _ForgivingCache:
+    """numba's cache, for which a damaged file or a full disk only means compiling again."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return self._cache.load_overload(*key)
+        except Exception:  # damaged bytes can fail in any way
+            with suppress(OSError):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*entry)
 
 
 class _Announcer(event.Listener):

@@ -63,7 +63,7 @@ def codes_by_admm(
         found = codes.astype(np.float64)
         return sparse.csr_array(found / found.sum(axis=1, keepdims=True) if affine else found)
 
-    return sparse.vstack(thread_map(solve, row_blocks(n_samples, 256)), format="csr")
+    return sparse.vstack(thread_map(solve, row_blocks(n_samples, 512)), format="csr")
 
 
 def _violations(

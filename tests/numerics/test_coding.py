@@ -6,7 +6,13 @@ from scipy import sparse
 from sklearn.linear_model import ElasticNet
 from sklearn.neighbors import kneighbors_graph
 
-from subclust.numerics import nearest_neighbors, sparse_codes, strongest_products, unit_rows
+from subclust.numerics import (
+    nearest_neighbors,
+    sparse_codes,
+    squared_distances,
+    strongest_products,
+    unit_rows,
+)
 from subclust.numerics._coding import _Problem, _sketches
 from subclust.testing import unions_of_subspaces
 
@@ -92,6 +98,16 @@ def test_long_codes_of_wide_samples_are_optimal_to_one_percent(affine, monkeypat
     weights = 0.01 + 0.01 * (1 - memberships @ memberships.T)
     assert worst_violation(samples, codes, weights, affine) < 0.012
     assert not affine or np.allclose(codes.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize("concentration", [0.003, 0.05])
+def test_codes_are_optimal_with_many_nearly_hard_memberships(concentration):
+    rng = np.random.default_rng(0)
+    samples = unit_rows(rng.normal(size=(400, 12)))
+    memberships = rng.dirichlet(np.full(40, concentration), 400)
+    codes = sparse_codes(samples, 0.02, memberships=memberships, beta=0.2)
+    weights = 0.02 + 0.2 * squared_distances(memberships, memberships)
+    assert worst_violation(samples, codes, weights) < 1e-3
 
 
 def test_parallel_and_zero_samples(union):
