@@ -146,6 +146,10 @@ def test_ids_and_labels_are_not_features(load, content, has_ids, has_labels):
         ("NO,refractive index,y\n", X),
         ("Vgs (V),Id (mA),target\n", X),
         ("index,ID,class\n", X),
+        (
+            "w," * 150 + "IDS,class" + ",w" * 150 + "\n",
+            np.random.default_rng(1).poisson(1, (30, 302)),
+        ),
     ],
 )
 def test_clean_numbers_just_work(load, header, values):

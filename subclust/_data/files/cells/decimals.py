@@ -39,9 +39,12 @@ def _short(
     """Up to 15 digits and a power of ten are exact as floats, so their quotient rounds right."""
     for k in range(len(cells)):
         start, stop = np.int64(bounds[cells[k]]), np.int64(bounds[cells[k] + 1]) - 1
-        if not left[k] or not 0 < stop - start <= 15:
+        if not left[k] or stop - start > 15:
             continue
-        stop -= letters[stop - 1] == 13  # a carriage return
+        stop -= start < stop and letters[stop - 1] == 13  # a carriage return
+        if stop - start > 1 and letters[start] == 34 and letters[stop - 1] == 34:  # quotes
+            start, stop = start + 1, stop - 1
+        left[k] = start < stop
         negative, whole, scale, digits = letters[start] == 45, 0, 0, 0
         for place in range(start + negative, stop):
             letter: Any = np.int64(letters[np.uint64(place)])

@@ -43,8 +43,8 @@ class Svmlight(FileFormat):
     suffixes: ClassVar[tuple[str, ...]] = (".libsvm", ".svmlight")
 
     def recognises(self, path: Path, start: bytes) -> bool:
-        # Without the last word, which may be cut short.
-        lines = re.sub(rb"\S{1,40}\Z", b"", start_as_utf8(start)).splitlines()
+        text = start_as_utf8(start)
+        lines = text[: max(text.rfind(b" "), text.rfind(b"\n"))].splitlines()  # whole words only
         lines = [bare for line in lines if (bare := line.partition(b"#")[0].strip())][:50]
         pairs = [line for line in lines if b":" in line and _SVMLIGHT.fullmatch(line)]
         return 2 * len(pairs) > sum(len(line.split()) > 1 or b"," in line for line in lines)

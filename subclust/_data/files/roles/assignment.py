@@ -20,6 +20,8 @@ from .columns import (
 from .doubts import refuse_doubtful_edges
 from .names import Hint, comparable, hint_of, names_a_role
 
+_EDGE = 100
+
 
 @attrs.frozen
 class Roles:
@@ -43,7 +45,11 @@ def assign_roles(
     free = [j for j in everything if j not in taken]
 
     coordinates = _coordinates(columns)
-    hints = {j: _hint(columns, j, empty) for j in free if j not in coordinates and j not in sure}
+    # Amid hundreds of genes or words, one that is named IDS or "class" is a feature like the rest.
+    titled = sorted(
+        {*free[:_EDGE], *free[-_EDGE:], *(j for j in free if j in columns.texts)} - sure
+    )
+    hints = {j: _hint(columns, j, empty) for j in titled if j not in coordinates}
     id_like = [] if is_none(options.ids) else _with(hints, Hint.ID, Hint.MAYBE_ID)
     label_like = [] if is_none(options.labels) else _with(hints, Hint.LABEL, Hint.MAYBE_LABEL)
     named = {*id_like, *label_like, known}
@@ -85,7 +91,7 @@ def assign_roles(
             f"Left out of the features: {listing(described)}."
             + (" Set data.labels if one holds the true labels." if offer else "")
         )
-    if kept := [j for j in features if j not in sure and names_a_role(columns.name(j))]:
+    if kept := [j for j in sorted({*titled} & {*features}) if names_a_role(columns.name(j))]:
         described = (columns.describe(j) for j in kept)
         notes.append(f"Kept as a feature: {listing(described)}. data.ignore leaves one out.")
     return Roles(features, ids, labels, known)

@@ -48,7 +48,6 @@ _PATTERNS = {
         serial files? paths? image item nummer"""
     ),
 }
-_NUMBERED = re.compile("id|label|class|unnamed", re.IGNORECASE)
 
 
 def comparable(name: str) -> str:
@@ -60,9 +59,6 @@ def comparable(name: str) -> str:
 def hint_of(name: str) -> Hint | None:
     if name == "#":
         return Hint.MAYBE_ID
-    # Numbered names, such as pixel7, are the many columns of a wide table.
-    if name[-1:].isdigit() and not _NUMBERED.search(name):
-        return None
     if re.search(r"[(\[](?!\d)[^ ]{1,6}[)\]]$", name):  # a unit, as in Id (mA)
         return None
     spellings = comparable(name), comparable(name.lower())

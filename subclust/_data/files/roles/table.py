@@ -70,12 +70,12 @@ def _transposed(
     head = np.array([(row.cells + [""] * layout.width)[: layout.width] for row in top], object)
     titles = [""] * layout.width if layout.header is None else layout.header.cells
     starts = sheet.firsts[layout.body]
-    sample = sheet.text(
-        spread(starts, max(12, 5000 // layout.width))[:, None] + range(layout.width)
-    )
     used = [j for j in range(layout.width) if titles[j] or any(sheet.text(starts + j))]
     # What stands among the leading text, or has a title like "length", describes the features.
-    texts = [j for j in used if any(sample[:, j]) and not holds_numbers(sample[:, j])]
+    sample = sheet.text(spread(starts, 12)[:, None] + np.array(used)).T
+    cells = dict(zip(used, sample, strict=True))
+    cells |= {j: sheet.text(spread(starts, 500) + j) for j in used[:8] + used[-8:]}
+    texts = [j for j in used if any(cells[j]) and not holds_numbers(cells[j])]
     leading = max((j for j in texts if j < min(8, layout.width // 2)), default=-1)
     ignored = [name for name in as_list(options.ignore) if name in titles]
     aside = {*texts, *(j for j in used if j < leading or titles[j] in ignored)}

@@ -36,9 +36,8 @@ def variables_dataset(
         name = _resolve(variables, "variable", options.variable, file)
     array, source = variables[name], f"{name} in {file}" if name else file
     check_form(array, source)
-    if options.samples == "pixels" or (
-        options.samples is None and name == "cube" and array.ndim == 3
-    ):
+    is_cube = options.samples is None and name == "cube" and array.ndim == 3
+    if is_cube or options.samples == "pixels":
         return pixels_dataset(variables, name, source, chosen, options, notes)
     spoken_for = (name, chosen["ids"], chosen["known"], "feature_names", "image_size")
     others = {k: v for k, v in variables.items() if k not in spoken_for}
@@ -48,19 +47,14 @@ def variables_dataset(
     if chosen["labels"] is None and type(options.labels) is not int:
         # Labels show which way the samples lie, even to someone who does not want them.
         chosen["labels"] = _find_labels(others, lengths, source, array, options.labels is None)
-    vectors = {
-        role: _fitting(variables, chosen[role], lengths, source, array, role) for role in _ROLES
-    }
-    guide = next((vector for vector in vectors.values() if vector is not None), None)
+    if options.labels is None and hint_of(_leaf(chosen["known"] or "")) in _LABEL_HINTS:
+        chosen["labels"] = chosen["labels"] or chosen["known"]
+    vectors = (_fitting(variables, chosen[role], lengths, source, array, role) for role in _ROLES)
+    guide = next((vector for vector in vectors if vector is not None), None)
     # A vector without a telling name may as well describe the bands of a cube.
-    is_sure = guide is not None and (
-        len(guide) == array.shape[0] or hint_of(_leaf(chosen["labels"] or "y"))
-    )
-    if (
-        options.samples is None
-        and array.ndim == 3
-        and not (is_sure or (guide is not None and options.labels))
-    ):
+    is_named = options.labels or hint_of(_leaf(chosen["labels"] or ""))
+    is_sure = guide is not None and (is_named or len(guide) == array.shape[0])
+    if options.samples is None and array.ndim == 3 and not is_sure:
         require_stack(array.shape, name, source, others, in_rows)
     if options.samples:
         in_columns = options.samples == "columns"
