@@ -15,11 +15,13 @@ from ..numerics import thread_map
 from ..numerics._spectral import fill_empty_clusters
 from .blocks import dense, fingerprints, map_blocks
 from .count import count_scores
+from .frame import Frames
 from .loop import FrameSurvey, frames_for, run_recipe
 from .predictor import Predictor, fit_densities
 from .size import choose_landmarks, fitted_count
 from .subspaces import fit_subspace, lacks_structure
 
+_COUNT_RANK = 100
 _log = logging.getLogger("subclust")
 
 
@@ -53,7 +55,7 @@ def fit(
     scores = None
     if n_clusters is None:
         scores = count_scores(
-            recipe.counter, FrameSurvey(frames_for(recipe, samples, rows, 1)), count_rng
+            recipe.counter, FrameSurvey(Frames(samples, rows, _COUNT_RANK)), count_rng
         )
         n_clusters = max(scores, key=scores.__getitem__)
 
