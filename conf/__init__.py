@@ -8,19 +8,21 @@ import yaml
 from subclust import hookimpl
 
 
+def _read(path: str) -> Any:
+    text = resources.files(__name__).joinpath(path).read_text("utf-8")
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
 def _files(group: str) -> dict[str, Any]:
-    files = sorted(resources.files(__name__).joinpath(group).iterdir(), key=lambda each: each.name)
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-    return {
-        file.name.removesuffix(".yaml"): yaml.load(file.read_text("utf-8"), loader)
-        for file in files
-        if file.name.endswith(".yaml")
-    }
+    names = sorted(file.name for file in resources.files(__name__).joinpath(group).iterdir())
+    return {name[:-5]: _read(f"{group}/{name}") for name in names if name.endswith(".yaml")}
 
 
 @hookimpl
 def subclust_recipes() -> dict[str, Any]:
-    return _files("algo")
+    return _files("algo") | {
+        name: keys | {"is_start": True} for name, keys in _read("starts.yaml").items()
+    }
 
 
 @hookimpl

@@ -9,9 +9,9 @@ from scipy import sparse
 from subclust import Affinity, LabelModel, LinearMap, State, TransformLearner, hookimpl, parameter
 from subclust.numerics import (
     cut_share,
+    embedding_labels,
     kmeans_labels,
     principal_directions,
-    spectral_labels,
     thin_svd,
     unit_mean_degree,
 )
@@ -64,7 +64,7 @@ class BinaryLabels(LabelModel):
     restarts: int = parameter(20, at_least=1)
 
     def assign(self, state: State) -> np.ndarray:
-        labels = spectral_labels(state.affinity, state.n_clusters, state.rng, self.restarts)
+        labels = embedding_labels(state.spectrum()[1], state.n_clusters, state.rng, self.restarts)
         return np.eye(state.n_clusters)[labels]
 
 

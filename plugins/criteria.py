@@ -1,6 +1,7 @@
 """Rules that rank starts without true labels."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import ClassVar
 
 import attrs
@@ -8,10 +9,12 @@ import numpy as np
 from scipy.special import gammaln
 
 from subclust import Criterion, State, Survey, hookimpl
-from subclust.numerics import graph_spectrum, thread_map, unit_rows
+from subclust.numerics import cut_share, thread_map, unit_rows
 
 _PRIOR_SCALES = 10.0 ** np.arange(-9, 1.6, 0.25)
 _EIGENVALUE_FLOOR = 0.01
+_CUT_FLOOR = 0.002
+_SIZE_FLOOR = 0.02
 
 
 @attrs.frozen
@@ -52,18 +55,97 @@ class Eigengap(Criterion):
         return thread_map(_eigenvalue_ratio, starts)
 
 
+@attrs.frozen
+class FlatEvidence(Criterion):
+    """The evidence for Gaussian clusters with means of their own, in a few principal directions."""
+
+    name: ClassVar[str] = "flats"
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
+        rank = int(np.clip(len(survey.samples) // (6 * starts[0].n_clusters), 2, 10))
+        points = survey.directions(rank, normalize=False, center=True)
+        scale = np.sqrt(np.mean(points**2) * points.shape[1]) or 1
+        return [
+            -log_evidence(points / scale, _labels(start), start.n_clusters, centred=True)
+            for start in starts
+        ]
+
+
+@attrs.frozen
+class CleanCut(Criterion):
+    """How much of its own graph a start cuts, against the cost λ_{K+1} of one more cut."""
+
+    name: ClassVar[str] = "cut"
+    across_views: ClassVar[bool] = True
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
+        def cost(start: State) -> float:
+            if start.affinity is None or len(start.samples) == start.n_clusters:
+                return 0.0
+            cut = cut_share(start.affinity, np.asarray(start.memberships))
+            # Beyond 1, the next eigenvalue belongs to a stray sample or to a bipartite piece.
+            following = min(1, start.spectrum()[0][-1])
+            return float(np.log((cut + _CUT_FLOOR) / (following + _CUT_FLOOR)))
+
+        return thread_map(cost, starts)
+
+
+@attrs.frozen
+class Agreement(Criterion):
+    """Minus the mean cube of a start's normalised mutual information with each other start.
+
+    Starts go wrong in different ways, but are right in the same way. The cube counts near copies.
+    """
+
+    name: ClassVar[str] = "agreement"
+    across_views: ClassVar[bool] = True
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
+        labels, n_clusters = [_labels(start) for start in starts], starts[0].n_clusters
+        own = [_entropy(each) for each in labels]
+        shared = np.zeros((len(starts), len(starts)))
+        for i, j in combinations(range(len(starts)), 2):
+            joint = _entropy(labels[i] * n_clusters + labels[j])
+            shared[i, j] = shared[j, i] = 2 - 2 * joint / (own[i] + own[j]) if joint else 1
+        return list(-np.sum(shared**3, axis=1) / max(1, len(starts) - 1))
+
+
+@attrs.frozen
+class Balance(Criterion):
+    """Minus the mean log size of the clusters: a graph is easily cut by setting a few aside."""
+
+    name: ClassVar[str] = "balance"
+    across_views: ClassVar[bool] = True
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
+        sizes = (np.bincount(_labels(start), minlength=start.n_clusters) for start in starts)
+        return [float(-np.mean(np.log(each / each.mean() + _SIZE_FLOOR))) for each in sizes]
+
+
+def _labels(start: State) -> np.ndarray:
+    return np.argmax(np.asarray(start.memberships), axis=1)
+
+
+def _entropy(labels: np.ndarray) -> float:
+    counts = np.bincount(labels)
+    shares = counts[counts > 0] / len(labels)
+    return float(-shares @ np.log(shares))
+
+
 def _surprises(samples: np.ndarray, starts: Sequence[State]) -> list[float]:
     def surprise(start: State) -> float:
-        labels = np.argmax(np.asarray(start.memberships), axis=1)
-        return -log_evidence(samples, labels, start.n_clusters)
+        return -log_evidence(samples, _labels(start), start.n_clusters)
 
     return thread_map(surprise, starts)
 
 
-def log_evidence(samples: np.ndarray, labels: np.ndarray, n_clusters: int) -> float:
+def log_evidence(
+    samples: np.ndarray, labels: np.ndarray, n_clusters: int, centred: bool = False
+) -> float:
     """Log marginal likelihood a sample, up to a constant, of zero-mean Gaussian clusters.
 
     Each covariance has the prior inverse-Wishart(g·I, n_features + 1), with the likeliest g.
+    With `centred`, each cluster has a mean of its own, which costs it one sample.
     """
     n_samples, width = samples.shape
     total = np.zeros(len(_PRIOR_SCALES))
@@ -73,21 +155,24 @@ def log_evidence(samples: np.ndarray, labels: np.ndarray, n_clusters: int) -> fl
         size = len(block)
         if not size:
             return -np.inf
+        total += size * np.log(size / n_samples)
+        if centred:
+            total -= width / 2 * np.log(size)
+            block, size = block - block.mean(axis=0), size - 1
         energies = np.linalg.eigvalsh(block.T @ block if width < size else block @ block.T)
         volume = np.log1p(np.maximum(energies, 0)[:, None] / _PRIOR_SCALES).sum(axis=0)
         total -= (width + 1 + size) / 2 * volume + size * width / 2 * np.log(_PRIOR_SCALES)
         total += np.sum(gammaln(halves + size / 2) - gammaln(halves))
-        total += size * np.log(size / n_samples)
     return float(total.max() / n_samples)
 
 
 def _eigenvalue_ratio(start: State) -> float:
     if start.affinity is None or len(start.samples) == start.n_clusters:
         return 1.0
-    values = graph_spectrum(start.affinity, start.n_clusters + 1)[0] + _EIGENVALUE_FLOOR
+    values = start.spectrum()[0] + _EIGENVALUE_FLOOR
     return float(values[-2] / values[-1])
 
 
 @hookimpl
 def subclust_extensions() -> list[type]:
-    return [FineEvidence, CoarseEvidence, Eigengap]
+    return [FineEvidence, CoarseEvidence, FlatEvidence, Eigengap, CleanCut, Agreement, Balance]

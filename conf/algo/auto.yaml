@@ -1,45 +1,14 @@
-description: Try 28 starts, let the best five vote without labels, and refine with DTL-FSSC.
+description: The default's race with more views, starts and samples, and more voters.
 # Not based on dtl_fssc, so that no preset ever reaches it.
-representation: {name: weighted_l1}
+view: auto
+center: auto
+lift: auto
+normalize: auto
+representation: {name: weighted_l1, local: true}
 affinity: {name: symmetric, anchor: null}
 labels: {name: fuzzy, max_steps: 5}
 transform: {name: dtl}
 rounds: 3
-selection: {fine: 3, coarse: 1, eigengap: 2, voters: 5}
-start:
-  - representation: {name: ridge, dimension: [1, 2]}
-    affinity: {name: doubly_stochastic, n_neighbors: [4, 10]}
-    labels: &spectral {name: binary, restarts: 5}
-  - representation: {name: ridge, dimension: [4, 8]}
-    affinity: {name: doubly_stochastic}
-    labels: *spectral
-  - center: true
-    representation: {name: ridge, dimension: [1, 2], signs: positive}
-    affinity: {name: doubly_stochastic, n_neighbors: [4, 10, 24]}
-    labels: *spectral
-  - normalize: false
-    representation: {name: ridge, dimension: 4}
-    affinity: {name: doubly_stochastic}
-    labels: *spectral
-  - normalize: false
-    center: true
-    lift: 1.0
-    representation: {name: shape, dimension: [2, 2.5, 3, 3.5, 4, 5]}
-    affinity: {name: symmetric, power: 8}
-    labels: *spectral
-  - normalize: false
-    center: true
-    lift: 1.0
-    representation: {name: shape, dimension: [1.5, 3], keep: 12}
-    affinity: {name: symmetric, power: 4}
-    labels: *spectral
-  - representation: {name: shape, dimension: [2, 4, 7, 10], keep: 12}
-    affinity: {name: symmetric, power: 4}
-    labels: *spectral
-  - normalize: false
-    representation: {name: shape, dimension: [7, 10], keep: 12}
-    affinity: {name: symmetric, power: 4}
-    labels: *spectral
-  - representation: {name: weighted_l1}
-    affinity: {name: symmetric}
-    labels: *spectral
+selection: {rule: race, thorough: true, voters: 5}
+start: [bearings, details, faint_subspaces, neighbors, regions, flats, cones, small_subspaces,
+        large_subspaces, lines, planes, centroids, main_bearings, sparse_subspaces, bright_subspaces, rigid_motions]

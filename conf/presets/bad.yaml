@@ -1,9 +1,15 @@
 # Binary Alphadigits. Tuned on draws of seed 1000.
 dtl_fssc:
+  view: none
+  rounds: 3
+  lift: 0.0
+  center: false
+  normalize: true
+  representation: {local: false}
   affinity: {anchor: 0.0}
   labels: {barrier: 0.35, max_steps: 30}
   max_rank: 50
-  selection: {fine: 1, coarse: 0, eigengap: 0, voters: 1}
+  selection: {rule: ranks, fine: 1, coarse: 0, eigengap: 0, voters: 1}
   start:
     - representation: {name: ridge, dimension: [1, 2]}
       affinity: {name: doubly_stochastic, n_neighbors: 4}

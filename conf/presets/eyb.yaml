@@ -1,10 +1,15 @@
 # Extended Yale B. Tuned on draws of seed 1000.
 dtl_fssc:
-  representation: {alpha: 0.05, beta: 0.1}
+  view: none
+  rounds: 3
+  lift: 0.0
+  center: false
+  normalize: true
+  representation: {alpha: 0.05, beta: 0.1, local: false}
   affinity: {anchor: 0.0}
   labels: {barrier: 0.1, max_steps: 30}
   max_rank: 15K
-  selection: {fine: 1, coarse: 0, eigengap: 1}
+  selection: {rule: ranks, fine: 1, coarse: 0, eigengap: 1}
   start:
     - representation: {name: shape, dimension: [4, 7, 10], keep: 12}
       affinity: {name: symmetric, power: 4}

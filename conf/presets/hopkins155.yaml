@@ -1,13 +1,16 @@
 # Hopkins 155. The set has no draws, so these were tuned on the sequences that they are reported on.
 dtl_fssc:
-  representation: {alpha: 0.0003, beta: 0.003, relative: false, affine: true}
+  view: none
+  rounds: 3
+  lift: 0.0
+  representation: {alpha: 0.0003, beta: 0.003, relative: false, affine: true, local: false}
   affinity: {anchor: 0.5}
   labels: {barrier: 0.05, max_steps: 30}
   transform: {fidelity: 300, barrier: 0.001}
   normalize: false
   center: true
   max_rank: 15K
-  selection: {fine: 1, coarse: 1, eigengap: 1}
+  selection: {rule: ranks, fine: 1, coarse: 1, eigengap: 1}
   start:
     normalize: false
     center: true

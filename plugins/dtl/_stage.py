@@ -45,6 +45,10 @@ class Dtl(TransformLearner):
     """
 
     name: ClassVar[str] = "dtl"
+    reference: ClassVar[str] = (
+        "Wen, Hou, Wu and Jiao, Discriminative Transformation Learning for Fuzzy Sparse "
+        "Subspace Clustering"
+    )
     needs: ClassVar[tuple[str, ...]] = ("representation",)
     default_rounds: ClassVar[int] = 3
 

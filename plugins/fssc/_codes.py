@@ -1,13 +1,18 @@
 """The coding step."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from subclust import SelfRepresentation, State, parameter
-from subclust.numerics import largest_correlations, require_nonzero, sparse_codes
+from subclust.numerics import (
+    code_without_copies,
+    largest_correlations,
+    require_nonzero,
+    sparse_codes,
+)
 
 
 @attrs.frozen
@@ -24,25 +29,64 @@ class WeightedL1(SelfRepresentation):
         No code is then zero while α is below 1.
     affine : bool
         Make each code sum to 1.
+    local : bool
+        Code each sample on its neighbours in the start's graph only, if there is one. That keeps
+        the start's geometry, and takes time linear in N. Affine codes are never local.
     """
 
     name: ClassVar[str] = "weighted_l1"
+    reference: ClassVar[str] = (
+        "Wen, Hou, Wu and Jiao, Discriminative Transformation Learning for Fuzzy Sparse "
+        "Subspace Clustering"
+    )
 
     alpha: float = parameter(0.1, above=0)
     beta: float = parameter(0.002, at_least=0)
     relative: bool = parameter(True)
     affine: bool = parameter(False)
+    local: bool = parameter(False)
 
     def represent(self, state: State) -> sparse.csr_array:
-        scales = largest_correlations(state.features) if self.relative else np.ones(1)
+        features, memberships, earlier = state.features, state.memberships, state.representation
+        if self.local and not self.affine and state.start_affinity is not None:
+            return self._code(
+                features, memberships, earlier, sparse.csr_array(state.start_affinity)
+            )
+
+        def code(rows: np.ndarray, start: Any) -> sparse.csr_array:
+            return self._code(
+                features[rows], None if memberships is None else memberships[rows], start
+            )
+
+        return code_without_copies(
+            code, features, state.n_clusters, start=earlier, affine=self.affine
+        )
+
+    def _code(
+        self, features: np.ndarray, memberships: np.ndarray | None, start: Any, among: Any = None
+    ) -> sparse.csr_array:
+        scales = _largest_products(features, among) if self.relative else np.ones(1)
         codes = sparse_codes(
-            state.features,
+            features,
             self.alpha * scales,
-            memberships=state.memberships,
+            memberships=memberships,
             beta=self.beta * scales.mean(),
             affine=self.affine,
-            start=state.representation,
+            start=start,
+            among=among,
         )
         if scales.any():  # mutually orthogonal samples have zero codes under any penalty
             require_nonzero(codes, f"lower representation.alpha from {self.alpha}")
         return codes
+
+
+def _largest_products(features: np.ndarray, among: sparse.csr_array | None) -> np.ndarray:
+    """Each sample's largest |inner product| with another, or that with its closest neighbour."""
+    if among is None:
+        return largest_correlations(features)
+    owners = np.repeat(np.arange(len(features)), np.diff(among.indptr))
+    strongest, closest = np.zeros(len(features)), np.arange(len(features))
+    np.maximum.at(strongest, owners, among.data)
+    best = among.data == strongest[owners]
+    closest[owners[best]] = among.indices[best]
+    return np.abs(np.einsum("ij,ij->i", features, features[closest]))

@@ -19,7 +19,8 @@ Step = tuple[np.ndarray, float, float]
 class FuzzyLabels(LabelModel):
     """Memberships that are smooth on the graph, with a log-det barrier that keeps K clusters.
 
-    It continues from the current memberships, or from spectral labels if there are none.
+    It continues from the current memberships, or from spectral labels if there are none. The rows
+    of known samples stay as they are.
 
     Parameters
     ----------
@@ -36,6 +37,10 @@ class FuzzyLabels(LabelModel):
     """
 
     name: ClassVar[str] = "fuzzy"
+    reference: ClassVar[str] = (
+        "Wen, Hou, Wu and Jiao, Discriminative Transformation Learning for Fuzzy Sparse "
+        "Subspace Clustering"
+    )
     needs: ClassVar[tuple[str, ...]] = ("affinity",)
 
     barrier: float | None = parameter(None, above=0)
@@ -55,7 +60,9 @@ class FuzzyLabels(LabelModel):
         weight = self.barrier or _fitting_barrier(graph, best)
         if self.relative or self.barrier is None:
             graph, weight = unit_mean_degree(graph), weight * len(best) / n_clusters
-        problem = _Problem(sparse.diags_array(graph.sum(axis=1)) - graph, weight)
+        held = np.flatnonzero(best.argmax(axis=1) == state.known) if state.known is not None else []
+        laplacian = sparse.diags_array(graph.sum(axis=1)) - graph
+        problem = _Problem(laplacian, weight, held, best[held])
         least = problem.evaluate(best)[0]
         steps = problem.admm(best) if self.solver == "admm" else problem.descend(best)
         for memberships, objective, residual in islice(steps, self.max_steps):
@@ -79,6 +86,14 @@ def _fitting_barrier(graph: Any, memberships: np.ndarray) -> float:
 class _Problem:
     laplacian: Any
     weight: float
+    held: Any = ()
+    held_memberships: Any = 0
+
+    def project(self, memberships: np.ndarray) -> np.ndarray:
+        projected = project_to_simplex(memberships)
+        if len(self.held):
+            projected[self.held] = self.held_memberships
+        return projected
 
     def evaluate(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient."""
@@ -96,7 +111,7 @@ class _Problem:
         length = 0.5 / (self.laplacian.diagonal().mean() or 1)
         failures = 0
         while failures < 50:
-            trial = project_to_simplex(memberships - length * gradient)
+            trial = self.project(memberships - length * gradient)
             move = trial - memberships
             bound = objective + np.vdot(gradient, move) + np.vdot(move, move) / (2 * length)
             trial_objective, trial_gradient = self.evaluate(trial)
@@ -124,7 +139,7 @@ class _Problem:
             left, values, right = np.linalg.svd(target, full_matrices=False)
             values = (values + np.sqrt(values**2 + 16 * self.weight)) / 4
             free = linalg.solve_triangular(factor, left * values @ right)
-            previous, memberships = memberships, project_to_simplex(free + dual)
+            previous, memberships = memberships, self.project(free + dual)
             dual += free - memberships
             residual = max(np.abs(free - memberships).max(), np.abs(previous - memberships).max())
             yield memberships, self.evaluate(memberships)[0], float(residual)

@@ -1,6 +1,7 @@
 """A recipe: stages and round counts."""
 
 import re
+from typing import Any
 
 import attrs
 
@@ -10,6 +11,8 @@ from .._interfaces.contracts import describe
 from .._interfaces.stages import INTERFACES, Stage
 from .registry import registry
 from .selection import Selection
+
+PREPARATION = {"normalize": True, "center": False, "lift": 0.0}
 
 _PER_CLUSTER = re.compile(r"(\d+(?:\.\d+)?)K")
 
@@ -22,14 +25,22 @@ class Recipe:
     transform: Stage
     start: tuple["Recipe", ...] = ()
     selection: Selection = attrs.Factory(Selection)
-    counter: str = parameter("eigengap")
+    counter: str = parameter("communities")
     rounds: int | None = parameter(None, at_least=1)
     inner_rounds: int = parameter(1, at_least=1)
     n_components: int | str | None = parameter(None, at_least=1)
-    normalize: bool = parameter(True)
-    center: bool = parameter(False)
-    lift: float = parameter(0.0, at_least=0)
+    normalize: bool | str = parameter(True, choices=("auto",))
+    center: bool | str = parameter(False, choices=("auto",))
+    lift: float | str = parameter(0.0, at_least=0, choices=("auto",))
     max_rank: int | str | None = parameter("auto", at_least=1)
+    view: str | tuple[Stage, ...] = ()
+    missing: str = parameter("refuse", choices=("refuse", "fill"))
+    strays: float = parameter(0.0, at_least=0, at_most=0.5)
+    smoothing: float | str = parameter("auto", at_least=0, choices=("auto",))
+    restart: bool = parameter(False)
+    # What a start is called, and what it does in words. Neither changes a result.
+    name: str | None = attrs.field(default=None, eq=False)
+    description: str | None = attrs.field(default=None, eq=False)
 
     def __attrs_post_init__(self) -> None:
         self.sizes(1)
@@ -47,6 +58,15 @@ class Recipe:
     def stages(self) -> list[Stage]:
         return [stage for group in INTERFACES if (stage := getattr(self, group)) is not None]
 
+    def following(self, start: "Recipe | None") -> "Recipe":
+        """With each `auto` among `normalize`, `center` and `lift` set as in the start."""
+        chosen: dict[str, Any] = {
+            key: plain if start is None else getattr(start.following(None), key)
+            for key, plain in PREPARATION.items()
+            if getattr(self, key) == "auto"
+        }
+        return attrs.evolve(self, **chosen) if chosen else self
+
     def sizes(self, n_clusters: int) -> tuple[int | None, int | None]:
         """`max_rank` and `n_components` as numbers."""
         components = _size("n_components", self.n_components, n_clusters)
@@ -57,7 +77,7 @@ class Recipe:
 
     def __str__(self) -> str:
         """The stages with the parameters that differ from their defaults."""
-        words = ["centred"] * self.center + ["lifted"] * bool(self.lift)
+        words = ["centred"] * (self.center is True) + ["lifted"] * (self.lift not in (0, "auto"))
         words += ["unnormalised"] * (not self.normalize)
         for stage in (self.representation, self.affinity, self.labels):
             if stage is not None:
@@ -71,7 +91,7 @@ class Recipe:
         return " ".join(words)
 
 
-KEYS = tuple(field.name for field in attrs.fields(Recipe))
+KEYS = tuple(field.name for field in attrs.fields(Recipe) if field.eq)
 
 
 def _size(key: str, value: int | str | None, n_clusters: int) -> int | None:

@@ -86,7 +86,10 @@ def _offers(plugin: object) -> list[tuple[str, str, Any]]:
     for classes in manager.hook.subclust_datasets():
         offers += [_offer(cls, (DataSource,)) for cls in classes]
     for recipes in manager.hook.subclust_recipes():
-        offers += [("algo", _checked_name(name), dict(keys)) for name, keys in recipes.items()]
+        offers += [
+            ("start" if keys.get("is_start") else "algo", _checked_name(name), dict(keys))
+            for name, keys in recipes.items()
+        ]
     for classes in manager.hook.subclust_extensions():
         offers += [_offer(cls, tuple(EXTENSIONS)) for cls in classes]
     for presets in manager.hook.subclust_presets():

@@ -9,17 +9,27 @@ from .._errors import SubclustError, unknown_name
 from .._interfaces.component import Component, parameter, plain
 from .registry import registry
 
-_DEFAULT_WEIGHTS = {"fine": 2.0, "coarse": 1.0, "eigengap": 1.0}
+DEFAULT_WEIGHTS = {
+    "ranks": {"fine": 2.0, "coarse": 1.0, "eigengap": 1.0},
+    "race": {"agreement": 4.0, "balance": 2.0, "cut": 1.0, "fine": 1.0, "flats": 1.0},
+}
 
 
 @attrs.frozen
 class Selection(Component):
-    """Rank the starts by each criterion, add the ranks with `weights`, and let the best vote."""
+    """Judge the starts by each criterion, add the verdicts with `weights`, and let the best vote.
+
+    The rule "ranks" runs every start on all samples, and adds their ranks. "race" adds the costs
+    themselves, and tries the starts on a subsample first. A `thorough` race takes a larger
+    subsample, tries the slow views too, and drops no view early.
+    """
 
     group: ClassVar[str] = "selection"
 
-    weights: Mapping[str, float] = attrs.Factory(_DEFAULT_WEIGHTS.copy)
+    weights: Mapping[str, float] = attrs.Factory(DEFAULT_WEIGHTS["ranks"].copy)
     voters: int = parameter(3, at_least=1)
+    rule: str = parameter("ranks", choices=tuple(DEFAULT_WEIGHTS))
+    thorough: bool = parameter(False)
 
     @classmethod
     def of(cls, settings: Any) -> "Selection":
@@ -36,7 +46,10 @@ class Selection(Component):
             if type(weight) not in (int, float) or not 0 <= weight < float("inf"):
                 raise SubclustError(f"selection.{key} must be a number from 0 up, not {weight!r}.")
         given = {key: settings[key] for key in fields if key in settings}
-        return cls(_DEFAULT_WEIGHTS | weights, **given)
+        plain_selection = cls(**given)
+        return attrs.evolve(
+            plain_selection, weights=DEFAULT_WEIGHTS[plain_selection.rule] | weights
+        )
 
     def settings(self) -> dict[str, Any]:
         fields = attrs.asdict(self)

@@ -23,7 +23,7 @@ def merge(settings: Settings, changes: Settings) -> dict[str, Any]:
     """Apply changes. Naming another stage swaps it whole; anything else keeps its parameters."""
     merged = dict(settings)
     for key, change in changes.items():
-        if key not in (*KEYS, "base", "description", "reference"):
+        if key not in (*KEYS, "base", "name", "is_start", "description", "reference"):
             raise unknown_name("setting", key, KEYS)
         if key in (*INTERFACES, "selection"):
             old, change = _as_mapping(merged.get(key)), _as_mapping(change)
@@ -42,14 +42,47 @@ def resolve(recipe: str | Settings, preset: str | None = None, depth: int = 0) -
     """A recipe's settings on top of those of its `base`, each with its part of the preset."""
     if depth > _MAX_DEPTH:
         raise SubclustError("A recipe is its own base or start: break the circle.")
-    own = registry().find("algo", recipe) if isinstance(recipe, str) else recipe
-    settings = merge(resolve(own["base"], preset, depth + 1) if "base" in own else {}, own)
+    own = _named(recipe) if isinstance(recipe, str) else recipe
+    base = resolve(own["base"], preset, depth + 1) if "base" in own else {}
+    settings = merge({key: base[key] for key in base if key in KEYS}, own)
     settings.pop("base", None)
+    if isinstance(recipe, str) and depth:
+        settings["name"] = recipe
     if preset is not None and isinstance(recipe, str):
         if preset not in (presets := registry().presets()):
             raise unknown_name("preset", preset, presets)
         settings = merge(settings, presets[preset].get(recipe, {}))
     return settings
+
+
+def _named(name: str) -> Settings:
+    starts = registry().groups["start"]
+    found: Settings = starts[name].item if name in starts else registry().find("algo", name)
+    return found
+
+
+def build_views(given: Any) -> Any:
+    """ "auto", or the candidates: the identity for "none", and no candidate for "none" alone."""
+    if isinstance(given, str) and given == "auto":
+        return given
+    listed = list(given) if isinstance(given, list | tuple) else [given]
+    views = {name for name, e in registry().groups["transform"].items() if e.item.is_view}
+    for each in listed:
+        if isinstance(each, str) and each not in (*views, "none", "identity"):
+            raise unknown_name("view", each, [*views, "none", "auto"])
+    built = tuple(build_stage("transform", each) for each in listed)
+    for view in built:
+        if not (view.is_view or view_name(view) == "none"):
+            raise SubclustError(
+                f"{describe(view)} is no view: choose from {', '.join(sorted(views))}, or set "
+                "is_view = True on its class."
+            )
+    return () if all(view_name(view) == "none" for view in built) else built
+
+
+def view_name(view: Any) -> str:
+    name = describe(view).partition("=")[2]
+    return "none" if name == "identity" else name
 
 
 def build_stage(group: str, given: Any) -> Any:
@@ -78,12 +111,21 @@ def build_recipe(settings: Settings, preset: str | None = None, depth: int = 0) 
     values.setdefault("labels", "binary")
     for group in INTERFACES:
         values[group] = build_stage(group, values.get(group))
+    values["view"] = build_views(values.get("view"))
+    if depth:
+        values |= {key: settings.get(key) for key in ("name", "description")}
     values["selection"] = Selection.of(values.get("selection") or {})
     values["start"] = tuple(
         build_recipe(variant, preset, depth + 1)
         for start in _listed(values.get("start"))
         for variant in _grid(resolve(start, preset, depth + 1))
     )
+    for start in values["start"]:
+        # A start inherits `auto` from the default recipes, and then works in its parent's view.
+        if start.view not in ((), "auto"):
+            raise SubclustError(
+                "A start works in its recipe's view: set view on the recipe itself."
+            )
     return Recipe(**values)
 
 
@@ -111,14 +153,22 @@ def _grid(settings: Settings) -> list[dict[str, Any]]:
         for change in changes:
             variant = merge(variant, change)
         variants.append(variant)
+    if len(variants) > 1:  # the name would stand for them all
+        variants = [{**variant, "name": None} for variant in variants]
     return variants
 
 
 def to_settings(recipe: Recipe) -> dict[str, Any]:
     """Plain values with every default spelt out: `build_recipe` gives the recipe back."""
-    settings = parameters_of(recipe)
+    settings = {k: v for k, v in parameters_of(recipe).items() if k in KEYS or v is not None}
     for stage in recipe.stages:
-        settings[stage.group] = {"name": describe(stage).partition("=")[2], **parameters_of(stage)}
+        settings[stage.group] = _stage_settings(stage)
+    if not isinstance(recipe.view, str):
+        settings["view"] = [_stage_settings(view) for view in recipe.view] or "none"
     settings["selection"] = recipe.selection.settings()
     settings["start"] = [to_settings(start) for start in recipe.start]
     return settings
+
+
+def _stage_settings(stage: Any) -> dict[str, Any]:
+    return {"name": describe(stage).partition("=")[2], **parameters_of(stage)}

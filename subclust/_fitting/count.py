@@ -1,20 +1,60 @@
 """Asking the recipe's counter for the number of clusters."""
 
+import attrs
 import numpy as np
 
 from .._assembly.registry import registry
 from .._errors import SubclustError
-from .._interfaces.extensions import Survey
+from .frame import Frames
+from .loop import FrameSurvey
+from .progress import report, reported_map
+from .race import Field
+from .result import Request
+from .views import View
 
 _SMALLEST_CLUSTER = 5
+_SAMPLES = 1500
+_SAMPLES_PER_CLUSTER = 10
+_RANK = 200
+_NEAR_TIE = 0.015
 
 
-def count_scores(counter: str, survey: Survey, rng: np.random.Generator) -> dict[int, float]:
-    counts = range(1, max(1, len(survey.samples) // _SMALLEST_CLUSTER) + 1)
-    scores = registry().find("counter", counter)().scores(survey, counts, rng)
-    if not scores or not all(count in counts for count in scores):
+def count_clusters(
+    request: Request, field: Field, rng: np.random.Generator
+) -> tuple[int, dict[int, float] | None]:
+    """The number of clusters, and the evidence for each count if there was a choice."""
+    if request.n_clusters is not None:
+        return request.n_clusters, None
+    fewest, name = request.fewest_clusters, request.recipe.counter
+    subset = field.subsample(max(_SAMPLES, _SAMPLES_PER_CLUSTER * fewest), rng)
+    most = len(field.rows if subset is None else subset) // _SMALLEST_CLUSTER
+    counts = range(
+        fewest, max(fewest, min(most, request.counts[-1] if request.counts else most)) + 1
+    )
+    if len(counts) == 1:
+        return fewest, {fewest: 0.0}
+    # The count sees the same directions whatever the recipe keeps of them.
+    neutral = attrs.evolve(field, recipe=attrs.evolve(field.recipe, max_rank=_RANK))
+
+    def survey(view: View) -> FrameSurvey:
+        frames = neutral.enter(view, 1, subset)[1]
+        return FrameSurvey(Frames(frames.samples, frames.rows, _RANK))
+
+    surveys = reported_map("computing views", survey, field.views)
+    report("counting the clusters")
+    found = registry().find("counter", name)().scores(surveys, counts, rng)
+    if not found or not all(count in counts for count in found):
         raise SubclustError(
-            f"counter={counter} scored no count, or one outside {counts[0]} to {counts[-1]}: "
+            f"counter={name} scored no count, or one outside {counts[0]} to {counts[-1]}: "
             "set n_clusters, or report this to its author."
         )
-    return {int(count): float(score) for count, score in scores.items()}
+    scores = {int(count): float(found[count]) for count in sorted(found)}
+    return max(scores, key=scores.__getitem__), scores
+
+
+def rival_count(scores: dict[int, float] | None) -> int | None:
+    """The second-best count, if it is nearly tied with the best."""
+    if not scores or len(scores) < 2:
+        return None
+    best, second = sorted(scores, key=scores.__getitem__, reverse=True)[:2]
+    return second if scores[best] - scores[second] < _NEAR_TIE * abs(scores[best]) else None

@@ -32,8 +32,14 @@ class Frame:
 class Frames:
     """One data set's frames. Starts that prepare it alike share one decomposition."""
 
-    def __init__(self, samples: np.ndarray, rows: np.ndarray, largest_rank: int) -> None:
-        self.samples, self.rows = samples, rows
+    def __init__(
+        self,
+        samples: np.ndarray,
+        rows: np.ndarray,
+        largest_rank: int,
+        known: np.ndarray | None = None,
+    ) -> None:
+        self.samples, self.rows, self.known = samples, rows, known
         self._largest_rank = largest_rank
         peak = np.abs(samples).max() or 1.0
         # Root-mean-square length 1, by a route on which 1e±150 neither overflows nor vanishes.
@@ -42,7 +48,8 @@ class Frames:
         self._lock = Lock()
 
     def subset(self, positions: np.ndarray) -> "Frames":
-        return Frames(self.samples[positions], self.rows[positions], self._largest_rank)
+        known = None if self.known is None else self.known[positions]
+        return Frames(self.samples[positions], self.rows[positions], self._largest_rank, known)
 
     def get(
         self, rank: int | None, normalize: bool = True, center: bool = False, lift: float = 0.0

@@ -10,9 +10,11 @@ from .._assembly.recipe import Recipe
 from .._assembly.settings import build_recipe
 from .._interfaces.contracts import apply_stage, read_only
 from .._interfaces.state import State
-from ..numerics import thread_map, unit_mean_degree, unit_rows
+from ..numerics import thread_map, unit_rows
 from .frame import Frame, Frames
-from .selection import rank, vote
+from .selection import Entry, Opening, summed_ranks, with_guesses
+
+Observer = Callable[[str, float, float], None]
 
 _CRITERIA_RANK = 15
 
@@ -24,7 +26,122 @@ class Outcome:
     state: State
     frame: Frame
     history: list[np.ndarray]
-    chosen_starts: list[str]
+    starts: list[Recipe]
+
+
+def run_recipe(
+    recipe: Recipe,
+    frames: Frames,
+    n_clusters: int,
+    rng: np.random.Generator,
+    opening: Opening | None = None,
+    observer: Observer | None = None,
+    on_round: Callable[[int, int], None] | None = None,
+    blind: bool = False,
+) -> Outcome:
+    """`opening` stands in for the recipe's starts, if they have run already.
+
+    A `blind` run does not see the known labels, so that they can judge it.
+    """
+    if opening is None and recipe.start:
+        opening = _best_of_starts(recipe, frames, n_clusters, rng, None if blind else frames.known)
+    recipe = recipe.following(opening and opening.starts[0])
+    frame, state = prepare(recipe, frames, n_clusters, rng)
+    state, history = (
+        attrs.evolve(state, observer=observer, known=None if blind else state.known),
+        [],
+    )
+    if opening:
+        state = _opened(state, opening)
+        history.append(opening.memberships.argmax(axis=1))
+    learner: Any = recipe.transform
+    rounds = recipe.rounds or learner.default_rounds
+    for done_rounds in range(rounds):
+        if on_round:
+            on_round(done_rounds, rounds)
+        if done_rounds and learner.default_rounds > 1:
+            state = _transform(recipe, state)
+        for _ in range(recipe.inner_rounds):
+            state = apply_stage(recipe.labels, connect(recipe, state))
+        history.append(np.argmax(np.asarray(state.memberships), axis=1))
+    return Outcome(state, frame, history, opening.starts if opening else [])
+
+
+def prepare(
+    recipe: Recipe, frames: Frames, n_clusters: int, rng: np.random.Generator
+) -> tuple[Frame, State]:
+    """The state before any clustering: prepared samples, under the transform's starting map."""
+    rank, components = recipe.sizes(n_clusters)
+    frame, samples = frames.get(
+        rank, bool(recipe.normalize), bool(recipe.center), float(recipe.lift)
+    )
+    state = State(
+        samples=read_only(samples),
+        features=read_only(samples),
+        n_clusters=n_clusters,
+        n_components=components and min(components, samples.shape[1]),
+        rng=rng,
+        rows=read_only(frames.rows),
+        known=None if frames.known is None else read_only(frames.known),
+    )
+    return frame, _transform(recipe, state)
+
+
+def connect(recipe: Recipe, state: State) -> State:
+    for stage in (recipe.representation, recipe.affinity):
+        if stage is not None:
+            state = apply_stage(stage, state)
+    return state
+
+
+def _transform(recipe: Recipe, state: State) -> State:
+    state = apply_stage(recipe.transform, state)
+    if recipe.normalize:
+        state = attrs.evolve(state, features=read_only(unit_rows(state.features)))
+    return state
+
+
+def _opened(state: State, opening: Opening) -> State:
+    memberships = read_only(opening.memberships)
+    return attrs.evolve(state, memberships=memberships, start_affinity=opening.graph)
+
+
+def run_start(
+    recipe: Recipe, start: Recipe, frames: Frames, n_clusters: int, rng: np.random.Generator
+) -> Entry:
+    limit, limited = recipe.sizes(n_clusters)[1], start
+    if limit:  # a start may not see more directions than the recipe itself
+        limited = attrs.evolve(start, max_rank=min(limit, start.sizes(n_clusters)[0] or limit))
+    last = run_recipe(limited, frames, n_clusters, rng, blind=True).state
+    # Only the graph and the memberships are read from here on; let the rest be freed.
+    samples = read_only(frames.samples)
+    state = last.on_same_graph(samples=samples, features=samples, representation=None)
+    return Entry(start, state, FrameSurvey(frames, limit))
+
+
+def _best_of_starts(
+    recipe: Recipe,
+    frames: Frames,
+    n_clusters: int,
+    rng: np.random.Generator,
+    known: np.ndarray | None,
+) -> Opening:
+    jobs = zip(recipe.start, rng.spawn(len(recipe.start)), strict=True)
+    entries = thread_map(lambda job: run_start(recipe, job[0], frames, n_clusters, job[1]), jobs)
+    totals = summed_ranks(recipe.selection.weights, entries)
+    if known is not None:
+        entries, penalties = with_guesses(entries, known)
+        totals += len(entries) / 2 * penalties
+    order = np.argsort(totals, kind="stable")[: recipe.selection.voters]
+    return Opening.by_vote([entries[i] for i in order], known)
+
+
+def largest_rank(recipe: Recipe, n_clusters: int) -> int:
+    """The most principal directions that the recipe, its starts or their criteria will ask for."""
+    compares = len(recipe.start) > 1 or recipe.view
+    own = (size or 1 for size in recipe.sizes(n_clusters))
+    starts = (largest_rank(start, n_clusters) for start in recipe.start)
+    return max(_CRITERIA_RANK * n_clusters if compares else 1, *own, *starts)
 
 
 @attrs.frozen(eq=False)
@@ -44,97 +161,8 @@ class FrameSurvey:
         return self.frames.get(min(rank, self.limit or rank), normalize, center, lift)[1]
 
     def graph(self, recipe: Mapping[str, Any], rng: np.random.Generator) -> Any:
-        built = build_recipe(recipe)
+        built = build_recipe(recipe).following(None)
         return connect(built, prepare(built, self.frames, 1, rng)[1]).affinity
 
     def subset(self, rows: np.ndarray) -> "FrameSurvey":
         return attrs.evolve(self, frames=self.frames.subset(rows))
-
-
-def frames_for(recipe: Recipe, samples: np.ndarray, rows: np.ndarray, n_clusters: int) -> Frames:
-    def largest_rank(each: Recipe) -> int:
-        criteria = _CRITERIA_RANK * n_clusters if len(each.start) > 1 else 1
-        return max(criteria, each.sizes(n_clusters)[0] or 1, *map(largest_rank, each.start))
-
-    return Frames(samples, rows, max(largest_rank(recipe), recipe.sizes(n_clusters)[1] or 1))
-
-
-def run_recipe(
-    recipe: Recipe,
-    frames: Frames,
-    n_clusters: int,
-    rng: np.random.Generator,
-    observer: Callable[[str, float, float], None] | None = None,
-) -> Outcome:
-    frame, state = prepare(recipe, frames, n_clusters, rng)
-    state, history = attrs.evolve(state, observer=observer), []
-    chosen: list[str] = []
-    if recipe.start:
-        state, chosen = _start(recipe, frames, state)
-        history.append(np.argmax(np.asarray(state.memberships), axis=1))
-    learner: Any = recipe.transform
-    for done_rounds in range(recipe.rounds or learner.default_rounds):
-        if done_rounds and learner.default_rounds > 1:
-            state = _transform(recipe, state)
-        for _ in range(recipe.inner_rounds):
-            state = apply_stage(recipe.labels, connect(recipe, state))
-        history.append(np.argmax(np.asarray(state.memberships), axis=1))
-    return Outcome(state, frame, history, chosen)
-
-
-def prepare(
-    recipe: Recipe, frames: Frames, n_clusters: int, rng: np.random.Generator
-) -> tuple[Frame, State]:
-    """The state before any clustering: prepared samples, under the transform's starting map."""
-    directions, components = recipe.sizes(n_clusters)
-    frame, samples = frames.get(directions, recipe.normalize, recipe.center, recipe.lift)
-    state = State(
-        samples=read_only(samples),
-        features=read_only(samples),
-        n_clusters=n_clusters,
-        n_components=components and min(components, samples.shape[1]),
-        rng=rng,
-        rows=read_only(frames.rows),
-    )
-    return frame, _transform(recipe, state)
-
-
-def connect(recipe: Recipe, state: State) -> State:
-    for stage in (recipe.representation, recipe.affinity):
-        if stage is not None:
-            state = apply_stage(stage, state)
-    return state
-
-
-def _transform(recipe: Recipe, state: State) -> State:
-    state = apply_stage(recipe.transform, state)
-    if recipe.normalize:
-        state = attrs.evolve(state, features=read_only(unit_rows(state.features)))
-    return state
-
-
-def _start(recipe: Recipe, frames: Frames, state: State) -> tuple[State, list[str]]:
-    """Run every start, and hand the best ones' memberships and graphs to the first round."""
-    limit = recipe.sizes(state.n_clusters)[1]
-
-    def run_start(job: tuple[Recipe, np.random.Generator]) -> State:
-        start, rng = job
-        if limit:  # a start may not see more directions than the recipe itself
-            own = start.sizes(state.n_clusters)[0]
-            start = attrs.evolve(start, max_rank=min(limit, own or limit))
-        last = run_recipe(start, frames, state.n_clusters, rng).state
-        # Only the graph and the memberships are read from here on; let the rest be freed.
-        return attrs.evolve(state, affinity=last.affinity, memberships=last.memberships)
-
-    jobs = zip(recipe.start, state.rng.spawn(len(recipe.start)), strict=True)
-    starts = thread_map(run_start, jobs)
-    best = rank(recipe.selection, starts, FrameSurvey(frames, limit))[: recipe.selection.voters]
-    memberships, weights = vote([np.asarray(starts[i].memberships) for i in best])
-    graphs = [
-        weight * unit_mean_degree(starts[i].affinity)
-        for i, weight in zip(best, weights, strict=True)
-        if starts[i].affinity is not None
-    ]
-    graph = unit_mean_degree(sum(graphs[1:], graphs[0])) if graphs else None
-    state = attrs.evolve(state, memberships=read_only(memberships), start_affinity=graph)
-    return state, [str(recipe.start[i]) for i in best]

@@ -1,59 +1,34 @@
 """Labelling samples that the fit has not seen."""
 
+from functools import cached_property
+from typing import Any
+
 import attrs
 import numpy as np
-from scipy.special import softmax
+from scipy import sparse
 
 from .._interfaces.maps import FeatureMap
-from ..numerics import thin_svd, unit_rows
-from .blocks import fingerprints
+from ..numerics import unit_rows
+from ..numerics._threads import row_blocks
+from .density import Density, Mixture
 from .frame import Frame
+from .gaps import Filler
+from .samples import compressed, dense, fingerprints
+from .strays import StrayScale
 from .subspaces import Subspace
+from .views import View
 
-_MAX_RANK = 60
-_TAIL = 8.0
-_NOISE_SHARE = 2.0
-
-
-@attrs.frozen(eq=False)
-class Density:
-    """A heavy-tailed cluster in feature space: low-rank scatter plus noise in every direction."""
-
-    mean: np.ndarray
-    directions: np.ndarray
-    variances: np.ndarray
-    noise: float
-    log_prior: float
-
-    def log_likelihood(self, features: np.ndarray) -> np.ndarray:
-        offsets = features - self.mean
-        along = (offsets @ self.directions.T) ** 2
-        across = np.maximum(np.einsum("ij,ij->i", offsets, offsets) - along.sum(axis=1), 0)
-        distance = along @ (1 / (self.variances + self.noise)) + across / self.noise
-        volume = np.log1p(self.variances / self.noise).sum()
-        decay = (_TAIL + features.shape[1]) * np.log1p(distance / _TAIL)
-        return self.log_prior - (volume + decay) / 2
+# Pieces that stay in the processor's cache through all the steps, but still make a fast product.
+_PIECE_VALUES = 200_000
+_PIECE_ROWS = 200
 
 
-def fit_densities(features: np.ndarray, labels: np.ndarray, n_clusters: int) -> list[Density]:
-    clusters = [features[labels == k] for k in range(n_clusters)]
-    spectra = [thin_svd(cluster - cluster.mean(axis=0), _MAX_RANK)[1:] for cluster in clusters]
-    variances = [s**2 / len(cluster) for (s, _), cluster in zip(spectra, clusters, strict=True)]
-    # One noise level for all, or the loosest cluster would claim every odd sample.
-    typical = np.median([np.median(each) if len(each) else 0 for each in variances])
-    spread = features.var(axis=0).mean() or 1
-    noise = float(np.clip(_NOISE_SHARE * typical, 1e-10 * spread, 0.3 * spread))
-    return [
-        Density(cluster.mean(axis=0), right, each, noise, np.log(len(cluster) / len(features)))
-        for cluster, (_, right), each in zip(clusters, spectra, variances, strict=True)
-    ]
-
-
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Predictor:
     """All that is needed of a fit to place a block of samples.
 
-    `seen` holds the sorted fingerprints of the fitted samples, which keep their `memberships`.
+    `seen` holds the sorted fingerprints of the fitted samples, which keep their `memberships` and
+    `outlier_scores`.
     """
 
     frame: Frame
@@ -62,29 +37,81 @@ class Predictor:
     subspaces: list[Subspace]
     seen: np.ndarray
     memberships: np.ndarray
+    view: View = attrs.Factory(View)
+    filler: Filler | None = None
+    is_sparse: bool = False
+    outlier_scores: np.ndarray | None = None
+    stray_scale: StrayScale | None = None
 
-    def features(self, samples: np.ndarray) -> np.ndarray:
-        features = np.asarray(self.feature_map(self.frame(samples)))
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return Mixture(self.densities)
+
+    def completed(self, block: Any) -> Any:
+        """The block in the form of the fitted samples, with its gaps filled."""
+        if self.filler is not None:
+            block = self.filler.fill(dense(block))
+        return compressed(block) if self.is_sparse else dense(block)
+
+    def transform(self, block: Any) -> dict[str, np.ndarray]:
+        parts = [self._features(self.completed(block[rows])) for rows in self._pieces(block)]
+        return {"features": np.vstack(parts)}
+
+    def describe(self, block: Any) -> dict[str, np.ndarray]:
+        """Each sample's label, memberships, residual, outlier score and place in `seen` or −1."""
+        parts = [self._describe(self.completed(block[rows])) for rows in self._pieces(block)]
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+    def residuals(self, samples: Any, labels: np.ndarray) -> np.ndarray:
+        residuals = np.empty(len(labels))
+        for cluster in np.unique(labels):
+            rows = np.flatnonzero(labels == cluster)
+            residuals[rows] = self.subspaces[cluster].residuals(samples[rows])
+        return residuals
+
+    def _pieces(self, block: Any) -> list[slice]:
+        n_rows, width = block.shape
+        if self.is_sparse and sparse.issparse(block) and self.view.basis is not None:
+            return [slice(None)]
+        return row_blocks(n_rows, max(_PIECE_ROWS, _PIECE_VALUES // width))
+
+    def _features(self, samples: Any) -> np.ndarray:
+        features = np.asarray(self.feature_map(self.frame(self.view(samples))))
         return unit_rows(features) if self.frame.normalize else features
 
-    def positions(self, samples: np.ndarray) -> np.ndarray:
-        """Each sample's place in `seen`, or −1."""
+    def _describe(self, samples: Any) -> dict[str, np.ndarray]:
+        places = self._places(samples)
+        new = places < 0
+        memberships, scores = np.empty((len(places), len(self.subspaces))), np.zeros(len(places))
+        memberships[~new] = self.memberships[places[~new]]
+        if new.any():
+            features = self._features(samples if new.all() else samples[np.flatnonzero(new)])
+            likelihoods = np.nan_to_num(self._mixture.log_likelihoods(features), copy=False)
+            best = likelihoods.max(axis=1, keepdims=True)
+            shares = np.exp(likelihoods - best)
+            if self.frame.mean is None:
+                shares[~features.any(axis=1)] = 1  # the origin lies in every subspace
+            memberships[new] = shares / shares.sum(axis=1, keepdims=True)
+        labels = memberships.argmax(axis=1)
+        residuals = self.residuals(samples, labels)
+        if self.stray_scale is None or self.outlier_scores is None:
+            scores = residuals
+        else:
+            scores[~new] = self.outlier_scores[places[~new]]
+            if new.any():
+                scores[new] = self.stray_scale.score(best[:, 0], residuals[new])
+            labels[scores > self.stray_scale.threshold] = -1
+        return {
+            "labels": labels,
+            "memberships": memberships,
+            "residuals": residuals,
+            "outlier_scores": scores,
+            "places": places.astype(np.int32),
+        }
+
+    def _places(self, samples: Any) -> np.ndarray:
+        if not len(self.seen):
+            return np.full(samples.shape[0], -1)
         prints = fingerprints(samples)
         places = np.minimum(np.searchsorted(self.seen, prints), len(self.seen) - 1)
         return np.where(self.seen[places] == prints, places, -1)
-
-    def assign(self, samples: np.ndarray) -> np.ndarray:
-        places = self.positions(samples)
-        memberships = self.memberships[places]
-        if (new := places < 0).any():
-            features = self.features(samples[new])
-            scores = np.column_stack([each.log_likelihood(features) for each in self.densities])
-            scores[~features.any(axis=1)] = 0  # the origin lies in every subspace
-            memberships[new] = softmax(np.nan_to_num(scores), axis=1)
-        return memberships
-
-    def residuals(self, samples: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        residuals = np.empty(len(samples))
-        for cluster, subspace in enumerate(self.subspaces):
-            residuals[labels == cluster] = subspace.residuals(samples[labels == cluster])
-        return residuals

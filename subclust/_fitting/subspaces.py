@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ..numerics import largest_correlations, unit_rows
+from ..numerics import unit_rows
 
 _MAX_DIMENSION = 100
 _SPECTRUM_SIZE = 500  # the side of the largest Gram matrix that is decomposed
@@ -15,7 +15,6 @@ _ROUNDING = 1e-6  # singular values from a Gram matrix are noise below this shar
 _CLEAR_GAP = 2.0
 _MEAN_GAP = 4.0
 _LEAST_SHARE = 0.03
-_STRUCTURE_SAMPLES = 1000
 
 
 @attrs.frozen(eq=False, init=False)
@@ -196,20 +195,3 @@ def _without_floor(values: np.ndarray, shape: tuple[int, int]) -> int:
         return int(gaps.argmax()) + 1
     least = max(_LEAST_SHARE * energies[1:].sum(), _noise_edges(values, shape)[0][0] ** 2)
     return 1 + int(np.count_nonzero(energies[1:] > least))
-
-
-def lacks_structure(samples: np.ndarray, rng: np.random.Generator) -> bool:
-    """Whether samples are no better aligned with their neighbours than with features shuffled."""
-    if min(len(samples), samples.shape[1] * 10) < 30:
-        return False
-    centred = samples[rng.permutation(len(samples))[:_STRUCTURE_SAMPLES]]
-    centred = centred[:, rng.permutation(samples.shape[1])[:_STRUCTURE_SAMPLES]]
-    centred /= np.abs(centred).max() or 1
-    centred -= centred.mean(axis=0)
-    real, shuffled = (
-        np.sqrt(np.maximum(1 - largest_correlations(unit_rows(each)) ** 2, 0))
-        for each in (centred, rng.permuted(centred, axis=0))
-    )
-    # Mutual neighbours share a value, which about doubles the variance of each mean.
-    standard_error = np.sqrt(2 * (real.var() + shuffled.var()) / len(real))
-    return bool(shuffled.mean() - real.mean() < 3 * standard_error)

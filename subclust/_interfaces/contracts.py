@@ -22,37 +22,42 @@ def read_only(array: np.ndarray) -> np.ndarray:
     return view
 
 
-def apply_stage(stage: Stage, state: State) -> State:
-    """The state with the stage's piece replaced."""
+def call_stage(stage: Stage, state: State) -> Any:
+    """What the stage's method returns. An error of its own gets the stage's name."""
     try:
-        output = getattr(stage, METHODS[stage.group])(state)
+        return getattr(stage, METHODS[stage.group])(state)
     except (SubclustError, MemoryError):
         raise
     except Exception as error:
         error.args = (f"{describe(stage)} failed: {error}",)
         raise
+
+
+def apply_stage(stage: Stage, state: State) -> State:
+    """The state with the stage's piece replaced."""
+    output = call_stage(stage, state)
     n_samples = len(state.samples)
     if stage.group == "transform":
         return attrs.evolve(state, transform=output, features=_features(stage, output, state))
     if stage.group == "labels":
-        return attrs.evolve(state, memberships=_memberships(stage, output, state))
+        return state.on_same_graph(memberships=_memberships(stage, output, state))
     matrix = _matrix(stage, output, (n_samples, n_samples))
     if stage.group == "representation":
         return attrs.evolve(state, representation=matrix)
     if matrix.min() < 0:
-        raise _broken(stage, "negative weights")
+        raise broken(stage, "negative weights")
     if abs(matrix - matrix.T).max() > 1e-6 * matrix.max():
-        raise _broken(stage, "a matrix that is not symmetric")
+        raise broken(stage, "a matrix that is not symmetric")
     return attrs.evolve(state, affinity=matrix)
 
 
 def _features(stage: Stage, output: Any, state: State) -> np.ndarray:
     if not isinstance(output, FeatureMap):
-        raise _broken(stage, f"a {type(output).__name__}, not a FeatureMap")
+        raise broken(stage, f"a {type(output).__name__}, not a FeatureMap")
     try:
         features = np.asarray(output(state.samples))
     except ValueError as error:
-        raise _broken(stage, f"a map that does not fit the samples' shape ({error})") from error
+        raise broken(stage, f"a map that does not fit the samples' shape ({error})") from error
     width = features.shape[1] if features.ndim == 2 and features.size else 1
     return _matrix(stage, features, (len(state.samples), width))
 
@@ -61,28 +66,28 @@ def _memberships(stage: Stage, output: Any, state: State) -> np.ndarray:
     dense = output.toarray() if sparse.issparse(output) else output
     memberships = _matrix(stage, dense, (len(state.samples), state.n_clusters))
     if memberships.min() < 0 or not np.allclose(memberships.sum(axis=1), 1, atol=1e-5):
-        raise _broken(stage, "rows that are not on the simplex (non-negative, with sum 1)")
+        raise broken(stage, "rows that are not on the simplex (non-negative, with sum 1)")
     return memberships
 
 
 def _matrix(stage: Stage, output: Any, shape: tuple[int, int]) -> Any:
     if not (sparse.issparse(output) or isinstance(output, np.ndarray)):
-        raise _broken(stage, f"a {type(output).__name__}, not an array")
+        raise broken(stage, f"a {type(output).__name__}, not an array")
     if output.shape != shape:
-        raise _broken(stage, f"shape {output.shape} where {shape} is needed")
+        raise broken(stage, f"shape {output.shape} where {shape} is needed")
     if output.dtype.kind not in "biuf":
-        raise _broken(stage, f"values of type {output.dtype}, not real numbers")
+        raise broken(stage, f"values of type {output.dtype}, not real numbers")
     if sparse.issparse(output):
         matrix = sparse.csr_array(output, dtype=np.float64)
         values = matrix.data
     else:
         matrix = values = read_only(np.asarray(output, dtype=np.float64))
     if not np.isfinite(values).all():
-        raise _broken(stage, "NaN or infinity")
+        raise broken(stage, "NaN or infinity")
     return matrix
 
 
-def _broken(stage: Stage, what: str) -> SubclustError:
+def broken(stage: Stage, what: str) -> SubclustError:
     return SubclustError(
         f"{describe(stage)} ({type(stage).__module__}.{type(stage).__name__}) returned {what}. "
         "Try other parameters for it, or report this to its author."

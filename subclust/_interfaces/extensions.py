@@ -34,9 +34,17 @@ class Survey(Protocol):
 
 
 class Criterion(Component):
-    """Ranks a recipe's starts. `selection.<name>=<weight>` gives it a say."""
+    """Ranks a recipe's starts. `selection.<name>=<weight>` gives it a say.
+
+    Attributes
+    ----------
+    across_views : bool
+        Whether its costs mean the same in every view. It then gets the starts of all views at
+        once; otherwise it is called for each view, and only the differences within one count.
+    """
 
     group: ClassVar[str] = "criterion"
+    across_views: ClassVar[bool] = False
 
     def costs(self, starts: Sequence[State], survey: Survey) -> Sequence[float]:
         """One number a start, lower for the better, from its `memberships` and `affinity`."""
@@ -48,8 +56,10 @@ class Counter(Component):
 
     group: ClassVar[str] = "counter"
 
-    def scores(self, survey: Survey, counts: range, rng: np.random.Generator) -> dict[int, float]:
-        """The evidence for some or all of `counts`; the highest wins."""
+    def scores(
+        self, surveys: Sequence[Survey], counts: range, rng: np.random.Generator
+    ) -> dict[int, float]:
+        """The evidence for some or all of `counts`; the highest wins. Each view has a survey."""
         raise NotImplementedError
 
 

@@ -66,10 +66,26 @@ class TransformLearner(Stage):
     default_rounds : int
         The outer rounds of a recipe that does not set them. Leave it at 1 for a map that does not
         depend on the clustering: it is then learned once, however many rounds there are.
+    is_view : bool
+        Whether it can be a `view`: learned once, from the raw samples and with no clustering.
+    takes_sparse : bool
+        Whether, as a view, it and its map accept a sparse array of samples.
+    is_slow : bool
+        Whether `view=auto` leaves it to a thorough race, as in `algo=auto`.
+    words : str
+        What a report calls it as a view.
     """
 
     group: ClassVar[str] = "transform"
     default_rounds: ClassVar[int] = 1
+    is_view: ClassVar[bool] = False
+    takes_sparse: ClassVar[bool] = False
+    is_slow: ClassVar[bool] = False
+    words: ClassVar[str] = ""
+
+    def suits(self, state: State) -> bool:
+        """Whether `view=auto` should try this view on `state.samples`."""
+        return False
 
     def learn(self, state: State) -> FeatureMap:
         """Return a map from `state.samples` to features.

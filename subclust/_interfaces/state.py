@@ -6,12 +6,16 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..numerics import graph_spectrum
 from .maps import FeatureMap
+
+# Labels need no closer eigenvectors than this.
+_TOLERANCE = 2e-3
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class State:
-    """The fit so far. It is immutable, and never holds true labels.
+    """The fit so far. It is immutable, and holds no true labels but `known`.
 
     Attributes
     ----------
@@ -38,6 +42,10 @@ class State:
     rows : array of shape (n_samples,), or None
         Which row of the caller's X each sample is, for looking up side data. Copies, zeros and
         samples that are not landmarks are absent. None outside a fit.
+    image_size : (height, width) or None
+        For a view: set if each sample is an image, stored row by row.
+    known : integer array of shape (n_samples,), or None
+        The clusters that the caller gave for some samples, and -1 for the rest.
     """
 
     samples: np.ndarray
@@ -52,3 +60,22 @@ class State:
     start_affinity: Any = None
     observer: Callable[[str, float, float], None] | None = None
     rows: np.ndarray | None = None
+    image_size: tuple[int, int] | None = None
+    known: np.ndarray | None = None
+    _spectra: dict[int, tuple[np.ndarray, np.ndarray]] = attrs.field(
+        init=False, factory=dict, repr=False
+    )
+
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """`graph_spectrum(affinity, n_clusters + 1)`, computed once for all who ask this state."""
+        if self.n_clusters not in self._spectra:
+            found = graph_spectrum(self.affinity, self.n_clusters + 1, tolerance=_TOLERANCE)
+            self._spectra[self.n_clusters] = found
+        values, vectors = self._spectra[self.n_clusters]
+        return values.copy(), vectors.copy()
+
+    def on_same_graph(self, **changes: Any) -> "State":
+        """A state with other pieces but the same `affinity`, which keeps its spectrum."""
+        state = attrs.evolve(self, **changes)
+        object.__setattr__(state, "_spectra", self._spectra)
+        return state

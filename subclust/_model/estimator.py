@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
+from functools import partial
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 from sklearn.base import (
     BaseEstimator,
@@ -18,19 +20,30 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._assembly.recipe import KEYS, Recipe
 from .._assembly.settings import build_recipe, build_stage, merge, resolve, to_settings
-from .._errors import SubclustError, unknown_name
+from .._errors import SubclustError, unknown_name, warn
 from .._fitting.blocks import map_blocks
-from .._fitting.pipeline import Fit, fit
-from .._interfaces.component import build, parameters_of, plain
+from .._fitting.count import rival_count
+from .._fitting.labelling import gather
+from .._fitting.pipeline import fit
+from .._fitting.pixels import blend
+from .._fitting.predictor import Predictor
+from .._fitting.result import Fit, Request
+from .._fitting.samples import dense
+from .._fitting.stability import doubts, verdict
+from .._interfaces.component import build, parameters_of
 from .._interfaces.stages import INTERFACES, Stage
 from .._parallel import worker_count
 from ..numerics._threads import use_threads
-from . import storage
-from .input import as_matrix
+from . import arguments, storage
+from .input import as_matrix, count_gaps
 
 # scikit-learn keeps each parameter in an attribute of its name, and `transform` is a method.
 _PARAMETER_OF = {key: key for key in KEYS} | {"transform": "transform_learner"}
 _KEY_OF = {parameter: key for key, parameter in _PARAMETER_OF.items()}
+# The fields of a `Fit` that are attributes as they are.
+_FITTED = [f.name for f in attrs.fields(Fit) if f.name != "predictor"]
+
+Consumer = Callable[[slice, dict[str, np.ndarray]], Any]
 
 
 class SubspaceClustering(
@@ -91,6 +104,12 @@ class SubspaceClustering(
         With n_clusters="auto", the evidence for each number of clusters.
     """
 
+    memberships_: np.ndarray
+    residuals_: np.ndarray
+    chosen_starts_: list[str]
+    stability_: float | None
+    smoothing_: float | None
+
     def __init__(
         self,
         n_clusters: int | str = "auto",
@@ -101,13 +120,19 @@ class SubspaceClustering(
         transform_learner: Any = "identity",
         start: Any = None,
         selection: Mapping[str, Any] | None = None,
-        counter: str = "eigengap",
+        counter: str = "communities",
         rounds: int | None = None,
         inner_rounds: int = 1,
         n_components: int | str | None = None,
-        center: bool = False,
-        lift: float = 0.0,
-        normalize: bool = True,
+        restart: bool = False,
+        view: Any = "none",
+        image_size: tuple[int, int] | str | None = None,
+        missing: str = "refuse",
+        strays: float = 0.0,
+        smoothing: float | str = "auto",
+        center: bool | str = False,
+        lift: float | str = 0.0,
+        normalize: bool | str = True,
         max_rank: int | str | None = "auto",
         landmarks: int | str | None = "auto",
         n_jobs: int | None = None,
@@ -124,6 +149,12 @@ class SubspaceClustering(
         self.rounds = rounds
         self.inner_rounds = inner_rounds
         self.n_components = n_components
+        self.restart = restart
+        self.view = view
+        self.image_size = image_size
+        self.missing = missing
+        self.strays = strays
+        self.smoothing = smoothing
         self.center = center
         self.lift = lift
         self.normalize = normalize
@@ -137,55 +168,118 @@ class SubspaceClustering(
         X: Any,
         y: Any = None,
         *,
+        known: Any = None,
+        cluster_names: Sequence[str] | None = None,
+        positions: Any = None,
         feature_names: Sequence[str] | None = None,
+        label_all: bool = True,
         observer: Callable[[str, float, float], None] | None = None,
     ) -> "SubspaceClustering":
         """Cluster the rows of X.
 
         Parameters
         ----------
-        X : array, memory map, sparse matrix or DataFrame of shape (n_samples, n_features)
+        X : array, memory map, sparse matrix, DataFrame, Zarr or Dask array
+            Of shape (n_samples, n_features).
         y : ignored
+        known : integer array of shape (n_samples,), optional
+            A cluster number for some samples, which they keep, and -1 for the rest.
+        cluster_names : sequence of str, optional
+            What the clusters 0, 1, … of `known` are called.
+        positions : integer array of shape (n_samples, 2), optional
+            Each sample's row and column, if the samples are the pixels of one scene.
         feature_names : sequence of str, optional
             The names of the columns, where X does not carry them.
+        label_all : bool
+            If False, the attributes cover `fitted_rows_` only; `describe_blocks` does the rest.
         observer : callable, optional
             Called as `observer(solver, objective, residual)` at each step of the loop's solvers.
         """
-        recipe, (n_clusters, landmarks) = self._recipe(), self._counts()
-        matrix, rng = as_matrix(X), _generator(self.random_state)
+        recipe, counts = self._recipe(), arguments.cluster_counts(self.n_clusters)
+        matrix, rng = as_matrix(X), arguments.generator(self.random_state)
+        n_samples, n_features = matrix.shape
+        names = getattr(X, "columns", None) if feature_names is None else feature_names
+        if names is not None and len(names) != n_features:
+            raise SubclustError(f"There are {len(names)} feature_names for {n_features} features.")
         with use_threads(worker_count(self.n_jobs)):
-            result = fit(recipe, matrix, n_clusters, landmarks, rng, observer)
+            request = Request(
+                recipe=recipe,
+                matrix=matrix,
+                counts=counts,
+                landmarks=arguments.landmark_count(self.landmarks),
+                image_size=arguments.height_and_width(self.image_size, n_features),
+                known=arguments.known_clusters(known, n_samples, counts),
+                positions=arguments.pixel_positions(positions, n_samples),
+                n_gaps=count_gaps(matrix, recipe.missing, names),
+                label_all=label_all,
+                observer=observer,
+            )
+            result = fit(request, rng)
         validate_data(self, X if hasattr(X, "columns") else matrix, skip_check_array=True)
         if feature_names is not None:
             self.feature_names_in_ = np.array(feature_names, dtype=object)
-        return self._adopt(result)
+        self.cluster_names_ = None if cluster_names is None else [*map(str, cluster_names)]
+        self._adopt(result)
+        if doubt := doubts(self.stability_, self.n_clusters_, request.n_clusters):
+            warn(doubt)
+        return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        """The cluster of each row of X, of shape (n_samples,)."""
-        return self.predict_proba(X).argmax(axis=1)
+    def predict(self, X: Any, positions: Any = None) -> np.ndarray:
+        """The cluster of each row of X, of shape (n_samples,); -1 for a stray."""
+        return self.describe(X, positions)["labels"]
 
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Any, positions: Any = None) -> np.ndarray:
         """Memberships of shape (n_samples, n_clusters_). A fitted sample keeps its own."""
-        check_is_fitted(self)
-        return self._map(self._fit.predictor.assign, X)
+        return self.describe(X, positions)["memberships"]
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Any, positions: Any = None) -> np.ndarray:
         """The features in which clustering was done, of shape (n_samples, n_components)."""
-        check_is_fitted(self)
-        return self._map(self._fit.predictor.features, X)
+        return self._gather("transform", X, positions)["features"]
 
-    def residuals(self, X: Any) -> np.ndarray:
+    def residuals(self, X: Any, positions: Any = None) -> np.ndarray:
         """As `residuals_`, for the rows of X and their predicted clusters."""
-        check_is_fitted(self)
-        predictor = self._fit.predictor
-        return self._map(lambda x: predictor.residuals(x, predictor.assign(x).argmax(axis=1)), X)
+        return self.describe(X, positions)["residuals"]
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the fitted model to one file, without pickle; `subclust.load` reads it."""
+    def outlier_scores(self, X: Any, positions: Any = None) -> np.ndarray:
+        """As `outlier_scores_`, for the rows of X."""
+        return self.describe(X, positions)["outlier_scores"]
+
+    def describe(self, X: Any, positions: Any = None) -> dict[str, np.ndarray]:
+        """The `labels`, `memberships`, `residuals` and `outlier_scores` of X, in one pass."""
+        described = self._gather("describe", X, positions)
+        del described["places"]
+        return described
+
+    def describe_blocks(self, X: Any, consume: Consumer) -> list[Any]:
+        """Call `consume(rows, described)` on each block where it is computed; list the results.
+
+        `rows` is a slice and `described` is as from `describe`. Under Dask this happens on the
+        workers, so only what `consume` returns passes through the client.
+        """
+        with use_threads(worker_count(self.n_jobs)):
+            matrix = self._checked(X, None)
+            work = partial(_consume_block, self._fit.predictor, consume)
+            return map_blocks("labelling the samples", work, matrix)
+
+    def complete(self, X: Any) -> np.ndarray:
+        """The samples with their gaps filled. No observed value changes."""
+        with use_threads(worker_count(self.n_jobs)):
+            matrix, filler = self._checked(X, None, smooth=False), self._fit.predictor.filler
+            fill = dense if filler is None else lambda block: filler.fill(dense(block))
+            return np.vstack(map_blocks("filling gaps", lambda _, block: fill(block), matrix))
+
+    def save(self, path: str | PathLike[str], slim: bool = False) -> None:
+        """Write the fitted model to one file, without pickle; `subclust.load` reads it.
+
+        A `slim` model only predicts: it holds nothing for each sample, so its size does not grow.
+        """
         check_is_fitted(self)
         parameters = self.get_params(deep=False)
         if not isinstance(self.random_state, Integral):
             parameters["random_state"] = None
+        if isinstance(counts := self.n_clusters, range):
+            parameters["n_clusters"] = f"{counts[0]}..{counts[-1]}"
+        parameters["image_size"] = arguments.height_and_width(self.image_size)
         # Spelt out, so that later changes to a default or a recipe do not change this model.
         recipe = self._recipe()
         settings = to_settings(recipe) | {stage.group: stage for stage in recipe.stages}
@@ -193,7 +287,8 @@ class SubspaceClustering(
         names = getattr(self, "feature_names_in_", None)
         content = {
             "parameters": parameters,
-            "fit": self._fit,
+            "fit": self._fit.slim() if slim else self._fit,
+            "cluster_names": self.cluster_names_,
             "n_features": self.n_features_in_,
             "feature_names": None if names is None else list(names),
         }
@@ -205,7 +300,12 @@ class SubspaceClustering(
         It checks every parameter, and so finds a mistake without any data.
         """
         worker_count(self.n_jobs)
-        return {"landmarks": self._counts()[1], **to_settings(self._recipe())}
+        arguments.cluster_counts(self.n_clusters)
+        arguments.height_and_width(self.image_size)
+        return {
+            "landmarks": arguments.landmark_count(self.landmarks),
+            **to_settings(self._recipe()),
+        }
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The parameters; with `deep`, those of stage objects too, as `labels__barrier`."""
@@ -237,43 +337,31 @@ class SubspaceClustering(
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing == "fill"
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
     def _recipe(self) -> Recipe:
         return build_recipe({key: getattr(self, name) for key, name in _PARAMETER_OF.items()})
 
-    def _counts(self) -> tuple[int | None, int | str | None]:
-        """`n_clusters`, None for "auto", and `landmarks`."""
-        n_clusters, landmarks = plain(self.n_clusters), plain(self.landmarks)
-        if n_clusters != "auto" and not (type(n_clusters) is int and n_clusters >= 1):
-            raise SubclustError(
-                f"n_clusters must be a whole number from 1 up, or auto, not {n_clusters!r}."
-            )
-        landmarks = None if landmarks == "none" else landmarks
-        if landmarks not in ("auto", None) and not (type(landmarks) is int and landmarks >= 2):
-            raise SubclustError(
-                f"landmarks must be a whole number from 2 up, auto or none, not {landmarks!r}."
-            )
-        return None if n_clusters == "auto" else n_clusters, landmarks
-
     def _adopt(self, result: Fit) -> "SubspaceClustering":
         self._fit = result
         self._n_features_out = len(result.predictor.densities[0].mean)
-        self.memberships_ = result.memberships
-        self.labels_ = result.memberships.argmax(axis=1)
+        for name in _FITTED:
+            setattr(self, f"{name}_", getattr(result, name))
+        if result.labels is None:  # a model of format 1
+            self.labels_, self.outlier_scores_ = self.memberships_.argmax(axis=1), self.residuals_
+            self.start_words_ = self.chosen_starts_
         self.n_clusters_ = result.memberships.shape[1]
-        self.representation_ = result.representation
-        self.affinity_ = result.affinity
         self.subspaces_ = result.predictor.subspaces
-        self.residuals_ = result.residuals
-        self.fitted_rows_ = result.fitted_rows
-        self.history_ = result.history
-        self.chosen_starts_ = result.chosen_starts
-        self.cluster_count_scores_ = result.cluster_count_scores
+        self.view_ = result.predictor.view.name
+        self.verdict_ = verdict(result.stability)
+        self.cluster_count_rival_ = rival_count(result.cluster_count_scores)
         return self
 
-    def _map(self, function: Callable[[np.ndarray], np.ndarray], X: Any) -> np.ndarray:
+    def _checked(self, X: Any, positions: Any, smooth: bool = True) -> Any:
+        """New samples, checked once and blended with their neighbours as the fitted ones were."""
+        check_is_fitted(self)
         if hasattr(X, "columns"):
             validate_data(self, X, skip_check_array=True, reset=False, ensure_2d=False)
         matrix = as_matrix(X)
@@ -282,8 +370,32 @@ class SubspaceClustering(
                 f"X has {matrix.shape[1]} features, but SubspaceClustering is expecting "
                 f"{self.n_features_in_} features as input: give the columns it was fitted on."
             )
+        gaps = count_gaps(matrix, self.missing, getattr(self, "feature_names_in_", None))
+        if gaps and self._fit.predictor.filler is None:
+            raise SubclustError(
+                f"X has {gaps:,} gaps, but the model has not learned to fill any: fit it again "
+                "with missing=fill."
+            )
+        if not (smooth and self.smoothing_):
+            return matrix
+        if positions is None:
+            raise SubclustError(
+                "The model was fitted on the pixels of a scene, blended with their neighbours: "
+                "give positions=, or data.samples=pixels on the command line."
+            )
+        places = arguments.pixel_positions(positions, matrix.shape[0])
+        return blend(matrix, places, self.smoothing_)
+
+    def _gather(self, method: str, X: Any, positions: Any) -> dict[str, np.ndarray]:
         with use_threads(worker_count(self.n_jobs)):
-            return map_blocks(lambda block: (function(block),), matrix)[0]
+            matrix = self._checked(X, positions)
+            return gather("labelling the samples", getattr(self._fit.predictor, method), matrix)
+
+
+def _consume_block(predictor: Predictor, consume: Consumer, rows: slice, block: Any) -> Any:
+    described = predictor.describe(block)
+    del described["places"]
+    return consume(rows, described)
 
 
 def _changed(key: str, current: Any, changes: dict[str, Any]) -> Any:
@@ -293,17 +405,6 @@ def _changed(key: str, current: Any, changes: dict[str, Any]) -> Any:
     if stage is None:
         return build_stage(key, changes)
     return build(type(stage), parameters_of(stage) | changes)
-
-
-def _generator(random_state: Any) -> np.random.Generator:
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31)
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        raise SubclustError(
-            f"random_state must be a whole number from 0 up, or None, not {random_state!r}."
-        ) from None
 
 
 def make(
@@ -330,6 +431,7 @@ def make(
 def _from_settings(settings: Mapping[str, Any], preset: str | None) -> SubspaceClustering:
     recipe = build_recipe(settings, preset)
     values = to_settings(recipe) | {group: getattr(recipe, group) for group in INTERFACES}
+    values["view"] = deepcopy(settings.get("view", "none"))
     values["start"] = _with_preset(settings.get("start"), preset)
     return SubspaceClustering(**{_PARAMETER_OF[key]: value for key, value in values.items()})
 
@@ -340,7 +442,7 @@ def _with_preset(start: Any, preset: str | None) -> Any:
         return [_with_preset(each, preset) for each in start]
     if start is None or start == "none":
         return None
-    settings = deepcopy(resolve(start, preset))
+    settings = deepcopy(resolve(start, preset, 1))
     if "start" in settings:
         settings["start"] = _with_preset(settings["start"], preset)
     return settings
@@ -349,8 +451,10 @@ def _with_preset(start: Any, preset: str | None) -> Any:
 def load(path: str | PathLike[str]) -> SubspaceClustering:
     """Read a model that `SubspaceClustering.save` wrote. Only registered stages are built."""
     content = storage.read(Path(path).expanduser())
-    model = SubspaceClustering().set_params(**content["parameters"])
+    # Format 1 has no `counter`: it knew only this one.
+    model = SubspaceClustering(counter="eigengap").set_params(**content["parameters"])
     model.n_features_in_ = content["n_features"]
     if content["feature_names"] is not None:
         model.feature_names_in_ = np.array(content["feature_names"], dtype=object)
+    model.cluster_names_ = content.get("cluster_names")
     return model._adopt(content["fit"])

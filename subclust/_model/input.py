@@ -1,19 +1,22 @@
 """The one check of the caller's samples."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._errors import SubclustError
-from .._fitting.blocks import blocks_of
+from .._errors import SubclustError, warn
+from .._fitting.blocks import is_lazy, map_blocks
+
+_NAMED = 5
 
 
 def as_matrix(samples: Any) -> Any:
-    """The samples as an array or CSR array of finite numbers, copied only where that is needed."""
+    """The samples as a matrix of numbers, copied only where that is needed."""
     if sparse.issparse(samples):
         matrix = sparse.csr_array(samples) if samples.ndim == 2 else samples.toarray()
-    elif isinstance(samples, np.memmap):
+    elif isinstance(samples, np.memmap) or is_lazy(samples):
         matrix = samples
     elif isinstance(samples, np.ma.MaskedArray):
         matrix = np.ma.filled(samples.astype(np.float64), np.nan)
@@ -33,13 +36,13 @@ def as_matrix(samples: Any) -> Any:
             )
     if matrix.dtype.kind not in "biuf":
         matrix = _as_numbers(matrix)
-    if matrix.dtype.kind == "f":
-        _require_finite(matrix)
     return matrix
 
 
 def _as_array(samples: Any) -> np.ndarray:
     try:
+        if hasattr(samples, "isna") and np.asarray(samples.isna()).any():  # pandas' own NA
+            return np.where(samples.isna(), np.nan, np.asarray(samples, dtype=object))
         return np.asarray(samples)
     except ValueError as error:
         lengths = [np.size(row) for row in samples]
@@ -64,20 +67,56 @@ def _as_numbers(matrix: np.ndarray) -> np.ndarray:
             except (TypeError, ValueError) as error:
                 raise _NotANumberError(
                     f"X holds {cell!r} at row {row}, column {column} (counting from 0), which is "
-                    f"not a number ({error}). Drop id and label columns, and fill in gaps."
+                    f"not a number ({error}). Drop id and label columns, and write gaps as NaN."
                 ) from error
         raise
 
 
-def _require_finite(matrix: Any) -> None:
-    if sparse.issparse(matrix) and np.isfinite(matrix.data).all():
-        return
-    for rows in blocks_of(matrix):
-        block = matrix[rows].toarray() if sparse.issparse(matrix) else matrix[rows]
-        if not np.isfinite(block).all():
-            row, column = np.argwhere(~np.isfinite(block))[0]
-            value = "NaN" if np.isnan(block[row, column]) else "infinity"
-            raise SubclustError(
-                f"X holds {value} at row {rows.start + row}, column {column} (counting from 0): "
-                "fill it in or drop that sample."
-            )
+def count_gaps(matrix: Any, missing: str, names: Sequence[str] | None) -> int:
+    """How many values are NaN. Refuses infinity, and NaN too unless `missing` is "fill"."""
+    if matrix.dtype.kind != "f" or (sparse.issparse(matrix) and np.isfinite(matrix.data).all()):
+        return 0
+    found = [each for each in map_blocks("checking the samples", _gaps_in, matrix) if each]
+    if not found:
+        return 0
+    by_column, (row, column) = sum(each[0] for each in found), found[0][1]
+    empty_rows = [row for each in found for row in each[2]]
+
+    def name(column: int) -> str:
+        return f"column {column}" if names is None else repr(str(names[column]))
+
+    if missing != "fill":
+        worst = [j for j in np.argsort(-by_column, kind="stable")[:_NAMED] if by_column[j]]
+        listed = ", ".join(f"{name(j)} ({by_column[j]:,})" for j in worst)
+        total = (
+            f"{by_column.sum():,} gaps (missing values), most" if by_column.sum() > 1 else "1 gap"
+        )
+        raise SubclustError(
+            f"X has {total} in {listed}; the first is the NaN at row {row}, column {column} "
+            "(counting from 0). Set missing=fill to fill them from the data's structure."
+        )
+    empty_columns = np.flatnonzero(by_column == matrix.shape[0])
+    for what, items, outcome in (
+        ("", [name(j) for j in empty_columns], "it plays no part"),
+        (" (counting from 0)", [f"row {i}" for i in empty_rows], "its cluster is a guess"),
+    ):
+        if items:
+            more = f" and {len(items) - _NAMED} more" * (len(items) > _NAMED)
+            warn(f"Nothing is observed in {', '.join(items[:_NAMED])}{more}{what}: {outcome}.")
+    return int(by_column.sum())
+
+
+def _gaps_in(rows: slice, block: Any) -> tuple[np.ndarray, tuple[int, int], list[int]] | None:
+    """The gaps in each column, the first one's place, and the rows that hold nothing else."""
+    if np.isfinite(block.data if sparse.issparse(block) else block).all():
+        return None
+    block = block.toarray() if sparse.issparse(block) else block
+    for row, column in np.argwhere(np.isinf(block))[:1]:
+        raise SubclustError(
+            f"X holds infinity at row {rows.start + row}, column {column} (counting from 0): "
+            "replace it with a number, or with NaN and set missing=fill."
+        )
+    gaps = np.isnan(block)
+    row, column = divmod(int(gaps.argmax()), gaps.shape[1])
+    empty = rows.start + np.flatnonzero(gaps.all(axis=1))
+    return gaps.sum(axis=0), (rows.start + row, column), empty.tolist()

@@ -11,21 +11,32 @@ from .. import __version__
 from .._assembly.registry import registry
 from .._atomic import atomic_file
 from .._errors import SubclustError
+from .._fitting.density import Density
+from .._fitting.factors import Factors
 from .._fitting.frame import Frame
-from .._fitting.pipeline import Fit
-from .._fitting.predictor import Density, Predictor
+from .._fitting.gaps import Filler
+from .._fitting.predictor import Predictor
+from .._fitting.result import Fit
+from .._fitting.strays import StrayScale
 from .._fitting.subspaces import Subspace
+from .._fitting.views import View
 from .._interfaces.component import Component, build, parameters_of, plain
+from .soundness import DamageError, require_sound
 
-FORMAT = 1
+FORMAT = 2
 
 # Renaming a field of one of these classes changes the format, and needs a migration in `read`.
+# A new field needs a default that keeps an older model's behaviour.
 _RECORDS: dict[str, type] = {
     "fit": Fit,
     "predictor": Predictor,
     "frame": Frame,
     "density": Density,
     "subspace": Subspace,
+    "view": View,
+    "filler": Filler,
+    "factors": Factors,
+    "stray_scale": StrayScale,
 }
 _RECORD_NAMES = {cls: name for name, cls in _RECORDS.items()}
 
@@ -78,20 +89,21 @@ def read(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
-            if header["format"] != FORMAT:
+            if header["format"] not in range(1, FORMAT + 1):
                 raise SubclustError(
-                    f"{path} has model format {header['format']}, and this subclust reads format "
+                    f"{path} has model format {header['format']}, and this subclust reads up to "
                     f"{FORMAT}: upgrade subclust."
                 )
             content: dict[str, Any] = _decode(header["content"], arrays)
-            if not isinstance(content["fit"], Fit):
-                raise TypeError("no fit")
+            require_sound(content)
             return content
     except SubclustError:
         raise
     except Exception as error:  # a damaged archive can fail in any of its layers
+        reason = f" ({error})" if isinstance(error, DamageError) else ""
         raise SubclustError(
-            f"{path} is not a subclust model, or is damaged or cut short: save the model again."
+            f"{path} is not a subclust model, or is damaged or cut short{reason}: "
+            "save the model again."
         ) from error
 
 
@@ -109,7 +121,7 @@ def _decode(node: Any, arrays: Any) -> Any:
     if "csr" in node:
         *parts, shape = _decode(node["csr"], arrays)
         matrix = sparse.csr_array(tuple(parts), shape)
-        matrix.check_format()
+        matrix.check_format(full_check=True)
         return matrix
     fields = {key: _decode(value, arrays) for key, value in node["fields"].items()}
     if "record" in node:

@@ -9,6 +9,7 @@ from ._coding import (
 )
 from ._compile import kernel
 from ._copies import code_without_copies
+from ._kmeans import kmeans_labels
 from ._linalg import (
     map_singular_values,
     principal_directions,
@@ -18,12 +19,22 @@ from ._linalg import (
     unit_rows,
 )
 from ._nuclear import nuclear_gap
-from ._spectral import cut_share, graph_spectrum, kmeans_labels, spectral_labels, unit_mean_degree
+from ._partitions import overlaps
+from ._spectral import (
+    cut_share,
+    embedding_labels,
+    graph_spectrum,
+    spectral_labels,
+    unit_mean_degree,
+)
 from ._threads import thread_map
+from ._valleys import effective_dimension, valleys
 
 __all__ = [
     "code_without_copies",
     "cut_share",
+    "effective_dimension",
+    "embedding_labels",
     "graph_spectrum",
     "kernel",
     "kmeans_labels",
@@ -31,6 +42,7 @@ __all__ = [
     "map_singular_values",
     "nearest_neighbors",
     "nuclear_gap",
+    "overlaps",
     "principal_directions",
     "project_to_simplex",
     "require_nonzero",
@@ -42,4 +54,5 @@ __all__ = [
     "thread_map",
     "unit_mean_degree",
     "unit_rows",
+    "valleys",
 ]

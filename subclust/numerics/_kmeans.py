@@ -1,87 +1,80 @@
-"""k-means for spectral embeddings.
+"""k-means, with all restarts in the same matrix products.
 
 A fit runs it dozens of times on a few hundred points, from several threads. scikit-learn's spends
-most of that time in Python and changes the process's thread limits; this one is compiled whole.
+most of that time in Python, and changes the process's thread limits.
 """
 
 import numpy as np
-
-from ._compile import kernel
+from scipy import sparse
 
 _MAX_STEPS = 100
+_BATCH_ENTRIES = 2**22
 
 
-@kernel
-def _distance(points: np.ndarray, i: int, centres: np.ndarray, k: int) -> float:
-    total = 0.0
-    for j in range(points.shape[1]):
-        total += (points[i, j] - centres[k, j]) ** 2
-    return total
+def kmeans_labels(
+    points: np.ndarray, n_clusters: int, rng: np.random.Generator, restarts: int = 10
+) -> np.ndarray:
+    """k-means labels that use every cluster, also where points coincide."""
+    points = np.asarray(points, dtype=np.float64)
+    points = points - points.mean(axis=0)
+    draws = rng.random((restarts, n_clusters, 2 + int(np.log(n_clusters))))
+    batch = max(1, _BATCH_ENTRIES // (len(points) * n_clusters))
+    runs = [
+        lloyd(points, _seeds(points, draws[first : first + batch]))
+        for first in range(0, restarts, batch)
+    ]
+    return min(runs, key=lambda run: run[1])[0]
 
 
-@kernel
-def _seed(points: np.ndarray, draws: np.ndarray, centres: np.ndarray, nearest: np.ndarray) -> None:
+def _seeds(points: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Greedy k-means++: each centre is the best of a few points drawn by squared distance."""
-    n_points, total = len(points), float(len(points))
-    for i in range(n_points):
-        nearest[i] = 1.0
-    for k in range(len(centres)):
-        best, least = 0, np.inf
-        for draw in draws[k]:
-            pick, remaining = 0, draw * total - nearest[0]
-            while remaining > 0 and pick < n_points - 1:
-                pick += 1
-                remaining -= nearest[pick]
-            cost = 0.0
-            for i in range(n_points):
-                cost += min(nearest[i] if k else 0.0, _distance(points, i, points, pick))
-            if cost < least:
-                best, least = pick, cost
-        total = 0.0
-        for i in range(n_points):
-            nearest[i] = min(nearest[i] if k else np.inf, _distance(points, i, points, best))
-            total += nearest[i]
-        for j in range(points.shape[1]):
-            centres[k, j] = points[best, j]
+    runs, squares = np.arange(len(draws)), np.einsum("ij,ij->i", points, points)
+    nearest, chosen = np.ones((len(draws), len(points))), []
+    for uniform in draws.transpose(1, 0, 2):
+        totals = np.cumsum(nearest, axis=1)
+        picks = np.sum(totals[:, None, :-1] < (uniform * totals[:, -1:])[..., None], axis=2)
+        picks = picks if chosen else picks[:, :1]
+        products = (points[picks.ravel()] @ points.T).reshape(*picks.shape, -1)
+        distances = np.maximum(squares[picks][..., None] + squares - 2 * products, 0)
+        if chosen:
+            distances = np.minimum(distances, nearest[:, None])
+        best = distances.sum(axis=2).argmin(axis=1)
+        nearest = distances[runs, best]
+        chosen.append(picks[runs, best])
+    return points[np.transpose(chosen)]
 
 
-@kernel
-def lloyd(
-    points: np.ndarray,
-    draws: np.ndarray,
-    centres: np.ndarray,
-    labels: np.ndarray,
-    distances: np.ndarray,
-) -> None:
-    """One run from the uniform `draws`, into `centres`, `labels` and squared `distances`."""
-    _seed(points, draws, centres, distances)
+def lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, float]:
+    """The labels and the inertia of the best run, one from each (n_clusters, width) of centres."""
+    n_points, (n_runs, n_clusters, width) = len(points), centres.shape
+    centres, active = centres.copy(), np.arange(n_runs)
+    labels = np.full((n_points, n_runs), -1)
     for _ in range(_MAX_STEPS):
-        moved = False
-        for i in range(len(points)):
-            best, least = 0, np.inf
-            for k in range(len(centres)):
-                distance = _distance(points, i, centres, k)
-                if distance < least:
-                    best, least = k, distance
-            moved |= labels[i] != best
-            labels[i], distances[i] = best, least
-        if not moved:
-            return
-        for k in range(len(centres)):
-            size = 0
-            for i in range(len(points)):
-                if labels[i] == k:
-                    size += 1
-                    for j in range(points.shape[1]):
-                        centres[k, j] += (points[i, j] - centres[k, j]) / size
+        flat = centres[active].reshape(-1, width)
+        costs = points @ flat.T
+        costs -= np.einsum("ij,ij->i", flat, flat) / 2
+        found = costs.reshape(n_points, len(active), n_clusters).argmax(axis=2)
+        moved = np.any(found != labels[:, active], axis=0)
+        labels[:, active] = found
+        if not moved.any():
+            break
+        cells = (found + n_clusters * np.arange(len(active))).ravel()
+        starts = len(active) * np.arange(n_points + 1)
+        members = sparse.csc_array((np.ones(len(cells)), cells, starts), (len(flat), n_points))
+        sizes = np.bincount(cells, minlength=len(flat))[:, None]
+        flat = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), flat)
+        centres[active] = flat.reshape(-1, n_clusters, width)
+        active = active[moved]
+    distances = [np.sum((points - centres[r, labels[:, r]]) ** 2, axis=1) for r in range(n_runs)]
+    best = int(np.sum(distances, axis=1).argmin())
+    preference = np.broadcast_to(distances[best][:, None], (n_points, n_clusters))
+    return fill_empty_clusters(labels[:, best], preference), float(distances[best].sum())
 
 
-def best_kmeans(points: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Labels and squared distances of the best run, one run for each `draws[r]`."""
-    centres = np.empty((draws.shape[1], points.shape[1]))
-    labels = np.full((len(draws), len(points)), -1)
-    distances = np.empty(labels.shape)
-    for run in range(len(draws)):
-        lloyd(points, draws[run], centres, labels[run], distances[run])
-    best = distances.sum(axis=1).argmin()
-    return labels[best], distances[best]
+def fill_empty_clusters(labels: np.ndarray, preference: np.ndarray) -> np.ndarray:
+    """Give each unused cluster k the sample with the highest `preference[:, k]` that is spare."""
+    labels, n_clusters = labels.copy(), preference.shape[1]
+    for empty in np.flatnonzero(np.bincount(labels, minlength=n_clusters) == 0):
+        spare = np.flatnonzero(np.bincount(labels)[labels] > 1)
+        labels[spare[preference[spare, empty].argmax()]] = empty
+    return labels

@@ -1,12 +1,15 @@
 """Dense linear algebra through the smaller Gram matrix, in place of a large SVD."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 # Singular values from a Gram matrix are noise below this share of the largest.
 _NEGLIGIBLE = 1e-6
-_EXACT_LIMIT = 2600
+_EXACT_LIMIT = 700
+_POWER_STEPS = 3
 
 
 def unit_rows(matrix: np.ndarray) -> np.ndarray:
@@ -31,17 +34,45 @@ def thin_svd(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """U, s and Vᵀ for at most `rank` singular values, without those below 1e-6 of the largest."""
     if rank is not None and min(matrix.shape) > max(_EXACT_LIMIT, 4 * rank):
-        from sklearn.utils.extmath import randomized_svd
-
-        left, values, right = randomized_svd(matrix, rank, n_iter=5, random_state=0)
-        kept = values > _NEGLIGIBLE * values[0]
-        return left[:, kept], values[kept], right[kept]
+        right = sketch_directions(matrix, rank)
+        left, values, rotation = thin_svd(matrix @ right.T, rank)
+        return left, values, rotation @ right
     if matrix.shape[0] < matrix.shape[1]:
         left, values, right = thin_svd(matrix.T, rank)
         return right.T, values, left.T
     values, vectors = _gram_spectrum(matrix)
     values, vectors = values[:rank], np.ascontiguousarray(vectors[:, :rank])
     return matrix @ vectors / values, values, vectors.T
+
+
+def sketch_directions(matrix: Any, rank: int, mean: np.ndarray | None = None) -> np.ndarray:
+    """A few more than `rank` orthonormal rows that nearly span the leading right singular vectors.
+
+    A randomized range finder (Halko, Martinsson and Tropp). The matrix may be sparse, and `mean`
+    is subtracted from its rows without forming the difference.
+    """
+    peak = max(abs(matrix.max()), abs(matrix.min())) or 1.0
+    single = (matrix / peak).astype(np.float32)
+    shift = np.zeros(matrix.shape[1], np.float32) if mean is None else np.float32(mean / peak)
+    if not sparse.issparse(single):
+        single, shift = single - shift, 0 * shift
+    width = min(rank + 10 + rank // 10, *matrix.shape)
+    left = np.random.default_rng(0).standard_normal((matrix.shape[0], width), np.float32)
+    for step in range(_POWER_STEPS + 1):
+        right = single.T @ left
+        if shift.any():
+            right -= np.outer(shift, left.sum(axis=0))
+        if step < _POWER_STEPS:
+            # One strong direction would push the others below float32's resolution.
+            right = right if sparse.issparse(single) else _orthonormal(right).astype(np.float32)
+            left = _orthonormal(single @ right - shift @ right).astype(np.float32)
+    return _orthonormal(right).T
+
+
+def _orthonormal(tall: np.ndarray) -> np.ndarray:
+    tall = tall.astype(np.float64)
+    values, vectors = _gram_spectrum(tall)
+    return tall @ (vectors / values)
 
 
 def principal_directions(samples: np.ndarray, count: int | None = None) -> np.ndarray:

@@ -1,55 +1,45 @@
-"""Spectral clustering that survives disconnected graphs and a failing eigensolver."""
+"""Spectral clustering that survives disconnected graphs and loosely attached groups."""
 
-import warnings
-import weakref
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import ArpackError, eigsh, lobpcg
 
-from ._kmeans import best_kmeans
+from ._eigen import top_eigenpairs
+from ._kmeans import kmeans_labels, lloyd
 from ._linalg import unit_rows
 
-_DENSE_LIMIT = 250
-_STRAY_SIZE = 12
-_LARGE_GRAPH = 1000
+_STRAY_SIZE = 7
 _MAX_LOCAL_VECTORS = 64
-_spectra: dict[tuple[int, int, float], tuple[np.ndarray, np.ndarray]] = {}
+# Random seeds rarely hit each of this many clusters once, and restarts grow costly.
+_MANY_CLUSTERS = 16
 
 
-def graph_spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+def graph_spectrum(
+    affinity: Any, count: int, *, stray: int = _STRAY_SIZE, tolerance: float = 1e-4
+) -> tuple[np.ndarray, np.ndarray]:
     """The least eigenvalues of the normalised Laplacian, ascending, and their eigenvectors.
 
-    Each connected component is solved alone, because Lanczos iterations miss repeated
-    eigenvalues. Among equals, larger components come first. Isolated samples, and components of
-    a few samples in a large graph, come last, so that they do not use up a cluster. From 1,000
-    samples up, such groups are also passed over when a few weak links attach them.
+    Among equals, larger components come first. A few samples that hang loose or stand alone are
+    passed over, so that they do not use up a cluster.
 
     Parameters
     ----------
     affinity : array or sparse array of shape (n_samples, n_samples)
     count : int
+    stray : int
+        The most samples that count as a few, if that is under a tenth of an average cluster.
+    tolerance : float
+        The largest residual of an eigenvector.
 
     Returns
     -------
     values : array of shape (count,)
     vectors : array of shape (n_samples, count)
     """
-    if not sparse.issparse(affinity):
-        return _spectrum(affinity, count)
-    # Spectral labels and the eigengap criterion ask for the same spectrum: most of their cost.
-    key = (id(affinity), count, float(affinity.sum()))
-    if key not in _spectra:
-        _spectra[key] = _spectrum(sparse.csr_array(affinity), count)
-        weakref.finalize(affinity, _spectra.pop, key, None)
-    values, vectors = _spectra[key]
-    return values.copy(), vectors.copy()
-
-
-def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     n_samples = affinity.shape[0]
+    affinity = sparse.csr_array(affinity) if sparse.issparse(affinity) else affinity
     degrees = np.asarray(affinity.sum(axis=1)).ravel()
     scale = 1 / np.sqrt(np.where(degrees > 0, degrees, 1))
     if sparse.issparse(affinity):
@@ -59,7 +49,7 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
         normalised = scale[:, None] * affinity * scale
     n_parts, part_of = csgraph.connected_components(normalised > 0, directed=False)
     sizes = np.bincount(part_of)
-    stray = max(1, min(_STRAY_SIZE, n_samples // (10 * count)))
+    stray = max(1, min(stray, n_samples // (10 * count)))
     per_part = max(1, count - int(np.count_nonzero(sizes > stray)) + 1)
     found = []
     for part in np.argsort(-sizes, kind="stable")[:count]:
@@ -68,8 +58,8 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
             found.append((2.0, rows, np.full(len(rows), len(rows) ** -0.5)))
             continue
         block = normalised if n_parts == 1 else normalised[rows][:, rows]
-        values, vectors = _spread_eigenpairs(block, min(per_part, len(rows)), stray)
-        values[-1] = 1
+        values, vectors = _spread_eigenpairs(block, min(per_part, len(rows)), stray, tolerance)
+        values[0] = 1
         found += [
             (max(0.0, 1 - value), rows, v) for value, v in zip(values, vectors.T, strict=True)
         ]
@@ -80,71 +70,44 @@ def _spectrum(affinity: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array([pair[0] for pair in found]), embedding
 
 
-def _spread_eigenpairs(matrix: Any, count: int, stray: int) -> tuple[np.ndarray, np.ndarray]:
+def _spread_eigenpairs(
+    matrix: Any, count: int, stray: int, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The top eigenpairs, without those that `stray` or fewer samples carry."""
-    values, vectors = top = _top_eigenpairs(matrix, count)
-    if matrix.shape[0] < _LARGE_GRAPH:
-        return top
+    values, vectors = top_eigenpairs(matrix, solved := count, tolerance)
     while True:
-        spread = 1 / np.sum(vectors**4, axis=0) > stray
-        spread[-1] = True
-        if spread.sum() >= count:
-            return values[spread][-count:], vectors[:, spread][:, -count:]
-        extra = 2 * (len(spread) - int(spread.sum()))
-        if extra > 2 * _MAX_LOCAL_VECTORS or count + extra > matrix.shape[0]:
-            return top
-        values, vectors = _top_eigenpairs(matrix, count + extra)
-
-
-def _top_eigenpairs(matrix: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
-    size = matrix.shape[0]
-    if size <= max(_DENSE_LIMIT, 6 * count):
-        dense = matrix.toarray() if sparse.issparse(matrix) else matrix
-        values, vectors = linalg.eigh(dense, subset_by_index=(size - count, size - 1))
-        if len(values) < count:  # LAPACK's subset driver can lose tightly clustered eigenvalues
-            values, vectors = np.linalg.eigh(dense)
-        return values[-count:], vectors[:, -count:]
-    guess = np.random.default_rng(0).normal(size=(size, count))
-    try:
-        width = min(size - 1, 2 * count + 25)
-        values, vectors = eigsh(
-            matrix, count, which="LA", v0=guess[:, 0], ncv=width, tol=1e-7, maxiter=150
-        )
-    except ArpackError:
-        # LOBPCG returns its best estimate, and nearly equal eigenvalues need no separating.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values, vectors = lobpcg(matrix, guess, tol=1e-6, maxiter=500)
-    order = np.argsort(values)
-    return values[order], vectors[:, order]
+        spread = np.flatnonzero(np.sum(np.square(vectors[:, :solved] ** 2), axis=0) * stray < 1)
+        spread = np.union1d(spread, [0])
+        if len(spread) >= count:
+            return values[spread[:count]], vectors[:, spread[:count]]
+        solved = count + 2 * (solved - len(spread))
+        if solved > min(count + 2 * _MAX_LOCAL_VECTORS, matrix.shape[0]):
+            return values[:count].copy(), vectors[:, :count]
+        values, vectors = top_eigenpairs(matrix, solved, tolerance, vectors)
 
 
 def spectral_labels(
     affinity: Any, n_clusters: int, rng: np.random.Generator, restarts: int = 10
 ) -> np.ndarray:
     """k-means on the unit-length rows of the graph's first eigenvectors."""
-    # One vector more than is needed steadies the last, and is what an eigengap asks for next.
-    vectors = graph_spectrum(affinity, n_clusters + 1)[1][:, :n_clusters]
-    return kmeans_labels(unit_rows(vectors), n_clusters, rng, restarts)
+    # One vector more than is needed steadies the last.
+    vectors = graph_spectrum(affinity, n_clusters + 1)[1]
+    return embedding_labels(vectors, n_clusters, rng, restarts)
 
 
-def kmeans_labels(
-    points: np.ndarray, n_clusters: int, rng: np.random.Generator, restarts: int = 10
+def embedding_labels(
+    vectors: np.ndarray, n_clusters: int, rng: np.random.Generator, restarts: int = 10
 ) -> np.ndarray:
-    """k-means labels that use every cluster, also where points coincide."""
-    points = np.array(points, dtype=np.float64, order="C")
-    trials = 2 + int(np.log(n_clusters))
-    labels, distances = best_kmeans(points, rng.random((restarts, n_clusters, trials)))
-    return fill_empty_clusters(labels, np.repeat(distances[:, None], n_clusters, axis=1))
+    """k-means on the unit-length rows of the first `n_clusters` eigenvectors.
 
-
-def fill_empty_clusters(labels: np.ndarray, preference: np.ndarray) -> np.ndarray:
-    """Give each unused cluster k the sample with the highest `preference[:, k]` that is spare."""
-    labels, n_clusters = labels.copy(), preference.shape[1]
-    for empty in np.flatnonzero(np.bincount(labels, minlength=n_clusters) == 0):
-        spare = np.flatnonzero(np.bincount(labels)[labels] > 1)
-        labels[spare[preference[spare, empty].argmax()]] = empty
-    return labels
+    For many clusters, a pivoted QR (Damle, Minden and Ying) gives the one start.
+    """
+    points = unit_rows(vectors[:, :n_clusters])
+    if n_clusters < _MANY_CLUSTERS:
+        return kmeans_labels(points, n_clusters, rng, restarts)
+    leading = vectors[:, :n_clusters].T.astype(np.float32)
+    pivots = linalg.qr(leading, mode="r", pivoting=True, check_finite=False)[1][:n_clusters]
+    return lloyd(points, points[None, pivots])[0]
 
 
 def unit_mean_degree(affinity: Any) -> Any:
@@ -154,7 +117,10 @@ def unit_mean_degree(affinity: Any) -> Any:
 
 def cut_share(affinity: Any, memberships: np.ndarray) -> float:
     """The share of a cluster's link weight that leaves it, averaged over the hard clusters."""
-    members = np.eye(memberships.shape[1])[memberships.argmax(axis=1)]
+    n_samples, labels = len(memberships), memberships.argmax(axis=1)
+    members = sparse.csr_array(
+        (np.ones(n_samples), labels, np.arange(n_samples + 1)), memberships.shape
+    )
     links = members.T @ (affinity @ members)
     totals = links.sum(axis=1)
-    return float(np.mean((totals - np.diag(links)) / np.where(totals > 0, totals, 1)))
+    return float(np.mean((totals - links.diagonal()) / np.where(totals > 0, totals, 1)))

@@ -41,7 +41,7 @@ def test_landmarks_are_announced_and_a_memory_map_is_read_in_blocks(tmp_path, mo
 
 
 def test_the_switch_can_be_overridden(monkeypatch, union):
-    monkeypatch.setattr(_size, "AUTO_LANDMARK_LIMIT", 50)
+    monkeypatch.setattr(_size, "_LANDMARKS_PER_CLUSTER", 1)
     monkeypatch.setattr(_size, "AUTO_LANDMARKS", 40)
     for landmarks, fitted in (("auto", 40), (60, 60), (None, 90)):
         model = subclust.make("ssc", n_clusters=3, landmarks=landmarks).fit(union[0])

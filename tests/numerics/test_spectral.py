@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.linalg import block_diag
-from scipy.sparse.linalg import ArpackNoConvergence
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 
 from subclust._runs.scoring import clustering_error
-from subclust.numerics import _spectral, cut_share, graph_spectrum, kmeans_labels, spectral_labels
+from subclust.numerics import cut_share, graph_spectrum, kmeans_labels, spectral_labels
 
 RNG = np.random.default_rng
 
@@ -49,30 +48,42 @@ def test_stray_components_take_no_cluster():
     assert clustering_error(truth, labels[:600]) == 0
 
 
-def test_weakly_attached_pairs_take_no_cluster():
-    graph, truth = planted(1200)
+@pytest.mark.parametrize("size", [300, 1200])
+def test_weakly_attached_pairs_take_no_cluster(size):
+    graph, truth = planted(size)
     graph = sparse.lil_array(sparse.block_diag([graph, cliques(*[2] * 9)]))
-    ends = 1200 + 2 * np.arange(9)
+    ends = size + 2 * np.arange(9)
     graph[ends, range(9)] = graph[range(9), ends] = np.geomspace(0.001, 0.1, 9)
     labels = spectral_labels(sparse.csr_array(graph), 3, RNG(0))
-    assert clustering_error(truth, labels[:1200]) == 0
+    assert clustering_error(truth, labels[:size]) == 0
 
 
 def test_an_empty_graph_still_gives_every_cluster():
     assert set(spectral_labels(sparse.csr_array((9, 9)), 4, RNG(0))) == {0, 1, 2, 3}
 
 
-def test_a_failing_eigensolver_has_a_fallback(monkeypatch):
-    calls = []
+@pytest.mark.parametrize("leak", [0, 1e-9, 1e-3])
+@pytest.mark.parametrize("dense", [False, True])
+def test_many_equal_components_give_their_repeated_eigenvalues(leak, dense):
+    part = planted(30)[0].toarray() + np.roll(np.eye(30), 1, 1) + np.roll(np.eye(30), -1, 1)
+    ring = np.roll(np.eye(20), 1, 1) + np.roll(np.eye(20), -1, 1)
+    graph = np.kron(np.eye(20), part) + leak * np.kron(ring, np.eye(30))
+    scale = 1 / np.sqrt(graph.sum(axis=1))
+    exact = np.linalg.eigvalsh(np.eye(600) - scale[:, None] * graph * scale)
+    form = graph if dense else sparse.csr_array(graph)
+    values, vectors = graph_spectrum(form, 30, stray=1)
+    assert np.allclose(values, exact[:30], atol=1e-5)
+    assert np.allclose(vectors.T @ vectors, np.eye(30), atol=1e-4)
+    assert clustering_error(np.arange(600) // 30, spectral_labels(form, 20, RNG(0))) == 0
 
-    def fail(*_, **__):
-        calls.append(1)
-        raise ArpackNoConvergence("no convergence", [], [])
 
-    monkeypatch.setattr(_spectral, "eigsh", fail)
-    graph, truth = planted(600)
-    assert clustering_error(truth, spectral_labels(graph, 3, RNG(0))) == 0
-    assert calls
+def test_a_graph_changed_in_place_gets_its_own_labels():
+    groups = np.arange(40) // 20, np.arange(40) % 2
+    first, second = (0.01 + (each[:, None] == each) for each in groups)
+    graph = sparse.csr_array(first)
+    assert clustering_error(groups[0], spectral_labels(graph, 2, RNG(0))) == 0
+    graph.data[:] = second.ravel()
+    assert clustering_error(groups[1], spectral_labels(graph, 2, RNG(0))) == 0
 
 
 def test_kmeans_is_as_tight_as_scikit_learns():

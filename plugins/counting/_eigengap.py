@@ -1,11 +1,12 @@
-"""Estimating the number of clusters."""
+"""Counting clusters by the jump in a few Laplacian spectra."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from subclust import Counter, Survey, hookimpl
+from subclust import Counter, Survey
 from subclust.numerics import graph_spectrum, thread_map
 
 _EIGENVALUE_FLOOR = 0.03
@@ -30,15 +31,17 @@ _DENSE_PROBE = {
 
 @attrs.frozen
 class EigengapCounter(Counter):
-    """The mean over four graphs of log(λ_{K+1}/λ_K), for K from 2 to 50.
+    """The mean over four graphs of log(λ_{K+1}/λ_K), for K from 2 to 50, in the first view.
 
     A graph of K well-separated parts has K Laplacian eigenvalues near zero and then a jump.
     """
 
     name: ClassVar[str] = "eigengap"
 
-    def scores(self, survey: Survey, counts: range, rng: np.random.Generator) -> dict[int, float]:
-        largest = min(counts[-1], max(50, 2 * counts[0]))
+    def scores(
+        self, surveys: Sequence[Survey], counts: range, rng: np.random.Generator
+    ) -> dict[int, float]:
+        survey, largest = surveys[0], min(counts[-1], max(50, 2 * counts[0]))
         if largest < 2:
             return {1: 0.0}
         subset, n_samples = survey, len(survey.samples)
@@ -54,8 +57,3 @@ class EigengapCounter(Counter):
 
         scores = np.mean(thread_map(jumps, range(len(probes))), axis=0)
         return {k: float(scores[k - 1]) for k in range(max(2, counts[0]), len(scores) + 1)}
-
-
-@hookimpl
-def subclust_extensions() -> list[type]:
-    return [EigengapCounter]

@@ -1,0 +1,107 @@
+"""Labels from a mixture of Gaussians, which finds centroids and affine flats alike."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from subclust import LabelModel, State, hookimpl, parameter
+from subclust.numerics import kmeans_labels, squared_distances, thin_svd
+
+_SAMPLES_PER_DIRECTION = 6
+_FITTED_SAMPLES = 2000
+_SHORT_RUN = 10
+_SEED_NEIGHBORS = 4
+
+
+@attrs.frozen
+class GaussianMixture(LabelModel):
+    """The posterior of Gaussian clusters, each with its own covariance, by EM.
+
+    It maximises the likelihood with each covariance drawn slightly towards the pooled one. Short
+    runs begin from k-means and from small neighbourhoods, and the likeliest is finished.
+
+    Parameters
+    ----------
+    dimension : int
+        Use at most this many principal directions, and fewer where clusters are small.
+    restarts : int
+        Short runs from neighbourhoods; fewer with many clusters or directions.
+    max_steps : int
+    """
+
+    name: ClassVar[str] = "mixture"
+
+    dimension: int = parameter(10, at_least=1)
+    restarts: int = parameter(16, at_least=0)
+    max_steps: int = parameter(30, at_least=1)
+
+    def assign(self, state: State) -> np.ndarray:
+        n_samples, n_clusters, rng = len(state.features), state.n_clusters, state.rng
+        affordable = max(2, n_samples // (_SAMPLES_PER_DIRECTION * n_clusters))
+        left, values, _ = thin_svd(state.features - state.features.mean(axis=0), 50)
+        leading = left * values * np.sqrt(n_samples) / (np.linalg.norm(values) or 1)
+        hard = np.eye(n_clusters)[kmeans_labels(leading, n_clusters, rng, 1 + 30 // n_clusters)]
+        points = leading[:, : min(self.dimension, affordable)]
+        # Too few directions to part this many clusters would only blur what k-means found.
+        if not points.size or (len(values) > points.shape[1] and n_clusters > 2 * points.shape[1]):
+            return hard
+        terms = _terms(points)
+        fitted = rng.permutation(n_samples)[: max(_FITTED_SAMPLES, 20 * n_clusters)]
+        restarts = min(self.restarts, 16 * self.restarts // (n_clusters * points.shape[1]) // 2)
+        seeds = [_neighbourhoods(points[fitted], n_clusters, rng) for _ in range(restarts)]
+        shares = np.array([hard[fitted].T, *seeds])
+        for steps in (_SHORT_RUN, self.max_steps):
+            for _ in range(steps):
+                weights = maximise(shares @ terms[fitted], points.shape[1])
+                shares, likelihoods = expect(weights, terms[fitted])
+            shares = shares[None, likelihoods.argmax()]
+        memberships = expect(weights, terms)[0][0].T
+        return memberships if len(np.unique(memberships.argmax(axis=1))) == n_clusters else hard
+
+
+def _terms(points: np.ndarray) -> np.ndarray:
+    """Each sample's products, coordinates and a 1: a log density is linear in these."""
+    products = (points[:, :, None] * points[:, None]).reshape(len(points), -1)
+    return np.column_stack([products, points, np.ones(len(points))])
+
+
+def _neighbourhoods(points: np.ndarray, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
+    """Shares that give each cluster a few samples near a random one: they span its flat."""
+    distances = squared_distances(rng.choice(points, n_clusters, replace=False), points)
+    size = max(_SEED_NEIGHBORS * points.shape[1], len(points) // (6 * n_clusters))
+    return 1.0 * (distances <= np.sort(distances, axis=1)[:, min(size, len(points) - 1), None])
+
+
+def maximise(moments: np.ndarray, width: int) -> np.ndarray:
+    """The weights on `_terms` of each cluster's log density, from its sums of those terms."""
+    sizes = moments[..., -1] + 1e-9
+    total, means = sizes.sum(axis=1, keepdims=True), moments[..., width**2 : -1] / sizes[..., None]
+    scatters = moments[..., : width**2].reshape(*sizes.shape, width, width)
+    scatters = scatters - sizes[..., None, None] * means[..., None] * means[..., None, :]
+    # A few directions need no help, and without it flats that cross stay thin.
+    pooled = scatters.sum(axis=1, keepdims=True) / total[..., None, None]
+    pull = 0.15 * width * (width > 3) + 0.001
+    covariances = (scatters + pull * pooled) / (sizes + pull)[..., None, None]
+    covariances += 1e-7 * np.eye(width)
+    precisions = np.linalg.inv(covariances)
+    linear = (precisions @ means[..., None])[..., 0]
+    constant = (
+        np.log(sizes / total) - (np.linalg.slogdet(covariances)[1] + (linear * means).sum(-1)) / 2
+    )
+    quadratic = -precisions.reshape(*sizes.shape, -1) / 2
+    return np.concatenate([quadratic, linear, constant[..., None]], axis=-1)
+
+
+def expect(weights: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each run, the shares (n_clusters, n_samples) and the mean log likelihood."""
+    scores = weights @ terms.T
+    peaks = scores.max(axis=1, keepdims=True)
+    shares = np.exp(np.maximum(scores - peaks, -50))
+    totals = shares.sum(axis=1, keepdims=True)
+    return shares / totals, np.mean(np.log(totals) + peaks, axis=(1, 2))
+
+
+@hookimpl
+def subclust_stages() -> list[type]:
+    return [GaussianMixture]

@@ -1,0 +1,121 @@
+"""Each cluster as one or several heavy-tailed densities in feature space."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from ..numerics import kmeans_labels, thin_svd, thread_map
+
+_MAX_RANK = 60
+_TAIL = 8.0
+_NOISE_SHARE = 2.0
+_PIECES = (4, 16)
+_SMALLEST_PIECE = 8
+# Clusters are cut into pieces while their densities disown more than this share of the members.
+_DISOWNED = 0.02
+
+
+@attrs.frozen(eq=False)
+class Density:
+    """Low-rank scatter plus noise in every direction. Without a `cluster`, its place is that."""
+
+    mean: np.ndarray
+    directions: np.ndarray
+    variances: np.ndarray
+    noise: float
+    log_prior: float
+    cluster: int | None = None
+
+
+class Mixture:
+    """Densities, stacked so that a block of samples meets them all in one product."""
+
+    def __init__(self, densities: Sequence[Density]) -> None:
+        owners = [i if each.cluster is None else each.cluster for i, each in enumerate(densities)]
+        self._firsts = np.unique(owners, return_index=True)[1]
+        self._noise = densities[0].noise
+        means = np.array([each.mean for each in densities])
+        self._centre = means.mean(axis=0)
+        self._means = means - self._centre
+        # A row of zeros first, so that a density with no direction still has a sum.
+        axes = [
+            np.vstack([0 * self._centre, np.sqrt(v / (v + self._noise))[:, None] * directions])
+            for v, directions in ((each.variances, each.directions) for each in densities)
+        ]
+        self._axes = np.vstack(axes)
+        self._shifts = np.concatenate([a @ m for a, m in zip(axes, self._means, strict=True)])
+        self._bounds = np.cumsum([0, *map(len, axes[:-1])])
+        self._levels = np.array(
+            [each.log_prior - np.log1p(each.variances / each.noise).sum() / 2 for each in densities]
+        )
+
+    def distances(self, features: np.ndarray) -> np.ndarray:
+        """Squared Mahalanobis distances from each density."""
+        centred = features - self._centre
+        along = centred @ self._axes.T
+        along -= self._shifts
+        along *= along
+        total = np.einsum("ij,ij->i", centred, centred)[:, None] - 2 * centred @ self._means.T
+        total += np.einsum("ij,ij->i", self._means, self._means)
+        return np.maximum(total - np.add.reduceat(along, self._bounds, axis=1), 0) / self._noise
+
+    def log_likelihoods(self, features: np.ndarray) -> np.ndarray:
+        """For each cluster, up to a constant."""
+        step = max(1, 2**20 // len(self._axes))
+        if len(features) > step:
+            parts = np.array_split(features, -(-len(features) // step))
+            return np.vstack([self.log_likelihoods(part) for part in parts])
+        decay = (_TAIL + features.shape[1]) / 2 * np.log1p(self.distances(features) / _TAIL)
+        scores = self._levels - decay
+        if len(self._firsts) == scores.shape[1]:
+            return scores
+        return np.logaddexp.reduceat(scores, self._firsts, axis=1)
+
+
+def fit_densities(
+    features: np.ndarray, labels: np.ndarray, n_clusters: int, rng: np.random.Generator
+) -> list[Density]:
+    """One density a cluster, or more where a cluster is curved, as a ring is. −1 is left out."""
+    clusters = [features[labels == k] for k in range(n_clusters)]
+    step = -(-len(labels) // 2000)
+    probes = np.flatnonzero(labels >= 0)[::step]
+
+    def disowned(densities: list[Density]) -> float:
+        found = Mixture(densities).log_likelihoods(features[probes]).argmax(axis=1)
+        return float(np.mean(found != labels[probes]))
+
+    best = _densities(list(enumerate(clusters)), features)
+    least = disowned(best) if n_clusters > 1 else 0
+    for count in _PIECES:
+        # A piece needs more samples than it has directions, or it only remembers them.
+        smallest = max(_SMALLEST_PIECE, min(features.shape[1], _MAX_RANK))
+        counts = [max(1, min(count, len(cluster) // smallest)) for cluster in clusters]
+        if least <= _DISOWNED / count or sum(counts) <= len(best):
+            break
+        pieces = []
+        for k, (cluster, wanted) in enumerate(zip(clusters, counts, strict=True)):
+            parts = kmeans_labels(cluster, wanted, rng, 1)
+            pieces += [(k, cluster[parts == part]) for part in range(wanted)]
+        finer = _densities(pieces, features)
+        if (share := disowned(finer)) > least / 2:
+            break
+        best, least = finer, share
+    return best
+
+
+def _densities(pieces: list[tuple[int, np.ndarray]], features: np.ndarray) -> list[Density]:
+    spectra = thread_map(lambda p: thin_svd(p[1] - p[1].mean(axis=0), _MAX_RANK)[1:], pieces)
+    variances = [s**2 / len(piece) for (s, _), (_, piece) in zip(spectra, pieces, strict=True)]
+    # One noise level for all, or the loosest cluster would claim every odd sample.
+    width = features.shape[1]
+    middles = [np.sort(np.pad(v, (0, max(0, min(width, 2) - len(v))))) for v in variances]
+    typical = np.median([each[(len(each) - 1) // 2] for each in middles])
+    spread = features.var(axis=0).mean() or 1
+    noise = float(np.clip(_NOISE_SHARE * typical, 1e-8 * spread, 0.3 * spread))
+    densities = []
+    for (k, piece), (_, right), each in zip(pieces, spectra, variances, strict=True):
+        kept = each > noise / 2
+        prior = float(np.log(len(piece) / len(features)))
+        densities.append(Density(piece.mean(axis=0), right[kept], each[kept], noise, prior, k))
+    return densities

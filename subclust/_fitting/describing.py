@@ -1,0 +1,85 @@
+"""From the loop's last round to a predictor: densities, subspaces and outlier scores."""
+
+import attrs
+import numpy as np
+
+from ..numerics import thread_map
+from ..numerics._kmeans import fill_empty_clusters
+from .density import Mixture, fit_densities
+from .gaps import Filler
+from .known import keep_known
+from .loop import Outcome
+from .predictor import Predictor
+from .progress import report
+from .race import Field, Winner
+from .samples import fingerprints
+from .strays import neighbourhood_signs, score_strays
+from .subspaces import fit_subspace
+
+_WIDEST_NEIGHBOURHOOD = 500
+
+
+def build_predictor(
+    field: Field, filler: Filler | None, winner: Winner, outcome: Outcome, rng: np.random.Generator
+) -> tuple[Predictor, np.ndarray]:
+    """The predictor, and the position among the fitted samples of each that it has seen."""
+    report("describing the clusters")
+    state, samples, feature_map = outcome.state, field.samples, outcome.state.transform
+    assert feature_map is not None
+    memberships = _with_every_cluster(keep_known(state), field.known)
+    labels, prints = memberships.argmax(axis=1), fingerprints(samples)
+    order = np.argsort(prints)
+
+    def fitted_to(members: np.ndarray) -> Predictor:
+        clusters = [np.flatnonzero(members == k) for k in range(state.n_clusters)]
+        return Predictor(
+            outcome.frame,
+            feature_map,
+            fit_densities(state.features, members, state.n_clusters, rng),
+            thread_map(lambda rows: fit_subspace(samples[rows]), clusters),
+            prints[order],
+            memberships[order],
+            winner.view,
+            filler,
+            is_sparse=not isinstance(samples, np.ndarray),
+        )
+
+    viewed = winner.frames.samples
+    points = viewed if viewed.shape[1] <= _WIDEST_NEIGHBOURHOOD else state.features
+    neighbourhood = neighbourhood_signs(points, state.affinity, labels)
+
+    def scored(predictor: Predictor) -> Predictor:
+        likelihoods = Mixture(predictor.densities).log_likelihoods(state.features).max(axis=1)
+        residuals = predictor.residuals(samples, labels)
+        scores, scale = score_strays(likelihoods, residuals, neighbourhood, field.recipe.strays)
+        return attrs.evolve(predictor, outlier_scores=scores[order], stray_scale=scale)
+
+    predictor = scored(fitted_to(labels))
+    if field.recipe.strays:
+        # Twice, since a stray that helped to shape its cluster hides the better.
+        for _ in range(2):
+            judged, members = predictor, _without_strays(predictor, order, labels, field.known)
+            predictor = scored(fitted_to(members))
+        kept = {"outlier_scores": judged.outlier_scores, "stray_scale": judged.stray_scale}
+        predictor = attrs.evolve(predictor, **kept)  # type: ignore[arg-type]
+    return predictor, order
+
+
+def _without_strays(
+    predictor: Predictor, order: np.ndarray, labels: np.ndarray, known: np.ndarray | None
+) -> np.ndarray:
+    """The labels with −1 for strays, but for a cluster that would have no member left."""
+    assert predictor.outlier_scores is not None and predictor.stray_scale is not None
+    strays = predictor.outlier_scores[np.argsort(order)] > predictor.stray_scale.threshold
+    if known is not None:
+        strays &= known < 0
+    return np.where(strays & np.isin(labels, labels[~strays]), -1, labels)
+
+
+def _with_every_cluster(memberships: np.ndarray, known: np.ndarray | None) -> np.ndarray:
+    labels, preference = memberships.argmax(axis=1), memberships - memberships.max(axis=1)[:, None]
+    if known is not None:
+        preference[known >= 0] = -2
+    filled = fill_empty_clusters(labels, preference)
+    hard = np.eye(memberships.shape[1])[filled]
+    return np.where((filled == labels)[:, None], memberships, hard)

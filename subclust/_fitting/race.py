@@ -1,0 +1,161 @@
+"""One choice of view and start, without labels: heats and a field on a subsample, then a final."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._assembly.recipe import PREPARATION, Recipe
+from .._assembly.selection import DEFAULT_WEIGHTS
+from .frame import Frames
+from .loop import largest_rank, run_start
+from .progress import report, reported_map
+from .selection import Entry, Opening, summed_costs, with_guesses
+from .views import View, factor
+
+_SUBSAMPLE = 1000
+_SAMPLES_PER_CLUSTER = 15
+# The first few starts run in every view, and only the best views get the others.
+_HEAT_STARTS = 4
+_KEPT_VIEWS = 2
+_RAW_WORDS = "the samples as they are"
+
+
+@attrs.frozen(eq=False)
+class Field:
+    """The samples, and the views that compete on some or all of them."""
+
+    recipe: Recipe
+    samples: Any
+    rows: np.ndarray
+    known: np.ndarray | None
+    views: Sequence[View]
+
+    def enter(
+        self, view: View, n_clusters: int, subset: np.ndarray | None = None
+    ) -> tuple[View, Frames]:
+        """The view, fitted to the `subset` or to all samples, and their frames in it."""
+        chosen: Any = slice(None) if subset is None else subset
+        samples = self.samples if subset is None else self.samples[subset]
+        view, features = factor(view, samples, self.recipe, n_clusters)
+        known = None if self.known is None else self.known[chosen]
+        rank = largest_rank(self.recipe, n_clusters)
+        return view, Frames(features, self.rows[chosen], rank, known)
+
+    def subsample(self, size: int, rng: np.random.Generator) -> np.ndarray | None:
+        """Sorted positions, with the known samples first in line; None if that saves little."""
+        if len(self.rows) < 1.4 * size:
+            return None
+        priority = rng.random(len(self.rows))
+        if self.known is not None:
+            priority[np.flatnonzero(self.known >= 0)[: size // 2]] = -1
+        return np.sort(np.argsort(priority)[:size])
+
+
+@attrs.frozen(eq=False)
+class Winner:
+    """The chosen view with all samples in it, and the starts' result if they raced.
+
+    `rivals` are the other candidates' labels of the samples at the positions `judged`.
+    """
+
+    view: View
+    frames: Frames
+    opening: Opening | None = None
+    choice: dict[str, Any] | None = None
+    rivals: Sequence[np.ndarray] = ()
+    judged: np.ndarray | None = None
+
+
+def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
+    recipe = field.recipe
+    racing = recipe.selection.rule == "race" and bool(recipe.start)
+    if n_clusters == 1 or not (racing or len(field.views) > 1):
+        view, frames = field.enter(field.views[0], n_clusters)
+        # One cluster needs no start, but a loop needs its graph.
+        entries = [run_start(recipe, s, frames, 1, rng) for s in _starts(recipe)[:racing]]
+        return Winner(view, frames, Opening.by_vote(entries, None) if entries else None)
+    weights = recipe.selection.weights if racing else DEFAULT_WEIGHTS["race"]
+    thorough = recipe.selection.thorough
+    size = max(_SUBSAMPLE, _SAMPLES_PER_CLUSTER * n_clusters) * (2 if thorough else 1)
+    subset = field.subsample(size, rng)
+    entered = reported_map(
+        "computing views", lambda view: field.enter(view, n_clusters, subset), field.views
+    )
+
+    def run(phase: str, pairs: Sequence[tuple[int, Recipe]]) -> list[Entry]:
+        def one(job: tuple[tuple[int, Recipe], np.random.Generator]) -> Entry:
+            (view, start), seed = job
+            entry = run_start(recipe, start, entered[view][1], n_clusters, seed)
+            return attrs.evolve(entry, view=view)
+
+        return reported_map(phase, one, list(zip(pairs, rng.spawn(len(pairs)), strict=True)))
+
+    starts, views = _starts(recipe), list(range(len(entered)))
+    entries = run("trying views", [(v, start) for v in views for start in starts[:_HEAT_STARTS]])
+    known = entered[0][1].known
+    if len(views) > _KEPT_VIEWS and starts[_HEAT_STARTS:] and not thorough:
+        entries = _ranked(weights, entries, known)[0]
+        views = list(dict.fromkeys(each.view for each in entries))[:_KEPT_VIEWS]
+    entries += run("trying starts", [(v, start) for v in views for start in starts[_HEAT_STARTS:]])
+    ranked, costs = _ranked(weights, entries, known)
+    best, seats = ranked[0].view, recipe.selection.voters * (1 if known is None else 2)
+    finalists = [i for i, each in enumerate(ranked) if each.view == best][:seats]
+    voters, costs = [ranked[i] for i in finalists], costs[finalists]
+    if subset is not None:
+        report("computing the chosen view")
+        entered[best] = field.enter(field.views[best], n_clusters)
+        if racing:
+            final = run("running the best starts", [(best, each.start) for each in voters])
+            voters, costs = _ranked(weights, final, field.known)
+    opening = Opening.by_vote(voters, field.known, costs) if racing else None
+    second = next((e for e in ranked if (e.view, e.start) != (best, voters[0].start)), None)
+    choice = second and _choice(field.views, voters[0], second, racing)
+    return Winner(*entered[best], opening, choice, [each.labels for each in ranked], subset)
+
+
+def _starts(recipe: Recipe) -> list[Recipe]:
+    """The starts that race, each prepared as the recipe demands. With none, the recipe itself."""
+    if not recipe.start:
+        return [attrs.evolve(recipe, view=())]
+    if recipe.selection.rule != "race":
+        return list(recipe.start)
+    demands = {key: value for key in PREPARATION if (value := getattr(recipe, key)) != "auto"}
+    return [attrs.evolve(start, **demands) for start in recipe.start]
+
+
+def _ranked(
+    weights: Any, entries: list[Entry], known: np.ndarray | None
+) -> tuple[list[Entry], np.ndarray]:
+    """The entries, best first, and their costs apart from what known labels add."""
+    report("judging the candidates")
+    totals = costs = summed_costs(weights, entries)
+    if known is not None:
+        entries, penalties = with_guesses(entries, known)
+        totals = costs + penalties
+    order = np.argsort(totals.round(9), kind="stable")
+    return [entries[i] for i in order], costs[order]
+
+
+def start_words(start: Recipe) -> str:
+    if start.description:
+        return start.description.rstrip(".")
+    stage = start.representation or start.affinity or start.labels
+    return f"{getattr(stage, 'name', type(stage).__name__).replace('_', ' ')} ({stage.group})"
+
+
+def _choice(views: Sequence[View], first: Entry, second: Entry, racing: bool) -> dict[str, Any]:
+    def words(entry: Entry) -> str:
+        view = views[entry.view].words or _RAW_WORDS
+        return f"{view}, grouped by {start_words(entry.start)}" if racing else view
+
+    name = views[first.view].name
+    start = f" start={first.start.name}" if racing and first.start.name else ""
+    rival = words(second)
+    return {
+        "view": name,
+        "words": words(first),
+        "runner_up": rival if rival != words(first) else None,
+        "pin": f"view={name}{start}",
+    }

@@ -1,0 +1,120 @@
+"""How far a clustering can be trusted, judged without true labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from .._interfaces.state import State
+from ..numerics import (
+    effective_dimension,
+    embedding_labels,
+    graph_spectrum,
+    nearest_neighbors,
+    overlaps,
+    valleys,
+)
+from .loop import Outcome
+from .progress import report
+from .race import Winner
+
+_LOW, _HIGH = 0.25, 0.7
+_RESAMPLINGS = 2
+_PLAIN_SAMPLES = 1000
+_PLAIN_NEIGHBORS = 30
+# Below this many dimensions, unit length tears even a single blob apart at its mean.
+_FEW_DIMENSIONS = 4
+
+
+def assess(
+    winner: Winner, outcome: Outcome, labels: np.ndarray, rng: np.random.Generator
+) -> tuple[float, np.ndarray]:
+    """The stability of the fit, and of each cluster.
+
+    A cluster is stable if other graphs find it too, and if a valley parts it from the rest. Where
+    no cluster has a valley beyond chance, agreement only shows that a continuum was cut alike.
+    """
+    n_clusters = outcome.state.n_clusters
+    if n_clusters == 1:
+        return 1.0, np.ones(1)
+    report("judging the clusters")
+    witness = outcome.state if winner.opening is None else winner.opening.state
+    rows, rivals = np.arange(len(labels)), winner.rivals if winner.opening else ()
+    start = outcome.starts[0] if winner.opening else None
+    torn = start and start.center and start.normalize
+    if witness.affinity is None or (
+        torn and effective_dimension(winner.frames.samples[:_PLAIN_SAMPLES]) < _FEW_DIMENSIONS
+    ):
+        rows, witness = _plain_graph(witness, winner.frames.samples, labels, rng)
+    depths, evidence = valleys(witness.affinity, labels[rows], witness.spectrum()[1])
+    if len(rivals) > 2:
+        judged = labels if winner.judged is None else labels[winner.judged]
+        agreement = _agreement(judged, rivals, n_clusters)
+    else:
+        resampled = [_resampled(witness, rng) for _ in range(_RESAMPLINGS)]
+        agreement = _agreement(labels[rows], resampled, n_clusters, share=1)
+    has_groups = np.clip(2 * evidence.max() - 1.3, 0, 0.7) / 0.7
+    each = has_groups * np.maximum(depths**2, (agreement + depths) / 2)
+    return float(np.average(each, weights=np.bincount(labels))), each
+
+
+def _plain_graph(
+    state: State, samples: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, State]:
+    """Euclidean neighbours among some of the samples, with every cluster among them."""
+    drawn = rng.permutation(len(labels))[: max(_PLAIN_SAMPLES, 15 * state.n_clusters)]
+    rows = np.union1d(drawn, np.unique(labels, return_index=True)[1])
+    count = int(np.clip(len(rows) // (4 * state.n_clusters), 3, _PLAIN_NEIGHBORS))
+    graph = nearest_neighbors(samples[rows] / np.abs(samples[rows]).max(), count)
+    return rows, attrs.evolve(state, affinity=graph + graph.T)
+
+
+def _resampled(state: State, rng: np.random.Generator) -> np.ndarray:
+    """Spectral labels after a Bayesian bootstrap of the links."""
+    graph: Any = state.affinity.copy()
+    weights = graph.data if sparse.issparse(graph) else graph
+    weights *= rng.exponential(size=weights.shape)
+    vectors = graph_spectrum(graph + graph.T, state.n_clusters, tolerance=0.02)[1]
+    return embedding_labels(vectors, state.n_clusters, rng, 2)
+
+
+def _agreement(
+    labels: np.ndarray, rivals: Sequence[np.ndarray], n_clusters: int, share: float = 1 / 3
+) -> np.ndarray:
+    """Each cluster's Jaccard index with its likes, above chance, in the closest rivals.
+
+    Most rivals assume a geometry that the data does not have, so only a `share` of them count.
+    """
+    indices = np.zeros((len(rivals), n_clusters))
+    for row, rival in zip(indices, rivals, strict=True):
+        shared = overlaps(labels, rival)
+        union = shared.sum(axis=1)[:, None] + shared.sum(axis=0) - shared
+        row[: len(shared)] = np.max(shared / np.maximum(union, 1), axis=1)
+    closest = np.argsort(-indices.mean(axis=1), kind="stable")
+    closest = closest[share < 1 :][: max(2, int(share * len(rivals)))]  # the first is the winner
+    chance = 1 / (2 * n_clusters - 1)
+    return np.clip((indices[closest].mean(axis=0) - chance) / (1 - chance), 0, 1)
+
+
+def verdict(stability: float | None) -> str | None:
+    if stability is None:
+        return None
+    return "low" if stability < _LOW else "moderate" if stability < _HIGH else "high"
+
+
+def doubts(stability: float | None, n_clusters: int, asked: int | None) -> str | None:
+    """The warning that a result deserves, if any."""
+    if n_clusters == 1 and asked is None:
+        return (
+            "The data shows no groups, so n_clusters=auto puts all samples in one cluster. "
+            "Set n_clusters to divide it all the same."
+        )
+    if verdict(stability) == "low":
+        return (
+            f"The {n_clusters} clusters may be arbitrary (stability {stability:.2f} of 1): the "
+            "data does not fall into that many separate groups or a union of subspaces. Try "
+            f"{'n_clusters=auto, or ' * bool(asked)}another view."
+        )
+    return None

@@ -1,0 +1,80 @@
+"""How badly each sample fits its cluster. No one sign shows every stray, so several are added."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from ..numerics import nearest_neighbors
+
+_NEIGHBORS = 20
+_KNOTS = 101
+_EXACT_RESIDUAL = 1e-3
+
+
+@attrs.frozen(eq=False)
+class StrayScale:
+    """Scores a new sample by its likelihood and residual, on the fitted samples' scale.
+
+    Each row of `units` is one sign's typical value and spread. `plain` and `full` are the same
+    quantiles of those signs' sum and of the fitted scores. Above `threshold`, a sample is a stray.
+    """
+
+    units: np.ndarray
+    plain: np.ndarray
+    full: np.ndarray
+    threshold: float
+
+    def score(self, likelihoods: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        plain = _sum(_plain_signs(likelihoods, residuals), self.units)
+        return np.interp(plain, self.plain, self.full) + np.maximum(plain - self.plain[-1], 0)
+
+
+def _plain_signs(likelihoods: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    return np.array([-likelihoods, np.log(residuals + _EXACT_RESIDUAL)]).clip(-1e100, 1e100)
+
+
+def _units(signs: np.ndarray) -> np.ndarray:
+    typical, high = np.quantile(signs, [0.5, 0.9], axis=1)
+    return np.column_stack([typical, np.maximum(high - typical, 0.05)])
+
+
+def _sum(signs: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """The residual is measured in the input space and not in the view, so it counts least."""
+    weights = np.ones(len(signs))
+    weights[1] = 0.3
+    return weights @ np.arcsinh((signs - units[:, :1]) / units[:, 1:]) / weights.sum()
+
+
+def neighbourhood_signs(points: np.ndarray, graph: Any, labels: np.ndarray) -> np.ndarray:
+    """Each sample's distance from its neighbours, that against theirs, and its cut links."""
+    n_samples, points = len(labels), (points / (np.abs(points).max() or 1)).astype(np.float32)
+    count = int(np.clip(n_samples // (2 * labels.max() + 2), 1, _NEIGHBORS))
+    nearest = nearest_neighbors(points, count).indices.reshape(n_samples, -1)
+    offsets = (points[column] - points for column in nearest.T)
+    distances = np.mean([np.sqrt(np.einsum("ij,ij->i", each, each)) for each in offsets], axis=0)
+    remoteness = np.log(distances + 1e-3 * distances.mean() + 1e-30)
+    if graph is None:
+        cut = np.mean(labels[nearest] != labels[:, None], axis=1)
+    else:
+        members = sparse.csr_array((np.ones(n_samples), (np.arange(n_samples), labels)))
+        inside = (graph @ members)[np.arange(n_samples), labels]
+        cut = 1 - inside / np.maximum(np.ravel(graph.sum(axis=1)), 1e-300)
+    return np.array([remoteness, remoteness - remoteness[nearest].mean(axis=1), cut])
+
+
+def score_strays(
+    likelihoods: np.ndarray, residuals: np.ndarray, neighbourhood: np.ndarray, share: float
+) -> tuple[np.ndarray, StrayScale]:
+    """The fitted samples' scores, and the scale on which `share` of them are strays."""
+    plain = _plain_signs(likelihoods, residuals)
+    signs = np.vstack([plain, neighbourhood])
+    units = _units(signs)
+    # Where clusters are clean, few samples have a link cut: a small share of them means little.
+    units[-1, 1] = max(units[-1, 1], 0.25)
+    scores, levels = _sum(signs, units), np.linspace(0, 1, _KNOTS)
+    n_strays = round(share * len(scores))
+    threshold = float(np.sort(scores)[-n_strays - 1]) if share else np.inf
+    quantiles = (np.quantile(each, levels) for each in (_sum(plain, units[:2]), scores))
+    return scores, StrayScale(units[:2], *quantiles, threshold)  # type: ignore[call-arg]

@@ -1,0 +1,134 @@
+"""The spaces in which subspaces may be sought, and each one's single factorisation."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from .._assembly.recipe import Recipe
+from .._assembly.registry import registry
+from .._assembly.settings import build_stage, view_name
+from .._errors import SubclustError
+from .._interfaces.contracts import broken, call_stage, read_only
+from .._interfaces.maps import FeatureMap
+from .._interfaces.state import State
+from ..numerics import thin_svd
+from ..numerics._linalg import sketch_directions
+from .size import require_dense_room
+
+# Wide data keeps at most this many directions, or four a cluster if that is more.
+_SHARED_RANK = 400
+_DENSE_ENTRIES = 20_000_000
+
+
+@attrs.frozen(eq=False)
+class View:
+    """A learned view, and the projection that follows it on wide or sparse data.
+
+    `basis` has orthonormal rows over the `columns` that the fitted samples use.
+    """
+
+    name: str = "none"
+    words: str = ""
+    feature_map: FeatureMap | None = None
+    takes_sparse: bool = True
+    columns: np.ndarray | None = None
+    basis: np.ndarray | None = None
+
+    def unprojected(self, samples: Any) -> Any:
+        if self.feature_map is None:
+            return samples
+        return self.feature_map(samples if self.takes_sparse else _dense(samples))
+
+    def project(self, features: Any) -> np.ndarray:
+        if self.basis is None:
+            return np.asarray(_dense(features), dtype=np.float64)
+        used = features if self.columns is None else features[:, self.columns]
+        if sparse.issparse(used) and used.nnz:
+            peak = abs(used.data).max()
+            return ((used / peak).astype(np.float32) @ self.basis.T).astype(np.float64) * peak
+        return np.asarray(_dense(used) @ self.basis.T, dtype=np.float64)
+
+    def __call__(self, samples: Any) -> np.ndarray:
+        return self.project(self.unprojected(samples))
+
+
+def _dense(matrix: Any) -> np.ndarray:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def learn_views(
+    recipe: Recipe,
+    samples: Any,
+    rows: np.ndarray,
+    image_size: tuple[int, int] | None,
+    rng: np.random.Generator,
+) -> list[View]:
+    """The recipe's candidates. `auto` takes the samples as they are, and each view that suits."""
+
+    def state_for(stage: Any) -> State:
+        given = samples if stage.takes_sparse else _dense(require_dense_room(samples))
+        given = given if sparse.issparse(given) else read_only(given)
+        pieces = {"rng": rng, "rows": read_only(rows), "image_size": image_size}
+        return State(samples=given, features=given, n_clusters=1, **pieces)  # type: ignore[arg-type]
+
+    def suits(stage: Any) -> bool:
+        too_large = sparse.issparse(samples) and np.prod(samples.shape) > _DENSE_ENTRIES
+        if stage.is_slow and not recipe.selection.thorough:
+            return False
+        return (stage.takes_sparse or not too_large) and stage.suits(state_for(stage))
+
+    def learn(stage: Any) -> View:
+        if view_name(stage) == "none":
+            return View()
+        feature_map = call_stage(stage, state_for(stage))
+        if not isinstance(feature_map, FeatureMap):
+            raise broken(stage, f"a {type(feature_map).__name__}, not a FeatureMap")
+        words = stage.words or f"the view {view_name(stage)}"
+        return View(view_name(stage), words, feature_map, stage.takes_sparse)
+
+    if recipe.view != "auto":
+        return [learn(stage) for stage in recipe.view] or [View()]
+    entries = registry().groups["transform"].items()
+    stages = [build_stage("transform", name) for name, entry in entries if entry.item.is_view]
+    return [View(), *map(learn, filter(suits, stages))]
+
+
+def factor(view: View, samples: Any, recipe: Recipe, n_clusters: int) -> tuple[View, np.ndarray]:
+    """The view with its projection fitted, if it needs one, and the samples in it."""
+    features = view.unprojected(samples)
+    _check(view, features, samples.shape[0])
+    rank, components = recipe.sizes(n_clusters)
+    too_large = sparse.issparse(features) and np.prod(features.shape) > _DENSE_ENTRIES
+    if rank is None:
+        rank = _SHARED_RANK + 100
+    elif recipe.max_rank == "auto":
+        rank = min(rank, max(_SHARED_RANK, 4 * n_clusters, components or 0))
+    shared = recipe.selection.rule == "race" and recipe.max_rank is not None
+    if not too_large and not (shared and features.shape[1] > 2 * rank):
+        return view, view.project(require_dense_room(features))
+    columns, used = None, features
+    if sparse.issparse(features):
+        columns = np.unique(features.indices)
+        used = features[:, columns]
+    if sparse.issparse(used) or len(used) > 2 * rank:
+        basis = sketch_directions(used, rank)
+    else:
+        basis = thin_svd(used / np.abs(used).max())[2]
+    if sparse.issparse(used):
+        basis = np.asfortranarray(basis, dtype=np.float32)
+    view = attrs.evolve(view, columns=columns, basis=basis)
+    return view, view.project(features)
+
+
+def _check(view: View, features: Any, n_samples: int) -> None:
+    if view.feature_map is None:
+        return
+    values = features.data if sparse.issparse(features) else np.asarray(features)
+    shape = np.shape(features)
+    if len(shape) != 2 or shape[0] != n_samples or not np.isfinite(values).all():
+        raise SubclustError(
+            f"view={view.name} did not give one row of finite numbers for each sample: choose "
+            "another view, or report this to its author."
+        )

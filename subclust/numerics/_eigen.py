@@ -1,0 +1,114 @@
+"""The top eigenpairs of a normalised graph, by Chebyshev-filtered subspace iteration.
+
+A block of vectors finds repeated eigenvalues, which a single Lanczos vector cannot.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ._compile import kernel
+
+_DENSE_LIMIT = 200
+_MAX_FILTERS = 40
+_MAX_DEGREE = 200
+# A filter works in float32, so its strongest vector may not drown its weakest.
+_MAX_GAIN = 2e3
+
+
+def top_eigenpairs(
+    matrix: Any, count: int, tolerance: float, guess: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """At least `count` of the largest eigenpairs, descending, of a matrix with spectrum in ±1.
+
+    The first `count` have residuals below `tolerance`; the rest only serve as a next `guess`.
+    """
+    size = matrix.shape[0]
+    width = min(size, -(-(count + max(5, count // 5)) // 16) * 16)
+    if size <= max(_DENSE_LIMIT, 3 * width):
+        return _by_lapack(matrix.toarray() if sparse.issparse(matrix) else matrix, count)
+    single = matrix.astype(np.float32)
+    vectors = np.random.default_rng(0).standard_normal((size, width), np.float32)
+    if guess is not None:
+        vectors[:, : guess.shape[1]] = guess[:, :width]
+    cutoff = 0.5
+    for _ in range(_MAX_FILTERS):
+        filtered = _filter(single, vectors, cutoff)
+        values, vectors, residuals = _rayleigh_ritz(single, filtered)
+        # A vector that is nearly tied with the first unwanted one gains nothing by being parted.
+        if residuals[:count].max() < tolerance * np.clip(20 * (1 - values[count - 1]), 0.01, 1):
+            break
+        cutoff = float(np.clip(values[-1], -0.9, 1 - 1e-4))
+    return values, vectors.astype(np.float64)
+
+
+def _by_lapack(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    size = len(matrix)
+    if 6 * count < size:
+        # The subset driver can lose tightly clustered eigenvalues, or fail on them.
+        with suppress(linalg.LinAlgError):
+            values, vectors = linalg.eigh(matrix, subset_by_index=(size - count, size - 1))
+            if len(values) == count:
+                return values[::-1], vectors[:, ::-1]
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1], vectors[:, ::-1]
+
+
+def _filter(matrix: Any, vectors: np.ndarray, cutoff: float) -> np.ndarray:
+    """Apply the Chebyshev polynomial that stays within ±1 on [−1, cutoff] and grows above."""
+    centre, radius = (cutoff - 1) / 2, (cutoff + 1) / 2
+    degree = int(np.clip(np.arccosh(_MAX_GAIN) / np.arccosh((1 - centre) / radius), 2, _MAX_DEGREE))
+    current, previous = np.array(vectors, order="C"), np.zeros(vectors.shape, np.float32)
+    for step in range(degree):
+        _recur(matrix, current, previous, centre, (2 if step else 1) / radius)
+        current, previous = previous, current
+    return current
+
+
+def _recur(
+    matrix: Any, current: np.ndarray, previous: np.ndarray, centre: float, scale: float
+) -> None:
+    """previous ← scale·(matrix − centre·I)·current − previous."""
+    if sparse.issparse(matrix):
+        parts = (np.asarray(each, np.int32) for each in (matrix.indptr, matrix.indices))
+        _recur_rows(*parts, matrix.data, current, previous, np.float32(centre), np.float32(scale))
+    else:
+        previous[:] = scale * (matrix @ current - centre * current) - previous
+
+
+@kernel
+def _recur_rows(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    current: np.ndarray,
+    previous: np.ndarray,
+    centre: np.float32,
+    scale: np.float32,
+) -> None:
+    width = current.shape[1]
+    for i in range(len(current)):
+        for k in range(width):
+            previous[i, k] = -scale * centre * current[i, k] - previous[i, k]
+        for entry in range(starts[i], starts[i + 1]):
+            j, weight = columns[entry], scale * weights[entry]
+            for k in range(width):
+                previous[i, k] += weight * current[j, k]
+
+
+def _rayleigh_ritz(matrix: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The best eigenpairs inside the block's span, descending, and their residuals."""
+    wide = block.astype(np.float64)
+    gram = wide.T @ wide
+    gram[np.diag_indices_from(gram)] *= 1 + 1e-12
+    inverse = linalg.lapack.dtrtri(np.linalg.cholesky(gram), lower=True)[0]
+    basis = (wide @ inverse.T).astype(np.float32)
+    image = np.zeros_like(basis)
+    _recur(matrix, basis, image, 0, 1)
+    values, rotation = np.linalg.eigh((basis.T @ image).astype(np.float64))
+    values, rotation = values[::-1], np.ascontiguousarray(rotation[:, ::-1], np.float32)
+    vectors = basis @ rotation
+    misfit = image @ rotation - vectors * values.astype(np.float32)
+    return values, vectors, np.sqrt(np.einsum("ij,ij->j", misfit, misfit))

@@ -1,0 +1,87 @@
+"""Whether a cluster is a group of its own, or just one end of something continuous."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+# A valley this deep is real, however few samples stand beside it.
+_EMPTY_VALLEY = 0.9
+_MOST_LINKS = 400_000
+
+
+def valleys(
+    affinity: Any, labels: np.ndarray, vectors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each cluster, the depth of the valley around it, and the evidence that it is real.
+
+    A cut sweeps outwards from the cluster's heart, in the order that the graph's eigenvectors give.
+    Through one blob, flat or ring, the weight that it cuts rises and falls once. Between two groups
+    it dips. The depth is that dip as a share of the lower peak, from 0 to 1. Evidence from 1 up
+    means more than the chance places of the samples on the cut would give.
+
+    Parameters
+    ----------
+    affinity : array or sparse array of shape (n_samples, n_samples)
+    labels : array of shape (n_samples,)
+    vectors : array of shape (n_samples, at least n_clusters), from `graph_spectrum`
+    """
+    n_samples, n_clusters = len(labels), labels.max() + 1
+    roots = np.sqrt(np.ravel(affinity.sum(axis=1)) + 1e-300)[:, None]
+    members = sparse.csr_array((roots.ravel(), (labels, np.arange(n_samples))))
+    leading = vectors[:, :n_clusters]
+    closeness = (members @ leading) @ (leading / roots).T
+    graph = sparse.csr_array(affinity)
+    if graph.nnz > _MOST_LINKS * 2 and not sparse.issparse(affinity):
+        kept = np.random.default_rng(0).random(graph.nnz) < _MOST_LINKS / graph.nnz
+        graph.data *= kept
+        graph.eliminate_zeros()
+        graph = sparse.csr_array(graph + graph.T)
+    found = [
+        _valley(graph, closeness[k], size) if k == 0 or n_clusters > 2 else None
+        for k, size in enumerate(np.bincount(labels))
+    ]
+    depths, evidence = np.transpose([each or found[0] for each in found])
+    return depths, evidence
+
+
+def _valley(graph: sparse.csr_array, closeness: np.ndarray, size: int) -> tuple[float, float]:
+    n_samples = len(closeness)
+    if 2 * size > n_samples:  # the same cut, seen from its smaller side
+        size, closeness = n_samples - size, -closeness
+    if size < 3:
+        return 0.0, 0.0
+    swept = np.argsort(-closeness, kind="stable")[: 3 * size]
+    ranks = np.full(n_samples, len(swept))
+    ranks[swept] = np.arange(len(swept))
+    links = graph[swept].tocoo()
+    outward = links.row < ranks[links.col]
+    inner, ends, weights = links.row[outward], links.col[outward], links.data[outward]
+    outer, length = ranks[ends], len(swept) + 1
+    # cuts[t] is the weight that leaves the first t + 1 samples.
+    cuts = np.cumsum(np.bincount(inner, weights, length) - np.bincount(outer, weights, length))[:-1]
+    low = int(0.8 * size) - 1
+    floor = low + int(cuts[low : int(1.2 * size)].argmin())
+    sides = int(cuts[: floor + 1].argmax()), floor + int(cuts[floor:].argmax())
+    reach = size // 8
+    height, peak = min((cuts[max(0, at - reach) : at + reach + 1].mean(), at) for at in sides)
+
+    def variance(at: int) -> float:
+        crossing = (inner <= at) & (outer > at)
+        shares = (np.bincount(each[crossing], weights[crossing]) for each in (inner, ends))
+        return float(sum(each @ each for each in shares))
+
+    dip = height - max(cuts[floor], 0)
+    if dip <= 1e-9 * weights.sum():
+        return 0.0, 0.0
+    depth, surprise = dip / height, dip / np.sqrt(variance(peak) + variance(floor))
+    # Deep valleys arise by chance where cuts are thin, so they have to be the more surprising.
+    return depth, max(surprise / (1 + depth), depth / _EMPTY_VALLEY)
+
+
+def effective_dimension(points: np.ndarray) -> float:
+    """The participation ratio of the variances along the principal directions."""
+    centred = points - points.mean(axis=0)
+    centred /= np.abs(centred).max() or 1
+    gram = centred.T @ centred if len(centred) > centred.shape[1] else centred @ centred.T
+    return float(np.trace(gram) ** 2 / (np.vdot(gram, gram) or 1))
