@@ -31,6 +31,10 @@ class Ridge(SelfRepresentation):
     """
 
     name: ClassVar[str] = "ridge"
+    reference: ClassVar[str] = (
+        'Lu, Min, Zhao, Zhu, Huang and Yan, "Robust and Efficient Subspace Segmentation via Least '
+        'Squares Regression", ECCV, 2012'
+    )
 
     gamma: float | None = parameter(None, above=0)
     dimension: float = parameter(4.0, above=0)
@@ -100,6 +104,9 @@ class DoublyStochastic(Affinity):
     """
 
     name: ClassVar[str] = "doubly_stochastic"
+    reference: ClassVar[str] = (
+        'Lim, Vidal and Haeffele, "Doubly Stochastic Subspace Clustering", arXiv:2011.14859, 2020'
+    )
     needs: ClassVar[tuple[str, ...]] = ("representation",)
 
     eta: float | None = parameter(None, above=0)

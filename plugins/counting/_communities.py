@@ -33,14 +33,18 @@ _PROBES: dict[str, dict[str, Any]] = {
         "max_rank": 200,
     },
 }
-# A densely sampled plane is a ring in every sparse graph, and a ring looks like many clusters.
-_WIDE_SUBSPACES = {
-    "representation": {"name": "ridge", "dimension": 20, "keep": 100, "signs": "both"},
-    "affinity": "symmetric",
+# These serve only to find subspaces that a clear eigengap sets apart. A densely sampled plane is a
+# ring in every sparse graph, and a ring looks like many clusters; few samples need a sparse one.
+_GAP_PROBES: dict[str, dict[str, Any]] = {
+    "wide": {
+        "representation": {"name": "ridge", "dimension": 20, "keep": 100, "signs": "both"},
+        "affinity": "symmetric",
+    },
+    "sparse": {"representation": {"name": "weighted_l1", "alpha": 0.2}, "affinity": "symmetric"},
 }
 _INSIDE = {
     False: [_neighbors(False, n_neighbors=40, share=0.2, dimension=10)],
-    True: [_shape(10, 40, 4), _WIDE_SUBSPACES],
+    True: [_shape(10, 40, 4), _GAP_PROBES["wide"]],
 }
 _GAP_FLOOR = 0.01
 _CLEAR_GAP = 2.5
@@ -63,11 +67,12 @@ class Communities(Counter):
     def scores(
         self, surveys: Sequence[Survey], counts: range, rng: np.random.Generator
     ) -> dict[int, float]:
-        jobs = [(name, survey) for survey in surveys for name in _PROBES] + [("wide", surveys[0])]
+        jobs = [(name, survey) for survey in surveys for name in _PROBES]
+        jobs += [(name, surveys[0]) for name in _GAP_PROBES]
 
         def sweep(job: tuple[tuple[str, Survey], np.random.Generator]) -> Sweep:
             (name, survey), seed = job
-            found = Sweep(name, survey, survey.graph(_PROBES.get(name, _WIDE_SUBSPACES), seed))
+            found = Sweep(name, survey, survey.graph((_PROBES | _GAP_PROBES)[name], seed))
             if name in _PROBES:
                 return found.run(counts, seed)
             found.solve(min(counts[-1], max(30, counts[0])))
@@ -102,7 +107,7 @@ def _exact_count(sweeps: Sequence[Sweep], counts: range, rng: np.random.Generato
         # Long thin groups have small eigenvalues of their own.
         values = np.minimum(sweep.values, 1) + _GAP_FLOOR / (10 if sweep.probe == "places" else 1)
         ratios = {k: values[k] / values[k - 1] for k in range(2, len(values)) if k in counts}
-        if ratios and sweep.probe in ("places", "subspaces", "wide"):
+        if ratios and sweep.probe in ("places", "subspaces", *_GAP_PROBES):
             count = max(ratios, key=ratios.__getitem__)
             gaps.append((ratios[count], count, sweep))
     for ratio, count, sweep in sorted(gaps, key=lambda gap: -gap[0])[:3]:

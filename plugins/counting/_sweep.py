@@ -66,7 +66,7 @@ def _merit(links: Any, labels: np.ndarray) -> float:
     """Modularity, less a third of the log of how uneven the clusters are."""
     volumes = np.bincount(labels[links.row], links.data) / (total := links.data.sum() or 1)
     inside = links.data[labels[links.row] == labels[links.col]].sum() / total
-    chance = max(volumes @ volumes, 1e-12)
+    chance = max(float(volumes @ volumes), 1e-12)
     return float(inside - _RESOLUTION * chance - np.log((labels.max() + 1) * chance) / 3)
 
 

@@ -60,7 +60,7 @@ class FuzzyLabels(LabelModel):
         weight = self.barrier or _fitting_barrier(graph, best)
         if self.relative or self.barrier is None:
             graph, weight = unit_mean_degree(graph), weight * len(best) / n_clusters
-        held = np.flatnonzero(best.argmax(axis=1) == state.known) if state.known is not None else []
+        held = np.flatnonzero(best.argmax(axis=1) == (-1 if state.known is None else state.known))
         laplacian = sparse.diags_array(graph.sum(axis=1)) - graph
         problem = _Problem(laplacian, weight, held, best[held])
         least = problem.evaluate(best)[0]

@@ -45,6 +45,9 @@ class Recipe:
     def __attrs_post_init__(self) -> None:
         self.sizes(1)
         registry().find("counter", self.counter)
+        if getattr(self.transform, "is_view", False):
+            name = describe(self.transform).partition("=")[2]
+            raise SubclustError(f"transform={name} works on the raw samples: write view={name}.")
         for stage in self.stages:
             for needed in stage.needs:
                 if getattr(self, needed) is None:
@@ -59,9 +62,12 @@ class Recipe:
         return [stage for group in INTERFACES if (stage := getattr(self, group)) is not None]
 
     def following(self, start: "Recipe | None") -> "Recipe":
-        """With each `auto` among `normalize`, `center` and `lift` set as in the start."""
+        """With each `auto` among `normalize` and `center` set as in the start.
+
+        An `auto` lift stays with the start: its graph holds what the lift has shown.
+        """
         chosen: dict[str, Any] = {
-            key: plain if start is None else getattr(start.following(None), key)
+            key: plain if start is None or key == "lift" else getattr(start.following(None), key)
             for key, plain in PREPARATION.items()
             if getattr(self, key) == "auto"
         }

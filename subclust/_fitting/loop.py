@@ -45,7 +45,7 @@ def run_recipe(
     """
     if opening is None and recipe.start:
         opening = _best_of_starts(recipe, frames, n_clusters, rng, None if blind else frames.known)
-    recipe = recipe.following(opening and opening.starts[0])
+    recipe = recipe.following(opening.starts[0] if opening else None)
     frame, state = prepare(recipe, frames, n_clusters, rng)
     state, history = (
         attrs.evolve(state, observer=observer, known=None if blind else state.known),

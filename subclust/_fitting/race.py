@@ -111,7 +111,7 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
             voters, costs = _ranked(weights, final, field.known)
     opening = Opening.by_vote(voters, field.known, costs) if racing else None
     second = next((e for e in ranked if (e.view, e.start) != (best, voters[0].start)), None)
-    choice = second and _choice(field.views, voters[0], second, racing)
+    choice = _choice(field.views, voters[0], second, racing) if second else None
     return Winner(*entered[best], opening, choice, [each.labels for each in ranked], subset)
 
 

@@ -32,7 +32,7 @@ def landmark_count(landmarks: Any) -> int | str | None:
         raise SubclustError(
             f"landmarks must be a whole number from 2 up, auto or none, not {landmarks!r}."
         )
-    return landmarks  # type: ignore[no-any-return]
+    return landmarks
 
 
 def height_and_width(image_size: Any, n_features: int | None = None) -> tuple[int, int] | None:

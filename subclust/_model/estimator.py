@@ -378,12 +378,11 @@ class SubspaceClustering(
             )
         if not (smooth and self.smoothing_):
             return matrix
-        if positions is None:
+        if (places := arguments.pixel_positions(positions, matrix.shape[0])) is None:
             raise SubclustError(
                 "The model was fitted on the pixels of a scene, blended with their neighbours: "
                 "give positions=, or data.samples=pixels on the command line."
             )
-        places = arguments.pixel_positions(positions, matrix.shape[0])
         return blend(matrix, places, self.smoothing_)
 
     def _gather(self, method: str, X: Any, positions: Any) -> dict[str, np.ndarray]:

@@ -79,10 +79,10 @@ def count_gaps(matrix: Any, missing: str, names: Sequence[str] | None) -> int:
     found = [each for each in map_blocks("checking the samples", _gaps_in, matrix) if each]
     if not found:
         return 0
-    by_column, (row, column) = sum(each[0] for each in found), found[0][1]
+    by_column, (row, column) = np.sum([each[0] for each in found], axis=0), found[0][1]
     empty_rows = [row for each in found for row in each[2]]
 
-    def name(column: int) -> str:
+    def name(column: Any) -> str:
         return f"column {column}" if names is None else repr(str(names[column]))
 
     if missing != "fill":

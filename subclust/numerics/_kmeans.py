@@ -29,7 +29,8 @@ def kmeans_labels(
 def _seeds(points: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Greedy k-means++: each centre is the best of a few points drawn by squared distance."""
     runs, squares = np.arange(len(draws)), np.einsum("ij,ij->i", points, points)
-    nearest, chosen = np.ones((len(draws), len(points))), []
+    nearest = np.ones((len(draws), len(points)))
+    chosen: list[np.ndarray] = []
     for uniform in draws.transpose(1, 0, 2):
         totals = np.cumsum(nearest, axis=1)
         picks = np.sum(totals[:, None, :-1] < (uniform * totals[:, -1:])[..., None], axis=2)

@@ -14,6 +14,7 @@ import subclust
 from subclust._assembly.registry import registry
 from subclust._runs import outputs
 from subclust._runs.job import ALL_KEYS
+from subclust._runs.scoring import clustering_error
 
 RELEASED = Path(__file__).parent / "stored" / "released_0_1"
 SURFACE = json.loads((RELEASED / "surface.json").read_text())
@@ -35,7 +36,9 @@ def test_a_model_loads_predicts_the_same_and_saves_again(name, released_example,
         for method in ("predict_proba", "transform", "residuals"):
             found = getattr(model, method)(expected["new"])
             assert np.allclose(found, expected[f"{name}:{method}"], atol=1e-7)
-        assert np.array_equal(model.fit_predict(expected["train"]), expected[f"{name}:labels"])
+        assert (model.view, model.view_, model.counter) == ("none", "none", "eigengap")
+        refitted = model.fit_predict(expected["train"])
+        assert clustering_error(refitted, expected[f"{name}:labels"]) == 0
 
 
 def test_a_result_folder_opens_and_is_kept_whole(cli):

@@ -14,7 +14,11 @@ CHECKS = {
     "transform": testing.check_transform,
 }
 STAGES = {
-    group: {n: e.item for n, e in registry().groups[group].items() if e.package == "subclust"}
+    group: {
+        n: e.item
+        for n, e in registry().groups[group].items()
+        if e.package == "subclust" and not getattr(e.item, "is_view", False)
+    }
     for group in CHECKS
 }
 QUICK = {"curvature": {"tuples": 4, "dimension": 1}}
@@ -25,11 +29,15 @@ def test_contract(group, name):
     CHECKS[group](STAGES[group][name](**QUICK.get(name, {})))
 
 
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
 @pytest.mark.parametrize("representation", [None, *STAGES["representation"]])
 @pytest.mark.parametrize("affinity", [None, *STAGES["affinity"]])
 def test_every_combination_works_or_is_refused_up_front(representation, affinity):
     samples = sample_union([10, 10], 8, 2, 0.05, np.random.default_rng(0))[0]
-    for labels, transform in itertools.product(STAGES["labels"], STAGES["transform"]):
+    # Labels and transforms meet only through Q, so each is paired with one of the others in turn.
+    turn = [None, *STAGES["affinity"]].index(affinity)
+    models = itertools.islice(itertools.cycle(STAGES["labels"]), turn, None)
+    for labels, transform in zip(models, STAGES["transform"], strict=False):
         chosen = dict(zip(CHECKS, (representation, affinity, labels, transform), strict=True))
         needs = {need for g, name in chosen.items() if name for need in STAGES[g][name].needs}
         model = SubspaceClustering(
