@@ -233,6 +233,17 @@ def test_ls3c_projection_beats_any_nearby_one(state):
         assert cost(found) < cost(linalg.orth((found + move).T).T)
 
 
+def test_ls3c_gives_up_a_strong_direction_that_the_codes_cannot_explain(state_of):
+    rng = np.random.default_rng(0)
+    faint, strong = rng.normal(size=(2, 20))
+    # Each sample is coded by its twin, which agrees in the first feature and opposes in the second.
+    samples = np.column_stack([np.r_[faint, faint], 3 * np.r_[strong, -strong]])
+    state = state_of(samples, n_components=1)
+    coded = attrs.evolve(state, representation=np.roll(np.eye(40), 20, axis=1))
+    assert np.allclose(abs(Latent().learn(state).matrix), [[0, 1]])
+    assert np.allclose(abs(Latent().learn(coded).matrix), [[1, 0]])
+
+
 @pytest.mark.parametrize("kernel", ["polynomial", "gaussian"])
 def test_nls3c_features_reproduce_the_kernel(kernel, samples, state_of):
     mapping = KernelLatent(kernel=kernel, bandwidth=0.7).learn(state_of(samples, 3))

@@ -4,6 +4,8 @@ import pytest
 from hypothesis import given
 from scipy.optimize import minimize
 
+from subclust import LinearMap
+from subclust.numerics import sparse_codes
 from subclust.testing import states
 from subclust_plugins.dtl import Dtl
 from subclust_plugins.dtl._latent import convex_start, separate
@@ -92,3 +94,35 @@ def test_a_keeps_full_rank(stage, state):
         transform = stage.learn(state)
         state = attrs.evolve(state, transform=transform, features=transform(state.samples))
         assert np.linalg.matrix_rank(transform.matrix) == len(transform.matrix) == expected
+
+
+def test_a_round_minimises_the_stated_objective_over_a(state_of):
+    rng = np.random.default_rng(0)
+    samples, memberships = rng.normal(size=(24, 4)) / 2, rng.dirichlet([0.3, 0.3], 24)
+    codes, before = sparse_codes(samples, 0.3), np.eye(4)
+    state = state_of(
+        samples, transform=LinearMap(before), memberships=memberships, representation=codes
+    )
+    stage = Dtl(2.0, 0.3, 0.5, start_steps=3, steps=4, step_size=0.1, relative=False)
+    problem = (samples, memberships, 2.0)
+    latent = separate(convex_start(*problem, 3), *problem, 0.1, 4)
+
+    def objective(flat):
+        matrix = flat.reshape(4, 4)
+        features = samples @ matrix.T
+        fit = 2.0 * np.sum((features - latent) ** 2) + np.sum((features - codes @ features) ** 2)
+        pull = 0.5 * np.sum((matrix - before) ** 2)
+        return (fit + pull) / 2 - 0.3 * np.linalg.slogdet(matrix @ matrix.T)[1]
+
+    expected = minimize(objective, before.ravel()).x.reshape(4, 4)
+    assert np.allclose(stage.learn(state).matrix, expected, atol=1e-4)
+
+
+def test_subgradient_steps_lower_the_objective_of_f(union):
+    features, memberships = union[0], np.eye(3)[union[1]]
+    end = separate(features, features, memberships, 3.0, 0.03, 5)
+    before, after = (
+        convex_part(f, features, memberships, 3.0) - np.linalg.norm(f, "nuc")
+        for f in (features, end)
+    )
+    assert after < 0.9 * before
