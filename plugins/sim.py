@@ -18,7 +18,7 @@ class Shape(SelfRepresentation):
     dimension : float
         Use this many singular vectors for each cluster.
     keep : int
-        Keep this many entries of each row.
+        Keep this many entries of each row, but beyond 12 no more than three average clusters hold.
     """
 
     name: ClassVar[str] = "shape"
@@ -29,7 +29,9 @@ class Shape(SelfRepresentation):
     def represent(self, state: State) -> sparse.csr_array:
         rank = max(1, round(self.dimension * state.n_clusters))
         directions = unit_rows(thin_svd(state.features, rank)[0])
-        return strongest_products(directions, directions, self.keep)
+        return strongest_products(
+            directions, directions, min(self.keep, max(12, 3 * len(directions) // state.n_clusters))
+        )
 
 
 @hookimpl

@@ -11,5 +11,6 @@ transform: {name: dtl}
 rounds: 2
 selection: {rule: race}
 # The first four run in every view, so they are as unlike each other as can be.
-start: [bearings, details, faint_subspaces, neighbors, regions, flats, cones, small_subspaces,
-        large_subspaces, lines, planes]
+# With many clusters, the last ones are left out.
+start: [bearings, details, faint_subspaces, neighbors, small_subspaces, large_subspaces, cones,
+        regions, flats, lines, planes]

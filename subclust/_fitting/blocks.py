@@ -30,7 +30,7 @@ def _is_dask(matrix: Any) -> bool:
 def blocks_of(matrix: Any) -> list[slice]:
     n_rows, width = matrix.shape
     if sparse.issparse(matrix):
-        width = min(width, max(500, matrix.nnz // n_rows))
+        width = min(width, max(200, matrix.nnz // n_rows))
     size = max(1, _BLOCK_VALUES // width)
     if not is_lazy(matrix) or not matrix.chunks:
         return row_blocks(n_rows, size)

@@ -13,7 +13,9 @@ _NOISE_SHARE = 2.0
 _PIECES = (4, 16)
 _SMALLEST_PIECE = 8
 # Clusters are cut into pieces while their densities disown more than this share of the members.
-_DISOWNED = 0.02
+_DISOWNED = 0.03
+# With this few features, pieces cost so little that any gain is worth them.
+_FEW_FEATURES = 10
 
 
 @attrs.frozen(eq=False)
@@ -91,11 +93,11 @@ def fit_densities(
         # A piece needs more samples than it has directions, or it only remembers them.
         smallest = max(_SMALLEST_PIECE, min(features.shape[1], _MAX_RANK))
         counts = [max(1, min(count, len(cluster) // smallest)) for cluster in clusters]
-        if least <= _DISOWNED / count or sum(counts) <= len(best):
+        if least <= _DISOWNED * (features.shape[1] > _FEW_FEATURES) or sum(counts) <= len(best):
             break
         pieces = []
         for k, (cluster, wanted) in enumerate(zip(clusters, counts, strict=True)):
-            parts = kmeans_labels(cluster, wanted, rng, 1)
+            parts = kmeans_labels(cluster[:, :_MAX_RANK], wanted, rng, 1)
             pieces += [(k, cluster[parts == part]) for part in range(wanted)]
         finer = _densities(pieces, features)
         if (share := disowned(finer)) > least / 2:

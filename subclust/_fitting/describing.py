@@ -5,6 +5,7 @@ import numpy as np
 
 from ..numerics import thread_map
 from ..numerics._kmeans import fill_empty_clusters
+from ..numerics._linalg import sketch_directions
 from .density import Mixture, fit_densities
 from .gaps import Filler
 from .known import keep_known
@@ -16,7 +17,7 @@ from .samples import fingerprints
 from .strays import neighbourhood_signs, score_strays
 from .subspaces import fit_subspace
 
-_WIDEST_NEIGHBOURHOOD = 500
+_NEIGHBOURHOOD_RANK = 50
 
 
 def build_predictor(
@@ -44,8 +45,10 @@ def build_predictor(
             is_sparse=not isinstance(samples, np.ndarray),
         )
 
-    viewed = winner.frames.samples
-    points = viewed if viewed.shape[1] <= _WIDEST_NEIGHBOURHOOD else state.features
+    points = winner.frames.samples
+    some = points[:: len(points) // 1000 + 1]
+    if min(some.shape) > 2 * _NEIGHBOURHOOD_RANK:
+        points = points @ sketch_directions(some, _NEIGHBOURHOOD_RANK, some.mean(axis=0)).T
     neighbourhood = neighbourhood_signs(points, state.affinity, labels)
 
     def scored(predictor: Predictor) -> Predictor:

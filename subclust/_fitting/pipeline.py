@@ -102,12 +102,13 @@ def _every_sample(
     observed: Any,
 ) -> dict[str, Any]:
     """The fields of a `Fit` that have a row for each sample."""
-    matrix, kept = (request.matrix, rows) if request.label_all else (observed, np.arange(len(rows)))
+    others = request.label_all and len(rows) < request.matrix.shape[0]
+    matrix, kept = (request.matrix, rows) if others else (observed, np.arange(len(rows)))
     found = gather("labelling the samples", predictor.describe, matrix)
     places = found.pop("places")
     twins = np.where(places < 0, np.int32(-1), order.astype(np.int32)[places])
     if request.known is not None:  # copies that the caller named differently keep their names
-        known = request.known if request.label_all else request.known[rows]
+        known = request.known if others else request.known[rows]
         named = np.flatnonzero(known >= 0)
         found["labels"][named] = known[named]
         found["memberships"][named] = np.eye(len(predictor.subspaces))[known[named]]

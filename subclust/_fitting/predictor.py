@@ -5,7 +5,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 from .._interfaces.maps import FeatureMap
 from ..numerics import unit_rows
@@ -71,7 +70,7 @@ class Predictor:
 
     def _pieces(self, block: Any) -> list[slice]:
         n_rows, width = block.shape
-        if self.is_sparse and sparse.issparse(block) and self.view.basis is not None:
+        if self.is_sparse and self.view.basis is not None:
             return [slice(None)]
         return row_blocks(n_rows, max(_PIECE_ROWS, _PIECE_VALUES // width))
 

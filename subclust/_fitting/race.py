@@ -1,6 +1,7 @@
 """One choice of view and start, without labels: heats and a field on a subsample, then a final."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import attrs
@@ -11,7 +12,7 @@ from .._assembly.selection import DEFAULT_WEIGHTS
 from .frame import Frames
 from .loop import largest_rank, run_start
 from .progress import report, reported_map
-from .selection import Entry, Opening, summed_costs, with_guesses
+from .selection import Entry, Opening, across_views, summed_costs, with_guesses
 from .views import View, factor
 
 _SUBSAMPLE = 1000
@@ -19,6 +20,10 @@ _SAMPLES_PER_CLUSTER = 15
 # The first few starts run in every view, and only the best views get the others.
 _HEAT_STARTS = 4
 _KEPT_VIEWS = 2
+# A start costs more with every cluster, so beyond this many the last starts are left out.
+_MANY_CLUSTERS = 25
+# A start that costs this much more than the best would have next to no vote.
+_OUTRUN = 1.5
 _RAW_WORDS = "the samples as they are"
 
 
@@ -93,10 +98,12 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
         return reported_map(phase, one, list(zip(pairs, rng.spawn(len(pairs)), strict=True)))
 
     starts, views = _starts(recipe), list(range(len(entered)))
+    if not thorough:
+        starts = starts[: max(_HEAT_STARTS + 1, len(starts) * _MANY_CLUSTERS // n_clusters)]
     entries = run("trying views", [(v, start) for v in views for start in starts[:_HEAT_STARTS]])
     known = entered[0][1].known
     if len(views) > _KEPT_VIEWS and starts[_HEAT_STARTS:] and not thorough:
-        entries = _ranked(weights, entries, known)[0]
+        entries = _ranked(across_views(weights), entries, known)[0]
         views = list(dict.fromkeys(each.view for each in entries))[:_KEPT_VIEWS]
     entries += run("trying starts", [(v, start) for v in views for start in starts[_HEAT_STARTS:]])
     ranked, costs = _ranked(weights, entries, known)
@@ -107,7 +114,10 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
         report("computing the chosen view")
         entered[best] = field.enter(field.views[best], n_clusters)
         if racing:
-            final = run("running the best starts", [(best, each.start) for each in voters])
+            close = (costs < costs.min() + _OUTRUN) | (known is not None)
+            final = run(
+                "running the best starts", [(best, e.start) for e in compress(voters, close)]
+            )
             voters, costs = _ranked(weights, final, field.known)
     opening = Opening.by_vote(voters, field.known, costs) if racing else None
     second = next((e for e in ranked if (e.view, e.start) != (best, voters[0].start)), None)

@@ -19,8 +19,9 @@ def dense(block: Any) -> np.ndarray:
 def compressed(block: Any) -> sparse.csr_array:
     """A private float64 copy that stores each non-zero entry once."""
     if not sparse.issparse(block):
-        rows, columns = np.nonzero(block)
-        block = sparse.csr_array((block[rows, columns].astype(float), (rows, columns)), block.shape)
+        filled = np.flatnonzero(block != 0)
+        places = np.divmod(filled, block.shape[1])
+        block = sparse.csr_array((block[places].astype(float), places), block.shape)
     rows = sparse.csr_array(block, dtype=np.float64, copy=True)
     rows.sum_duplicates()
     rows.eliminate_zeros()
@@ -32,7 +33,7 @@ def best_form(block: Any) -> Any:
     n_rows, width = block.shape
     if width < _SPARSE_WIDTH:
         return dense(block)
-    filled = block.count_nonzero() if sparse.issparse(block) else np.count_nonzero(block)
+    filled = block.count_nonzero() if sparse.issparse(block) else np.count_nonzero(block != 0)
     return compressed(block) if filled < _SPARSE_SHARE * n_rows * width else dense(block)
 
 

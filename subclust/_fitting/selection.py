@@ -55,6 +55,11 @@ def summed_ranks(weights: Mapping[str, float], entries: Sequence[Entry]) -> np.n
     return total
 
 
+def across_views(weights: Mapping[str, float]) -> dict[str, float]:
+    """The criteria that can tell one view from another."""
+    return {k: v for k, v in weights.items() if registry().find("criterion", k).across_views}
+
+
 def summed_costs(weights: Mapping[str, float], entries: Sequence[Entry]) -> np.ndarray:
     """Lower is better. A criterion that cannot compare views counts each one's best as 0."""
     total, views = np.zeros(len(entries)), np.array([each.view for each in entries])

@@ -60,8 +60,8 @@ class Subspace:
 
     def residuals(self, samples: Any) -> np.ndarray:
         """Each sample's distance from the subspace, as a share of its length."""
-        basis = self.basis
         rows, squares = _measured(samples)
+        basis = self.basis
         along = rows @ basis
         outside = np.maximum(squares - np.einsum("ij,ij->i", along, along), 0)
         close = outside < 1e-6 * squares  # the difference has lost half of its digits

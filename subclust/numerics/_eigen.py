@@ -30,6 +30,12 @@ def top_eigenpairs(
     if size <= max(_DENSE_LIMIT, 3 * width):
         return _by_lapack(matrix.toarray() if sparse.issparse(matrix) else matrix, count)
     single = matrix.astype(np.float32)
+    if sparse.issparse(single):
+        single.data[single.data < 1e-3 * tolerance] = 0
+        single.eliminate_zeros()
+        single.indptr, single.indices = (
+            a.astype(np.int32) for a in (single.indptr, single.indices)
+        )
     vectors = np.random.default_rng(0).standard_normal((size, width), np.float32)
     if guess is not None:
         vectors[:, : guess.shape[1]] = guess[:, :width]
@@ -72,8 +78,15 @@ def _recur(
 ) -> None:
     """previous ← scale·(matrix − centre·I)·current − previous."""
     if sparse.issparse(matrix):
-        parts = (np.asarray(each, np.int32) for each in (matrix.indptr, matrix.indices))
-        _recur_rows(*parts, matrix.data, current, previous, np.float32(centre), np.float32(scale))
+        _recur_rows(
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+            current,
+            previous,
+            np.float32(centre),
+            np.float32(scale),
+        )
     else:
         previous[:] = scale * (matrix @ current - centre * current) - previous
 
@@ -92,10 +105,21 @@ def _recur_rows(
     for i in range(len(current)):
         for k in range(width):
             previous[i, k] = -scale * centre * current[i, k] - previous[i, k]
-        for entry in range(starts[i], starts[i + 1]):
+        middle = starts[i] + (starts[i + 1] - starts[i]) % 4
+        for entry in range(starts[i], middle):
             j, weight = columns[entry], scale * weights[entry]
             for k in range(width):
                 previous[i, k] += weight * current[j, k]
+        for e in range(middle, starts[i + 1], 4):  # four rows for each store
+            j0, j1, j2, j3 = columns[e], columns[e + 1], columns[e + 2], columns[e + 3]
+            w0, w1, w2, w3 = weights[e], weights[e + 1], weights[e + 2], weights[e + 3]
+            for k in range(width):
+                previous[i, k] += scale * (
+                    w0 * current[j0, k]
+                    + w1 * current[j1, k]
+                    + w2 * current[j2, k]
+                    + w3 * current[j3, k]
+                )
 
 
 def _rayleigh_ritz(matrix: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

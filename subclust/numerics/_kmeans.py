@@ -9,6 +9,9 @@ from scipy import sparse
 
 _MAX_STEPS = 100
 _BATCH_ENTRIES = 2**22
+_SMALL_PRODUCT = 1000
+# A run ends when no more than this share of the points still moves.
+_SETTLED = 0.001
 
 
 def kmeans_labels(
@@ -55,14 +58,19 @@ def lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, float]:
         costs = points @ flat.T
         costs -= np.einsum("ij,ij->i", flat, flat) / 2
         found = costs.reshape(n_points, len(active), n_clusters).argmax(axis=2)
-        moved = np.any(found != labels[:, active], axis=0)
+        moved = np.count_nonzero(found != labels[:, active], axis=0) > _SETTLED * n_points
         labels[:, active] = found
         if not moved.any():
             break
-        cells = (found + n_clusters * np.arange(len(active))).ravel()
-        starts = len(active) * np.arange(n_points + 1)
-        members = sparse.csc_array((np.ones(len(cells)), cells, starts), (len(flat), n_points))
-        sizes = np.bincount(cells, minlength=len(flat))[:, None]
+        cells = found + n_clusters * np.arange(len(active))
+        if n_clusters * width < _SMALL_PRODUCT:
+            costs[:] = 0
+            np.put_along_axis(costs, cells, 1, axis=1)
+            members = costs.T
+        else:
+            starts = len(active) * np.arange(n_points + 1)
+            members = sparse.csc_array((np.ones(cells.size), cells.ravel(), starts), costs.T.shape)
+        sizes = np.bincount(cells.ravel(), minlength=len(flat))[:, None]
         flat = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), flat)
         centres[active] = flat.reshape(-1, n_clusters, width)
         active = active[moved]

@@ -51,13 +51,16 @@ def graph_spectrum(
     sizes = np.bincount(part_of)
     stray = max(1, min(stray, n_samples // (10 * count)))
     per_part = max(1, count - int(np.count_nonzero(sizes > stray)) + 1)
-    found = []
+    found, members, ends = [], np.argsort(part_of, kind="stable"), np.cumsum(sizes)
+    if n_parts > 1:  # each component then is a block, which is quick to take
+        normalised = normalised[members][:, members]
     for part in np.argsort(-sizes, kind="stable")[:count]:
-        rows = np.flatnonzero(part_of == part)
+        span = slice(ends[part] - sizes[part], ends[part])
+        rows = members[span]
         if len(rows) <= stray:
             found.append((2.0, rows, np.full(len(rows), len(rows) ** -0.5)))
             continue
-        block = normalised if n_parts == 1 else normalised[rows][:, rows]
+        block = normalised if n_parts == 1 else normalised[span, span]
         values, vectors = _spread_eigenpairs(block, min(per_part, len(rows)), stray, tolerance)
         values[0] = 1
         found += [
@@ -117,10 +120,14 @@ def unit_mean_degree(affinity: Any) -> Any:
 
 def cut_share(affinity: Any, memberships: np.ndarray) -> float:
     """The share of a cluster's link weight that leaves it, averaged over the hard clusters."""
-    n_samples, labels = len(memberships), memberships.argmax(axis=1)
-    members = sparse.csr_array(
-        (np.ones(n_samples), labels, np.arange(n_samples + 1)), memberships.shape
-    )
-    links = members.T @ (affinity @ members)
-    totals = links.sum(axis=1)
-    return float(np.mean((totals - links.diagonal()) / np.where(totals > 0, totals, 1)))
+    labels, n_clusters = memberships.argmax(axis=1), memberships.shape[1]
+    totals = np.bincount(labels, np.ravel(affinity.sum(axis=1)), n_clusters)
+    if sparse.issparse(affinity):
+        graph = affinity.tocsr()
+        owners = np.repeat(labels, np.diff(graph.indptr))
+        inside = np.bincount(owners, graph.data * (owners == labels[graph.indices]), n_clusters)
+    else:
+        inside = np.bincount(
+            labels, np.sum(affinity, 1, where=labels[:, None] == labels), n_clusters
+        )
+    return float(np.mean(np.maximum(totals - inside, 0) / np.where(totals > 0, totals, 1)))
