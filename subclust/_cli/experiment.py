@@ -7,7 +7,7 @@ from typing import Any
 
 from .._assembly.registry import registry
 from .._errors import SubclustError, unknown_name
-from .._experiments import ablations, comparisons, insides
+from .._experiments import ablations, comparisons, gaps, insides
 from .._experiments.study import Study
 from .._runs.console import say
 from .._runs.job import ALL_KEYS
@@ -18,6 +18,8 @@ from .overrides import combinations, parse
 _EXPERIMENTS: dict[str, tuple[Callable[[Study], None], tuple[str, ...], tuple[str, ...]]] = {
     "tables": (comparisons.tables, (), ("algo", "n_clusters")),
     "whole": (comparisons.whole, (), ("algo",)),
+    "views": (comparisons.views, (), ("algo",)),
+    "gaps": (gaps.gaps, ("hopkins155", "kt3dmoseg"), ()),
     "dimension": (comparisons.dimension, ("hopkins155",), ("algo",)),
     "count": (comparisons.cluster_count, (), ("n_clusters",)),
     "ablation": (ablations.ablation, (), ("n_clusters",)),

@@ -18,6 +18,8 @@ from .overrides import GROUPS
 
 Groups = dict[str, dict[str, Entry]]
 
+_RECIPES = ("algo", "start")
+
 
 def run(arguments: Sequence[str]) -> None:
     configs, arguments = Configs.among(arguments)
@@ -54,10 +56,14 @@ def _groups(configs: Configs) -> Groups:
     return groups
 
 
+def _key(group: str) -> str:
+    return f"{group}=" if group in ALL_KEYS else f"{group}: "
+
+
 def _show_group(group: str, entries: dict[str, Entry]) -> None:
-    say(f"{group}=" if group in ALL_KEYS else f"{group}:")
+    say(_key(group).rstrip())
     for name, entry in sorted(entries.items()):
-        description, parameters = _recipe(entry.item) if group == "algo" else _class(entry.item)
+        description, parameters = (_recipe if group in _RECIPES else _class)(entry.item)
         say(f"  {name} [{entry.package}]  {description}")
         if parameters:
             say(f"      {' '.join(parameters)}")
@@ -65,19 +71,19 @@ def _show_group(group: str, entries: dict[str, Entry]) -> None:
 
 
 def _show_part(group: str, name: str, entry: Entry) -> None:
-    if group == "algo":
+    if group in _RECIPES:
         written = resolve(entry.item)
         text, reference = written.get("description", ""), written.get("reference")
         recipe = build_recipe(written)
         settings = {key: value for key, value in to_settings(recipe).items() if key != "start"}
-        lines = _recipe(settings)[1] + [f"start: {start}" for start in recipe.start]
+        lines = _recipe(settings)[1] + [f"start: {start.name or start}" for start in recipe.start]
         tuned = [data for data, recipes in registry().presets().items() if name in recipes]
         text += f"\nIt has presets for {', '.join(tuned)}." if tuned else ""
     else:
         text, reference = inspect.getdoc(entry.item) or "", getattr(entry.item, "reference", None)
         prefix = f"{group}." if group in GROUPS else ""
         lines = [prefix + word for word in _class(entry.item)[1]]
-    say(f"{group}={name} [{entry.package}]\n\n{textwrap.indent(text, '  ')}\n")
+    say(f"{_key(group)}{name} [{entry.package}]\n\n{textwrap.indent(text, '  ')}\n")
     say("\n  ".join(["Parameters and their defaults", *(lines or ["none"])]) + "\n")
     if reference:
         say(f"Source\n{textwrap.indent(textwrap.fill(reference, 96), '  ')}\n")
@@ -91,7 +97,7 @@ def _recipe(settings: dict[str, Any]) -> tuple[str, list[str]]:
                 f"{key}={item}" if name == "name" else f"{key}.{name}={_shown(item)}"
                 for name, item in value.items()
             ]
-        elif key not in ("description", "reference"):
+        elif key not in ("name", "description", "reference", "is_start"):
             nested = isinstance(value, dict) or (key == "start" and isinstance(value, list))
             words.append(f"{key}={'...' if nested else _shown(value)}")
     return settings.get("description", ""), words

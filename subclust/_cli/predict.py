@@ -1,76 +1,100 @@
 """`predict`: label new samples with a saved model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+import attrs
+import numpy as np
+
+from .._data.files.source import FileData
 from .._errors import SubclustError
 from .._interfaces.component import parameters_of
-from .._interfaces.data import Dataset
+from .._interfaces.data import Dataset, DataSource
 from .._model.estimator import SubspaceClustering, load
 from .._parallel import on_cluster
-from .._runs import outputs
+from .._runs import files, outputs
 from .._runs.console import say
-from .._runs.files import label_writers
+from .._runs.fit import locating_gaps
 from .._runs.folder import claimed, set_aside, spare_inputs
 from .._runs.job import build_data
-from .._runs.progress import showing_progress
-from .._runs.scoring import clustering_error
+from .._runs.progress import PROGRESS, showing_progress
+from .._runs.scoring import clustering_error, scored_rows
 from .overrides import combinations, output_folder, parse
 
-_KEYS = ("model", "data", "output", "features", "n_jobs", "cluster")
+_KEYS = ("model", "data", "output", "features", "missing", "parts", "n_jobs", "cluster")
 _FEATURES = "features.npy"
-_FILES = (outputs.LABELS, _FEATURES)
+_FILES = (*outputs.SAMPLE_FILES, _FEATURES)
 
 
 def run(arguments: Sequence[str]) -> None:
     (config,) = combinations(parse(arguments, _KEYS), {"data": {"name": "file"}})
     if "model" not in config:
         raise SubclustError(
-            "predict needs a model: python -m subclust predict model=out/model.npz "
-            "data.path=new.csv"
+            "predict needs a model: subclust predict model=out/model.npz data.path=new.csv"
         )
-    if not isinstance(config.get("features", False), bool):
-        raise SubclustError(f"features must be true or false, not {config['features']!r}.")
+    for key in ("features", "parts"):
+        if not isinstance(config.setdefault(key, False), bool):
+            raise SubclustError(f"{key} must be true or false, not {config[key]!r}.")
     source = build_data(config["data"])
     with output_folder(config.get("output"), "predict") as folder:
         spare_inputs(folder, _FILES, [config["model"], *parameters_of(source).values()])
         model = load(config["model"]).set_params(n_jobs=config.get("n_jobs"))
-        data = source.load()
-        for sentence in data.notes:
-            say(sentence)
-        samples = _in_fitted_order(data, model)
-        with on_cluster(config.get("cluster")), showing_progress("predict"):
-            memberships, residuals = model.predict_proba(samples), model.residuals(samples)
-            features = model.transform(samples) if config.get("features") else None
-        described = {
-            "labels": memberships.argmax(axis=1),
-            "memberships": memberships,
-            "residuals": residuals,
-        }
-        writers = label_writers(data, model, described)
-        if features is not None:
-            writers[_FEATURES] = lambda path: outputs.write_array(path, features)
-        with claimed(folder):
+        if "missing" in config:
+            model.set_params(missing=config["missing"]).settings()
+        data = _load(source, model)
+        progress = showing_progress("predict")
+        with claimed(folder), on_cluster(config.get("cluster")), progress, locating_gaps(data):
+            writers = _writers(config, data, model)
             set_aside(folder, _FILES)
             for name, writer in writers.items():
+                PROGRESS.info("writing %s", name)
                 writer(folder / name)
-    if data.labels is not None:
-        error = clustering_error(data.labels, described["labels"])
-        say(f"Clustering error against the true labels: {error:.2f}%")
-    say(f"Labelled {len(memberships)} samples. In {folder}: {', '.join(writers)}")
+    say(f"Labelled {np.shape(data.samples)[0]} samples. In {folder}: {', '.join(writers)}")
 
 
-def _in_fitted_order(data: Dataset, model: SubspaceClustering) -> Any:
+def _writers(
+    config: Mapping[str, Any], data: Dataset, model: SubspaceClustering
+) -> dict[str, files.Writer]:
+    if config["parts"]:
+        files.require_no_scene(data)
+
+        def write_parts(path: Path) -> None:
+            files.write_parts(path, data, model)
+
+        writers: dict[str, files.Writer] = {outputs.PARTS: write_parts}
+    else:
+        described = model.describe(data.samples, positions=data.positions)
+        writers = files.label_writers(data, model, described)
+        writers |= files.filled_writer(data, model) if data.first_gap else {}
+        if data.labels is not None and len(truth := np.asarray(data.labels)[scored_rows(data)]):
+            error = clustering_error(truth, described["labels"][scored_rows(data)])
+            say(f"Clustering error against the true labels: {error:.2f}%")
+    if config["features"]:
+        features = model.transform(data.samples, positions=data.positions)
+        writers[_FEATURES] = lambda path: outputs.write_array(path, features)
+    return writers
+
+
+def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
     """Columns are matched by name where both sides have names."""
-    fitted, given = list(getattr(model, "feature_names_in_", ())), list(data.feature_names or ())
+    fitted = list(getattr(model, "feature_names_in_", ()))
+    data = source.load_for(fitted) if isinstance(source, FileData) else source.load()
+    for sentence in data.notes:
+        say(sentence)
+    if data.known is not None:
+        say("A prediction does not use known labels: they only stay out of the error.")
+    given = [] if data.feature_names is None else list(data.feature_names)
     if not fitted or not given or fitted == given:
-        return data.samples
-    if missing := [name for name in fitted if name not in given]:
+        return data
+    columns = {name: column for column, name in enumerate(given)}
+    if missing := [name for name in fitted if name not in columns]:
         raise SubclustError(
             f"{data.name} has no feature column {missing[0]!r}. The model was fitted on "
             f"{len(fitted)} features and the file has {len(given)}: give it the same columns."
         )
-    if len(set(given)) < len(given) or len(set(fitted)) < len(fitted):
+    if len(columns) < len(given) or len(set(fitted)) < len(fitted):
         raise SubclustError(f"{data.name} repeats a column name: put its columns in fitted order.")
     say("The columns were matched to the model's by name.")
-    return data.samples[:, [given.index(name) for name in fitted]]
+    samples = data.samples[:, [columns[name] for name in fitted]]
+    return attrs.evolve(data, samples=samples, feature_names=fitted)

@@ -1,14 +1,14 @@
 """Experiments that compare algorithms."""
 
+from collections import Counter
 from importlib import resources
 from typing import Any
 
 import numpy as np
 import yaml
 
-from .._runs.outputs import Result
 from .formats import Table
-from .study import CLUSTER_COUNTS, Study, errors, panels
+from .study import CLUSTER_COUNTS, Study, errors, mean_text, panels
 
 _TABLES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "hopkins155": ("Hopkins 155", "hopkins155", {}),
@@ -29,12 +29,6 @@ _SHARES = {
 }
 
 
-def _cell_text(result: Result) -> str:
-    summary = result["summary"]
-    spread = "" if summary["standard_error"] is None else f" ± {summary['standard_error']:.2f}"
-    return f"{summary['mean_error']:.2f}{spread}"
-
-
 def tables(study: Study) -> None:
     """The paper's four tables, ours beside the published figures."""
     text = resources.files(__package__).joinpath("published.yaml").read_text("utf-8")
@@ -53,7 +47,7 @@ def tables(study: Study) -> None:
             row = [algo]
             for count, result in zip(counts, results, strict=True):
                 paper = published.get(algo, {}).get(count, ["", ""])
-                row += [_cell_text(result), f"{paper[0]:.2f}" if paper[0] else ""]
+                row += [mean_text(result), f"{paper[0]:.2f}" if paper[0] else ""]
                 records.append([algo, count, *(result["summary"][key] for key in _SUMMARY), *paper])
             rows.append([*row, ", ".join(str(len(result["runs"])) for result in results)])
         heading = f"{title}: mean error (%) ± standard error"
@@ -68,9 +62,34 @@ def whole(study: Study) -> None:
     records: list[list[Any]] = [["algo", "data", *_SUMMARY]]
     for algo in study.algos(*_SPARSE):
         results = {data: study.cell(algo, data, sets.get(data)) for data in chosen}
-        rows.append([algo, *map(_cell_text, results.values())])
+        rows.append([algo, *map(mean_text, results.values())])
         records += [[algo, d, *(r["summary"][key] for key in _SUMMARY)] for d, r in results.items()]
     study.write_table("whole", Table("Whole sets: error (%)", rows, records))
+
+
+def views(study: Study) -> None:
+    """The default with no preset and a view of its choice, beside baselines given that view."""
+    cases = {"bad": 5, "eyb": 5, "usps": None}
+    chosen = study.sets(*list(cases)[: 2 if study.protocol == "quick" else None])
+    baselines = [algo for algo in study.algos(*_SPARSE[2:]) if algo != "dtl_fssc"]
+    rows = [["data", "trials", "view", "dtl_fssc", *baselines]]
+    records: list[list[Any]] = [["data", "algo", "view", *_SUMMARY]]
+    for data in chosen:
+        count = cases.get(data)
+        results = {"dtl_fssc": study.cell("dtl_fssc", data, count, preset="none")}
+        picks = Counter(errors(results["dtl_fssc"], "view").tolist())
+        ((view, times),) = picks.most_common(1)
+        for algo in baselines:
+            share = _SHARES.get((algo, data), 1.0)
+            results[algo] = study.cell(algo, data, count, share, preset="none", view=view)
+        title = f"{data}, K={count}" if count else data
+        trials = ", ".join(dict.fromkeys(str(len(each["runs"])) for each in results.values()))
+        picked = f"{view} ({times / picks.total():.0%})"
+        rows.append([title, trials, picked, *map(mean_text, results.values())])
+        for algo, result in results.items():
+            records.append([data, algo, view, *(result["summary"][key] for key in _SUMMARY)])
+    title = "With no preset, and the view that dtl_fssc chose most: mean error (%) ± standard error"
+    study.write_table("views", Table(title, rows, records))
 
 
 def dimension(study: Study) -> None:
@@ -91,7 +110,7 @@ def dimension(study: Study) -> None:
             means = [each["mean_error"] for each in summaries]
             spreads = [each["standard_error"] or 0 for each in summaries]
             panel.errorbar(sizes, means, spreads, marker="o", capsize=2, label=algo)
-            rows.append([algo, str(count), *map(_cell_text, results)])
+            rows.append([algo, str(count), *map(mean_text, results)])
             for size, summary in zip(sizes, summaries, strict=True):
                 records.append([algo, count, size, *(summary[key] for key in _SUMMARY)])
         panel.set(title=f"{count} motions", xlabel="n_components", ylabel="mean error (%)")

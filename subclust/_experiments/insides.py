@@ -10,7 +10,8 @@ from scipy.linalg import subspace_angles
 
 from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
-from .._report.figures import colours, draw_angles, plane, smallest_angles
+from .._report.figures import draw_angles, plane, smallest_angles
+from .._runs.palette import colours
 from .._runs.scoring import clustering_error
 from ..numerics import thin_svd
 from .formats import Table

@@ -55,13 +55,13 @@ class Study:
         return self.only_counts or CLUSTER_COUNTS.get(data, otherwise)
 
     def job(
-        self, algo: str, data: str, n_classes: int | None, share: float = 1.0, **changes: Any
+        self, algo: str, data: str, /, n_classes: int | None, share: float = 1.0, **changes: Any
     ) -> Job:
         """One cell, with `share` of the paper's trials under the standard protocol."""
         share = {"quick": _QUICK_SHARE, "standard": share, "full": 1.0}[self.protocol]
         config: dict[str, Any] = {"algo": algo, "data": {"name": data}, "resume": True}
         config |= {"n_clusters": n_classes, "n_classes": n_classes}
-        if data == "hopkins155":
+        if data in ("hopkins155", "kt3dmoseg"):
             config["data"]["every"] = min(_QUICK_SEQUENCE_STEP, round(1 / share))
         elif n_classes in _PAPER_TRIALS and data not in ("digits", "usps", "file"):
             config["trials"] = max(2, math.ceil(share * _PAPER_TRIALS[n_classes]))
@@ -76,7 +76,7 @@ class Study:
         return self.build(config)
 
     def cell(
-        self, algo: str, data: str, n_classes: int | None, share: float = 1.0, **changes: Any
+        self, algo: str, data: str, /, n_classes: int | None, share: float = 1.0, **changes: Any
     ) -> Result:
         job = self.job(algo, data, n_classes, share, **changes)
         title = " ".join([algo, data, f"K={n_classes or 'all'}", *_words(changes)])
@@ -123,6 +123,12 @@ def _words(changes: Mapping[str, Any], prefix: str = "") -> list[str]:
 
 def errors(result: Result, key: str = "error") -> np.ndarray:
     return np.array([run[key] for run in result["runs"]])
+
+
+def mean_text(result: Result) -> str:
+    summary = result["summary"]
+    spread = "" if summary["standard_error"] is None else f" ± {summary['standard_error']:.2f}"
+    return f"{summary['mean_error']:.2f}{spread}"
 
 
 def paired_difference(first: np.ndarray, second: np.ndarray) -> tuple[Any, Any]:

@@ -4,7 +4,6 @@ import io
 from itertools import combinations
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,16 +11,12 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 from scipy import sparse
 
+from .._runs.palette import colours
 from ..numerics import thin_svd
 from .rendering import data_address
 
 _AFFINITY_PIXELS = 240
-
-
-def colours(count: int) -> np.ndarray:
-    if count <= 20:
-        return np.array(matplotlib.colormaps["tab10" if count <= 10 else "tab20"](range(count)))
-    return np.array(matplotlib.colormaps["turbo"](np.linspace(0, 1, count)))
+_MOST_NUMBERED = 20
 
 
 def _axes() -> Axes:
@@ -47,7 +42,7 @@ def clusters(features: np.ndarray, labels: np.ndarray, n_clusters: int) -> str:
         points[:, 0], points[:, 1], c=colours(n_clusters)[labels], s=9, linewidths=0, alpha=0.8
     )
     box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none", "alpha": 0.8}
-    for cluster in np.unique(labels):
+    for cluster in np.unique(labels[labels >= 0]) if n_clusters <= _MOST_NUMBERED else ():
         x, y = np.median(points[labels == cluster], axis=0)
         axes.text(x, y, str(cluster), ha="center", va="center", bbox=box)
     axes.set(xlabel="first principal component", ylabel="second", xticks=[], yticks=[])
@@ -120,14 +115,29 @@ def cluster_count(scores: dict[int, float], chosen: int) -> str:
     axes = _axes()
     tones = ["C1" if count == chosen else "C0" for count in scores]
     axes.bar(list(scores), list(scores.values()), color=tones)
-    axes.set(xlabel="number of clusters", ylabel="eigengap score")
+    axes.set(xlabel="number of clusters", ylabel="evidence")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return _embedded(axes)
 
 
-def picture(pixels: np.ndarray, darkest: float, lightest: float) -> str:
-    grey = np.clip((pixels - darkest) / (lightest - darkest or 1), 0, 1)
-    image, png = Image.fromarray((255 * grey).astype(np.uint8)), io.BytesIO()
-    image.thumbnail((128, 128))
-    image.save(png, format="png")
+def spectra(means: np.ndarray) -> str:
+    axes, bands = _axes(), np.arange(1, means.shape[1] + 1)
+    for cluster, (mean, colour) in enumerate(zip(means, colours(len(means)), strict=False)):
+        axes.plot(bands, mean, color=colour, linewidth=1.2, label=str(cluster))
+    axes.set(xlabel="band", ylabel="mean value")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(means) <= _MOST_NUMBERED:
+        axes.legend(title="cluster", frameon=False, fontsize=8, ncols=-(-len(means) // 8))
+    return _embedded(axes)
+
+
+def picture(pixels: np.ndarray) -> str:
+    grey = (pixels - pixels.min()) / (np.ptp(pixels) or 1)
+    image = Image.fromarray((255 * grey).astype(np.uint8))
+    image.thumbnail((96, 96))
+    return embedded_image(image)
+
+
+def embedded_image(image: Image.Image) -> str:
+    image.save(png := io.BytesIO(), format="png")
     return data_address(png.getvalue())

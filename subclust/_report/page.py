@@ -5,34 +5,47 @@ from typing import Any
 
 import numpy as np
 import yaml
-from matplotlib.colors import to_hex
+from scipy import sparse
 
 from .._atomic import write_text
 from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
+from .._runs.files import cluster_map, map_picture
+from .._runs.findings import choices
+from .._runs.fit import as_fitted
 from .._runs.scoring import clustering_error
 from . import figures
+from .portraits import Profile, portraits
 from .rendering import render
+from .samples import fetch, listed, most_doubtful
 
 _DRAWN_SAMPLES = 3000
-_LISTED_SAMPLES = 12
+_DRAWN_VALUES = 10_000_000
+_MOST_ANGLES = 100
 
 
 def write_report(
     path: Path, data: Dataset, model: SubspaceClustering, result: dict[str, Any]
 ) -> None:
-    run = result["runs"][0]
-    certainty = model.memberships_.max(axis=1)
+    run, data = result["runs"][0], as_fitted(data, model)
+    profile = Profile.of(data, model, run["cluster_sizes"])
+    uncertain, outlying = most_doubtful(model)
+    scene = cluster_map(data, model.labels_)
     page = render(
         "run.html",
         run=run,
         algo=result["config"]["algo"],
         notes=data.notes,
-        clusters=[_cluster(k, data, model) for k in range(model.n_clusters_)],
+        choices=choices(run),
+        scene=None
+        if scene is None
+        else figures.embedded_image(map_picture(scene, model.n_clusters_)),
+        spectra=None if scene is None else figures.spectra(profile.means),
+        clusters=portraits(data, model, profile),
         figures=_figures(data, model, run),
-        # Hard labels are all equally certain: the worst fitted come first among equals.
-        uncertain=_listed(np.lexsort((-model.residuals_, certainty)), data, model),
-        outlying=_listed(np.argsort(-model.residuals_), data, model),
+        uncertain=listed(uncertain, data, model),
+        outlying=listed(outlying, data, model),
+        to_label=listed(np.array(run["label_next"], int), data, model),
         has_truth=data.labels is not None,
         has_pictures=data.image_shape is not None,
         settings=yaml.safe_dump(
@@ -43,39 +56,29 @@ def write_report(
     write_text(path, page)
 
 
-def _dense(samples: Any) -> np.ndarray:
-    return np.asarray(samples.toarray() if hasattr(samples, "toarray") else samples, dtype=float)
-
-
-def _cluster(cluster: int, data: Dataset, model: SubspaceClustering) -> dict[str, Any]:
-    members = model.labels_ == cluster
-    row = {
-        "colour": to_hex(figures.colours(model.n_clusters_)[cluster]),
-        "size": int(members.sum()),
-        "dimension": model.subspaces_[cluster].dimension,
-        "residual": np.median(model.residuals_[members]),
-        "certainty": model.memberships_[members, cluster].mean(),
-    }
-    if data.labels is not None:
-        names, counts = np.unique(np.asarray(data.labels)[members], return_counts=True)
-        row |= {"truth": str(names[counts.argmax()]), "purity": 100 * counts.max() / counts.sum()}
-    return row
-
-
 def _figures(
     data: Dataset, model: SubspaceClustering, run: dict[str, Any]
 ) -> list[tuple[str, ...]]:
     """Title, image and caption of each figure."""
     labels, fitted = model.labels_, model.fitted_rows_
     order = fitted[np.lexsort((-model.memberships_[fitted].max(axis=1), labels[fitted]))]
-    drawn = order[:: -(-len(order) // _DRAWN_SAMPLES)]
-    samples = data.samples[drawn]
+    width = 1 if sparse.issparse(data.samples) else np.shape(data.samples)[1]
+    drawn = order[:: -(-len(order) // min(_DRAWN_SAMPLES, max(100, _DRAWN_VALUES // width)))]
+    positions = None if data.positions is None else data.positions[drawn]
+    features = model.transform(fetch(data, model, drawn), positions=positions)
     changed = np.array([clustering_error(step, model.history_[-1]) for step in model.history_])
+    several = model.n_clusters_ > 1
     made = [
         (
             "Clusters",
-            figures.clusters(model.transform(samples), labels[drawn], model.n_clusters_),
+            figures.clusters(features, labels[drawn], model.n_clusters_),
             "The features in two dimensions. Subspaces that are apart can still overlap here.",
+        ),
+        (
+            "Number of clusters",
+            model.cluster_count_scores_
+            and figures.cluster_count(model.cluster_count_scores_, model.n_clusters_),
+            "The evidence for each count. With no clear peak, set n_clusters yourself.",
         ),
         (
             "Affinity matrix",
@@ -84,43 +87,21 @@ def _figures(
         ),
         (
             "Memberships",
-            figures.memberships(model.memberships_[drawn]),
+            several and figures.memberships(model.memberships_[drawn]),
             "Each column is a sample; a pale one is shared between clusters.",
         ),
         (
             "Principal angles",
-            model.n_clusters_ > 1 and figures.angles([each.basis for each in model.subspaces_]),
+            1 < model.n_clusters_ <= _MOST_ANGLES
+            and figures.angles([each.basis for each in model.subspaces_]),
             "The smallest angle between two clusters' subspaces. Near 0, they share a direction.",
         ),
         (
             "Progress by round",
-            figures.progress(changed, run["errors_by_round"], 0 if model.chosen_starts_ else 1),
+            several
+            and len(changed) > 1
+            and figures.progress(changed, run["errors_by_round"], 0 if model.chosen_starts_ else 1),
             "The result is always the last round's.",
-        ),
-        (
-            "Number of clusters",
-            model.cluster_count_scores_
-            and figures.cluster_count(model.cluster_count_scores_, model.n_clusters_),
-            "The evidence for each count. With no clear peak, set n_clusters yourself.",
         ),
     ]
     return [(title, image, caption) for title, image, caption in made if isinstance(image, str)]
-
-
-def _listed(order: np.ndarray, data: Dataset, model: SubspaceClustering) -> list[dict[str, Any]]:
-    rows = order[:_LISTED_SAMPLES]
-    pictures: list[str | None] = [None] * len(rows)
-    if data.image_shape is not None:
-        pixels = _dense(data.samples[rows]).reshape(-1, *data.image_shape)
-        pictures = [figures.picture(each, pixels.min(), pixels.max()) for each in pixels]
-    return [
-        {
-            "picture": picture,
-            "name": f"sample {row + 1}" if data.ids is None else str(data.ids[row]),
-            "truth": None if data.labels is None else str(data.labels[row]),
-            "cluster": model.labels_[row],
-            "membership": model.memberships_[row].max(),
-            "residual": model.residuals_[row],
-        }
-        for row, picture in zip(rows, pictures, strict=True)
-    ]

@@ -1,6 +1,7 @@
 """What a run prints. Users' text is never read as markup."""
 
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from .findings import choices
 from .scoring import score_names
+
+_SHOWN_CLUSTERS = 30
 
 
 def _summary_columns() -> dict[str, tuple[str, str]]:
@@ -23,6 +27,7 @@ def _summary_columns() -> dict[str, tuple[str, str]]:
             for name in score_names()
         },
         "mean_seconds": ("s/trial", ".2f"),
+        "mean_stability": ("stability", ".2f"),
     }
 
 
@@ -57,14 +62,32 @@ def summary_rows(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
 
 
 def show_result(title: str, result: Mapping[str, Any]) -> None:
-    if len(result["runs"]) == 1:
-        run = result["runs"][0]
-        say(f"{run['name']}: {run['n_samples']} samples in {run['n_clusters']} clusters.")
-        if scores := run["cluster_count_scores"]:
-            best = sorted(scores, key=scores.get, reverse=True)[:4]
-            evidence = ", ".join(f"K={count}: {scores[count]:.2f}" for count in best)
-            say(f"n_clusters=auto chose {run['n_clusters']}. Evidence, best first: {evidence}.")
-        if run["chosen_starts"]:
-            say("Chose to start from:\n" + "\n".join(f"  {each}" for each in run["chosen_starts"]))
+    runs = result["runs"]
+    if len(runs) == 1:
+        for sentence in [*choices(runs[0]), *runs[0]["findings"]]:
+            say(sentence)
+        if runs[0]["error"] is None:
+            _show_clusters(runs[0])
+            return
+    elif picks := Counter(run["choice"]["words"] for run in runs if run["choice"]).most_common(3):
+        say("Chosen most often:")
+        for words, times in picks:
+            say(f"  {words} ({times} of {len(runs)} trials)")
     header, *rows = summary_rows({title: result})
     show_table(header, rows)
+
+
+def _show_clusters(run: Mapping[str, Any]) -> None:
+    sizes, names, stabilities = run["cluster_sizes"], run["cluster_names"], run["cluster_stability"]
+    rows = [
+        [
+            str(cluster),
+            names[cluster] if cluster < len(names or ()) else "",
+            f"{size:,}",
+            f"{stabilities[cluster]:.2f}" if stabilities and len(sizes) > 1 else "",
+        ]
+        for cluster, size in enumerate(sizes[:_SHOWN_CLUSTERS])
+    ]
+    show_table(["cluster", "name", "samples", "stability"], rows)
+    if len(sizes) > len(rows):
+        say(f"result.json has the other {len(sizes) - len(rows)} clusters.")

@@ -1,32 +1,139 @@
-"""The files of a single run, other than result.json."""
+"""The files of a single run or a prediction, other than result.json and the report."""
 
+import shutil
+import uuid
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from PIL import Image
+from scipy import sparse
+
+from .._atomic import atomic_file
+from .._errors import SubclustError
 from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
 from .._parallel import worker_count
 from ..numerics._threads import use_threads
 from . import outputs
-from .labels import Described, LabelSheet
+from .console import note
+from .job import Job
+from .labels import Described, LabelSheet, write_samples
+from .palette import colours
+from .scoring import Run, label_counts
 
 Writer = Callable[[Path], None]
+
+_SLIM_ABOVE = 1_000_000
+
+
+def fit_writers(job: Job, data: Dataset, model: SubspaceClustering, run: Run) -> dict[str, Writer]:
+    """What to write, by file name."""
+    if job.parts:
+
+        def write_and_count(path: Path) -> None:
+            run["n_strays"], *run["cluster_sizes"] = write_parts(path, data, model).tolist()
+
+        writers: dict[str, Writer] = {outputs.PARTS: write_and_count}
+    else:
+        keys = ("labels", "memberships", "residuals", "outlier_scores")
+        writers = label_writers(data, model, {key: getattr(model, f"{key}_") for key in keys})
+        writers |= filled_writer(data, model) if model.n_gaps_ else {}
+    slim = job.slim is True or (job.slim == "auto" and run["n_samples"] > _SLIM_ABOVE)
+    if slim and job.slim == "auto":
+        note(f"{outputs.MODEL} is slim: it only predicts. slim=false keeps each sample's results.")
+    return writers | {outputs.MODEL: partial(model.save, slim=slim)}
+
+
+def _sheet(data: Dataset, model: SubspaceClustering) -> LabelSheet:
+    names = model.cluster_names_
+    return LabelSheet(data.ids, data.labels, data.scored, data.positions, names)
 
 
 def label_writers(
     data: Dataset, model: SubspaceClustering, described: Described
 ) -> dict[str, Writer]:
-    """What to write about each sample, by file name."""
-    texts = {"id": data.ids, "true_label": data.labels}
-    sheet = LabelSheet({name: values for name, values in texts.items() if values is not None})
-
     def write_labels(path: Path) -> None:
         with use_threads(worker_count(model.n_jobs)):
-            sheet.write(path, described)
+            _sheet(data, model).write(path, described)
 
-    return {outputs.LABELS: write_labels}
+    if (scene := cluster_map(data, described["labels"])) is None:
+        return {outputs.LABELS: write_labels}
+
+    def write_picture(path: Path) -> None:
+        with atomic_file(path, binary=True) as file:
+            map_picture(scene, model.n_clusters_).save(file, format="png")
+
+    return {
+        outputs.LABELS: write_labels,
+        outputs.MAP_ARRAY: partial(outputs.write_array, array=scene),
+        outputs.MAP_PICTURE: write_picture,
+    }
 
 
-def fit_writers(data: Dataset, model: SubspaceClustering) -> dict[str, Writer]:
-    described = {key: getattr(model, f"{key}_") for key in ("labels", "memberships", "residuals")}
-    return {**label_writers(data, model, described), outputs.MODEL: model.save}
+def cluster_map(data: Dataset, labels: np.ndarray) -> np.ndarray | None:
+    """The scene with each pixel's cluster, and -1 where it has none."""
+    if data.positions is None or data.scene_shape is None:
+        return None
+    scene = np.full(data.scene_shape, -1, np.int32)
+    scene[tuple(np.transpose(data.positions))] = labels
+    return scene
+
+
+def map_picture(scene: np.ndarray, n_clusters: int) -> Image.Image:
+    return Image.fromarray((255 * colours(n_clusters)[:, :3]).round().astype(np.uint8)[scene])
+
+
+def filled_writer(data: Dataset, model: SubspaceClustering) -> dict[str, Writer]:
+    """A table with named columns stays a table."""
+    table, array, sparse_array = outputs.FILLED
+    is_sparse = sparse.issparse(data.samples)
+    name = sparse_array if is_sparse else array if data.feature_names is None else table
+
+    def write(path: Path) -> None:
+        filled: Any = model.complete(data.samples)
+        if is_sparse:
+            with atomic_file(path, binary=True) as file:
+                sparse.save_npz(file, sparse.csr_array(filled))
+        elif data.feature_names is None:
+            outputs.write_array(path, filled)
+        else:
+            write_samples(path, np.asarray(filled), data.feature_names, data.ids)
+
+    return {name: write}
+
+
+def require_no_scene(data: Dataset) -> None:
+    if data.positions is not None:
+        raise SubclustError(
+            "parts=true labels each block alone, but a pixel needs its neighbours: leave it out."
+        )
+
+
+def write_parts(path: Path, data: Dataset, model: SubspaceClustering) -> np.ndarray:
+    """Have each block's labels written where they are computed, and return `label_counts`."""
+    draft = path.absolute().with_name(f".{uuid.uuid4().hex}.part")
+    consume = partial(_write_part, _sheet(data, model), draft)
+    try:
+        written = model.describe_blocks(data.samples, consume)
+        if not all((draft / name).exists() for name, _ in written):
+            raise SubclustError(
+                f"The workers do not share {path.parent}: choose an output folder that every "
+                "machine sees, or leave out parts=true."
+            )
+        for unfinished in draft.glob(".*.part"):  # of a worker that died
+            unfinished.unlink()
+        draft.rename(path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return np.sum([counts for _, counts in written], axis=0)
+
+
+def _write_part(
+    sheet: LabelSheet, folder: Path, rows: slice, described: Described
+) -> tuple[str, np.ndarray]:
+    name = f"{rows.start:012}.csv"
+    sheet.write(folder / name, described, rows.start)
+    return name, label_counts(described["labels"], described["memberships"].shape[1])

@@ -1,12 +1,14 @@
 """One trial: a fit, its scores and its warnings, as a record for result.json."""
 
+import re
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
+import attrs
 import numpy as np
 from sklearn.base import clone
 
@@ -15,8 +17,18 @@ from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
 from ..numerics._threads import ProcessWide
 from .digests import data_digest
+from .files import require_no_scene
+from .findings import findings
 from .job import Job
-from .scoring import Run, score
+from .scoring import Run, label_counts, score
+
+_SAMPLES_TO_LABEL = 12
+# The estimator's attributes that go into the record as they are.
+_RECORDED = (
+    *("stability", "verdict", "cluster_stability", "cluster_names"),
+    *("cluster_count_scores", "cluster_count_rival"),
+    *("view", "choice", "chosen_starts", "start_words", "smoothing", "n_gaps", "label_next"),
+)
 
 _heard: ContextVar[set[str] | None] = ContextVar("heard", default=None)
 
@@ -52,30 +64,87 @@ def _own_warnings() -> Iterator[set[str]]:
         _heard.reset(token)
 
 
+@contextmanager
+def locating_gaps(data: Dataset) -> Iterator[None]:
+    """Add to a refusal of gaps where the first one stands in the user's file."""
+    try:
+        yield
+    except SubclustError as error:
+        if data.first_gap and "missing=fill" in str(error):
+            raise SubclustError(f"{error} {data.first_gap}") from error
+        raise
+
+
+def as_fitted(data: Dataset, model: SubspaceClustering) -> Dataset:
+    """With the image size that the fit was given, which may be the user's."""
+    size = model.image_size
+    sides = re.findall(r"\d+", size) if isinstance(size, str) else size
+    return attrs.evolve(data, image_shape=(int(sides[0]), int(sides[1])) if sides else None)
+
+
+def _known_numbers(data: Dataset) -> tuple[np.ndarray | None, list[str] | None]:
+    """A cluster number for each sample or -1, and the clusters' names. Numbers sort as numbers."""
+    if data.known is None:
+        return None, None
+    written, codes = np.unique(np.asarray(data.known, dtype=str), return_inverse=True)
+    names = [name for name in written.tolist() if name]
+    with suppress(ValueError):
+        names = sorted(names, key=float)
+    numbers = {name: number for number, name in enumerate(names)}
+    return np.array([numbers.get(name, -1) for name in written.tolist()])[codes], names
+
+
+def _default_count(data: Dataset, names: Sequence[str]) -> int | str:
+    if data.labels is None:
+        return "auto"
+    labelled = data.labels if data.scored is None else np.asarray(data.labels)[data.scored]
+    return max(len(np.unique(labelled)), len(names))
+
+
 def run_trial(job: Job, data: Dataset, trial: int, threads: int) -> tuple[Run, SubspaceClustering]:
-    if data.labels is not None and len(data.labels) != np.shape(data.samples)[0]:
-        raise SubclustError(
-            f"{data.name} has {len(data.labels)} labels for {np.shape(data.samples)[0]} samples."
-        )
-    n_clusters = job.n_clusters
-    if n_clusters is None:
-        n_clusters = "auto" if data.labels is None else len(np.unique(data.labels))
+    n_samples = np.shape(data.samples)[0]
+    if data.labels is not None and len(data.labels) != n_samples:
+        raise SubclustError(f"{data.name} has {len(data.labels)} labels for {n_samples} samples.")
+    if job.parts:
+        require_no_scene(data)
+    known, names = _known_numbers(data)
     model, digest = clone(job.model), data_digest(data)
-    model.set_params(n_clusters=n_clusters, random_state=job.seed + trial, n_jobs=threads)
-    with _own_warnings() as heard:
+    model.set_params(
+        n_clusters=_default_count(data, names or ()) if job.n_clusters is None else job.n_clusters,
+        image_size=data.image_shape if job.image_size is None else job.image_size,
+        random_state=job.seed + trial,
+        n_jobs=threads,
+    )
+    with _own_warnings() as heard, locating_gaps(data):
         began = time.perf_counter()
-        model.fit(data.samples, feature_names=data.feature_names)
+        model.fit(
+            data.samples,
+            known=known,
+            cluster_names=names,
+            positions=data.positions,
+            feature_names=data.feature_names,
+            label_all=not job.parts,
+        )
         seconds = time.perf_counter() - began
+    n_strays, *sizes = label_counts(model.labels_, model.n_clusters_).tolist()
     run = {
         "name": data.name,
         "trial": trial,
-        "n_samples": len(model.labels_),
+        "n_samples": n_samples,
         "n_clusters": model.n_clusters_,
-        **score(data.labels, model),
+        **score(data, model),
         "seconds": seconds,
-        "chosen_starts": model.chosen_starts_,
-        "cluster_count_scores": model.cluster_count_scores_,
+        "cluster_sizes": sizes,
+        "n_strays": n_strays,
+        **{key: _plain(getattr(model, f"{key}_")) for key in _RECORDED},
         "warnings": sorted(heard),
         "data_digest": digest,
     }
-    return run, model
+    run["label_next"] = (run["label_next"] or [])[:_SAMPLES_TO_LABEL]
+    return run | {"findings": findings(run)}, model
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -22,6 +22,7 @@ class Job:
     model: SubspaceClustering
     data: DataSource
     n_clusters: int | str | None = None
+    image_size: Any = None
     n_classes: int | None = parameter(None, at_least=1)
     trials: int = parameter(1, at_least=1)
     seed: int = parameter(0, at_least=0)
@@ -29,6 +30,8 @@ class Job:
     cluster: str | None = parameter(None)
     resume: bool = parameter(False)
     report: bool = parameter(True)
+    slim: bool | str = parameter("auto", choices=("auto",))
+    parts: bool = parameter(False)
     everywhere: bool = parameter(False)
     remarks: Sequence[str] = ()
 
@@ -53,6 +56,8 @@ class Job:
             "n_clusters": self.n_clusters,
             "n_classes": self.n_classes,
             "seed": self.seed,
+            "image_size": self.image_size,
+            "parts": self.parts,
             **self.model.settings(),
         }
 
@@ -88,6 +93,7 @@ def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None
     model.set_params(
         n_clusters="auto" if n_clusters is None else n_clusters,
         landmarks=config.get("landmarks", "auto"),
+        image_size=config.get("image_size"),
         n_jobs=config.get("n_jobs"),
     ).settings()
     options = {key: config[key] for key in RUN_KEYS if key in config}

@@ -1,6 +1,6 @@
-"""labels.csv, written in blocks: ten million rows take seconds and little memory."""
+"""Tables with a row for each sample, written in blocks, in little time and memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,40 +15,88 @@ from .outputs import as_text
 
 Described = Mapping[str, np.ndarray]
 
-_BLOCK_CELLS = 200_000
-_BLOCKS_AT_ONCE = 8
+_BLOCK_CELLS = 50_000
+_BLOCKS_AT_ONCE = 32
+_LARGEST_IN_32_BITS = 4.29
 _FOUR_DIGITS = np.array([b"%04d" % n for n in range(10_000)]).view(np.uint32)
 _LEADING_DIGITS = np.array([b",%d.%d" % divmod(n, 10) for n in range(100)]).view(np.uint32)
 
 
 @attrs.frozen(eq=False)
 class LabelSheet:
-    """The text that stands beside the model's answers.
+    """What stands beside the model's answers. All but `names` have a value for each sample."""
 
-    `before` has the columns that precede `cluster`, with a value for each sample of the input.
-    """
-
-    before: Mapping[str, Any]
+    ids: Sequence[str] | None = None
+    truth: np.ndarray | None = None
+    scored: np.ndarray | None = None
+    positions: np.ndarray | None = None
+    names: Sequence[str] | None = None
 
     def write(self, path: Path, described: Described, first_row: int = 0) -> None:
         """One file for the described samples, which begin at the input's `first_row`."""
         count, n_clusters = described["memberships"].shape
-        header = [*self.before, "cluster", *(f"membership_{k}" for k in range(n_clusters))]
-        header.append("residual")
-        blocks = row_blocks(count, max(1, _BLOCK_CELLS // len(header)))
-        with atomic_file(path, binary=True) as file:
-            file.write(f"{','.join(header)}\r\n".encode())
-            for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
-                batch = blocks[start : start + _BLOCKS_AT_ONCE]
-                file.writelines(thread_map(lambda r: self._lines(described, r, first_row), batch))
+        header = ["id"] * (self.ids is not None) + ["true_label"] * (self.truth is not None)
+        header += ["cluster", *(f"membership_{k}" for k in range(n_clusters))]
+        header += ["residual", "outlier_score", *["cluster_name"] * bool(self.names)]
+        header += ["row", "column"] * (self.positions is not None)
+        _write(path, header, count, lambda rows: self._cells(described, rows, first_row))
 
-    def _lines(self, described: Described, rows: slice, first_row: int) -> pa.Buffer:
-        given = slice(first_row + rows.start, first_row + rows.stop)
-        cells = [piece for v in self.before.values() for piece in (_text(v[given]), b",")]
-        cells.append(_text(described["labels"][rows]))
-        cells += [_numbers(described[key][rows]) for key in ("memberships", "residuals")]
-        lines = pc.binary_join_element_wise(*cells, b"\r\n", b"")
-        return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+    def _cells(self, described: Described, rows: slice, first_row: int) -> list[Any]:
+        given, cells = slice(first_row + rows.start, first_row + rows.stop), []
+        if self.ids is not None:
+            cells += [_text(self.ids[given]), b","]
+        if self.truth is not None:
+            truth = _text(self.truth[given])
+            cells += [
+                truth if self.scored is None else pc.if_else(self.scored[given], truth, b""),
+                b",",
+            ]
+        labels = described["labels"][rows]
+        cells.append(_text(labels))
+        for key in ("memberships", "residuals", "outlier_scores"):
+            cells.append(_numbers(described[key][rows]))
+        if self.names:
+            named = np.where((labels < 0) | (labels >= len(self.names)), len(self.names), labels)
+            cells += [b",", _text([*self.names, ""]).take(named)]
+        for column in () if self.positions is None else self.positions[given].T:
+            cells += [b",", _text(column)]
+        return cells
+
+
+def write_samples(
+    path: Path, samples: np.ndarray, names: Sequence[str], ids: Sequence[str] | None
+) -> None:
+    """A table in which every value reads back exactly."""
+
+    def cells(rows: slice) -> list[Any]:
+        return (
+            [_exact(samples[rows])]
+            if ids is None
+            else [_text(ids[rows]), b",", _exact(samples[rows])]
+        )
+
+    _write(path, [*["id"] * (ids is not None), *names], len(samples), cells)
+
+
+def _write(path: Path, header: list[str], count: int, cells: Callable[[slice], list[Any]]) -> None:
+    def lines(rows: slice) -> pa.Buffer:
+        joined = pc.binary_join_element_wise(*cells(rows), b"\r\n", b"")
+        return joined.buffers()[2][: pc.sum(pc.binary_length(joined)).as_py()]
+
+    blocks = row_blocks(count, max(1, _BLOCK_CELLS // len(header)))
+    with atomic_file(path, binary=True) as file:
+        file.write(b",".join(_text(header).to_pylist()) + b"\r\n")
+        for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
+            file.writelines(thread_map(lines, blocks[start : start + _BLOCKS_AT_ONCE]))
+
+
+def _exact(values: np.ndarray) -> pa.Array:
+    """Each row's values in their shortest form, with commas between them."""
+    texts = pa.array(values.astype(np.float64).ravel()).cast(pa.string())
+    rows = pa.ListArray.from_arrays(
+        np.arange(len(values) + 1, dtype=np.int32) * values.shape[1], texts
+    )
+    return pc.binary_join(rows, ",").cast(pa.binary())
 
 
 def _text(values: Sequence[Any] | np.ndarray) -> pa.Array:
@@ -67,17 +115,17 @@ def _quoted(text: str) -> str:
 
 def _numbers(values: np.ndarray) -> pa.Array:
     """Each row's values to nine decimals, with a comma before each."""
-    values = np.asarray(values, dtype=np.float64).reshape(len(values), -1)
-    if not (values.min() >= 0 and values.max() < 9.9):
-        columns = [pa.array(column).cast(pa.string()) for column in values.round(9).T]
-        return pc.binary_join_element_wise("", *columns, ",").cast(pa.binary())
-    # Digits from a table: twelve times as fast as Arrow's own formatting of floats.
-    scaled = (values * 1e9 + 0.5).astype(np.int64)
+    values = np.asarray(values).reshape(len(values), -1)
+    if not (values.min() >= 0 and values.max() < _LARGEST_IN_32_BITS):
+        return pc.binary_join_element_wise(b"", _exact(values.astype(float).round(9)), b",")
+    # Digits from a table: many times as fast as Arrow's own formatting of floats.
+    billionths = np.multiply(values, 1e9, dtype=np.float64)
+    scaled = np.rint(billionths, out=billionths).astype(np.uint32)
     words = np.empty((*values.shape, 3), np.uint32)
     upper = scaled // 10_000
     leading = upper // 10_000
-    words[..., 0] = _LEADING_DIGITS.take(leading)
-    words[..., 1] = _FOUR_DIGITS.take(upper - leading * 10_000)
-    words[..., 2] = _FOUR_DIGITS.take(scaled - upper * 10_000)
+    words[..., 0] = _LEADING_DIGITS.take(leading, mode="clip")
+    words[..., 1] = _FOUR_DIGITS.take(upper - leading * 10_000, mode="clip")
+    words[..., 2] = _FOUR_DIGITS.take(scaled - upper * 10_000, mode="clip")
     fixed = pa.binary(words[0].nbytes)
     return pa.Array.from_buffers(fixed, len(words), [None, pa.py_buffer(words)]).cast(pa.binary())

@@ -16,7 +16,10 @@ from .scoring import Run, summarise
 Result = dict[str, Any]
 
 RESULT, LABELS, MODEL, REPORT = "result.json", "labels.csv", "model.npz", "report.html"
-RUN_FILES = (RESULT, LABELS, MODEL, REPORT)
+PARTS, MAP_ARRAY, MAP_PICTURE = "labels.parts", "cluster_map.npy", "cluster_map.png"
+FILLED = ("filled.csv", "filled.npy", "filled.npz")
+SAMPLE_FILES = (LABELS, PARTS, MAP_ARRAY, MAP_PICTURE, *FILLED)
+RUN_FILES = (RESULT, *SAMPLE_FILES, MODEL, REPORT)
 _FORMAT = 1
 _PACKAGES = ("subclust", "numpy", "scipy", "numba", "scikit-learn")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")

@@ -6,18 +6,48 @@ from typing import Any
 import numpy as np
 from scipy import stats
 from scipy.optimize import linear_sum_assignment
-from sklearn import metrics
 
 from .._assembly.registry import registry
+from .._interfaces.data import Dataset
 
 Run = dict[str, Any]
 
 
 def clustering_error(truth: np.ndarray, labels: np.ndarray) -> float:
-    """The percentage of samples that are wrong under the best matching of clusters to classes."""
-    overlap = metrics.cluster.contingency_matrix(truth, labels)
+    """The percentage of samples that are wrong under the best matching of clusters to classes.
+
+    A stray, labelled -1, is in no cluster, and so is wrong.
+    """
+    classes, clusters = _numbered(truth), np.asarray(labels)
+    if clusters.dtype.kind != "i" or clusters.max() >= len(clusters):
+        clusters = _numbered(clusters)
+    width = int(clusters.max()) + 2
+    pairs = np.bincount(classes * width + clusters + 1, minlength=(classes.max() + 1) * width)
+    overlap = pairs.reshape(-1, width)[:, 1:]
     matched = overlap[linear_sum_assignment(overlap, maximize=True)].sum()
-    return float(100 * (len(labels) - matched) / len(labels))
+    return float(100 * (len(clusters) - matched) / len(clusters))
+
+
+def _numbered(values: Any) -> np.ndarray:
+    """From 0, in sorted order. Small whole numbers need no sort."""
+    values = np.asarray(values)
+    if values.dtype.kind == "i" and -1 <= values.min() <= values.max() < len(values):
+        shifted = values.astype(np.intp) + 1
+        return (np.cumsum(np.bincount(shifted) > 0) - 1)[shifted]
+    return np.unique(values, return_inverse=True)[1]
+
+
+def label_counts(labels: np.ndarray, n_clusters: int) -> np.ndarray:
+    """The number of strays, and then each cluster's size."""
+    return np.bincount(labels + 1, minlength=n_clusters + 1)
+
+
+def scored_rows(data: Dataset) -> np.ndarray | slice:
+    """Picks the samples with a true label that the fit was not told."""
+    if data.known is None:
+        return slice(None) if data.scored is None else np.asarray(data.scored)
+    unknown = np.asarray(data.known) == ""
+    return unknown if data.scored is None else unknown & data.scored
 
 
 def score_names() -> list[str]:
@@ -25,18 +55,34 @@ def score_names() -> list[str]:
     return list(registry().groups["score"])
 
 
-def score(truth: np.ndarray | None, model: Any) -> Run:
-    if truth is None:
-        return dict.fromkeys(("n_classes", "error", *score_names(), "errors_by_round"))
-    classes, truth = np.unique(truth, return_inverse=True)
+def score(data: Dataset, model: Any) -> Run:
+    unscored = dict.fromkeys(("n_classes", "n_scored", "error", *score_names(), "errors_by_round"))
+    if data.labels is None:
+        return unscored
+    truth, labels, fitted = np.asarray(data.labels), model.labels_, model.fitted_rows_
+    counts = np.zeros(len(truth), bool)
+    counts[scored_rows(data)] = True
+    fitted_truth, fitted_counts = truth[fitted], counts[fitted]
+    if len(labels) < len(truth):  # only the fitted samples are labelled
+        truth, counts = fitted_truth, fitted_counts
+    if not counts.any():
+        return unscored
+    if not counts.all():
+        truth, labels = truth[counts], labels[counts]
+    truth = _numbered(truth)
+    # For the other scores, the strays are one more cluster.
+    clusters = _numbered(labels) if labels.min() < 0 else labels
+    steps = [step[fitted_counts] for step in model.history_] if fitted_counts.any() else []
     return {
-        "n_classes": len(classes),
-        "error": clustering_error(truth, model.labels_),
+        "n_classes": int(truth.max()) + 1,
+        "n_scored": len(truth),
+        "error": clustering_error(truth, labels),
         **{
-            name: float(registry().find("score", name)().measure(truth, model.labels_))
+            name: float(registry().find("score", name)().measure(truth, clusters))
             for name in score_names()
         },
-        "errors_by_round": [clustering_error(truth[model.fitted_rows_], h) for h in model.history_],
+        "errors_by_round": [clustering_error(fitted_truth[fitted_counts], s) for s in steps]
+        or None,
     }
 
 
@@ -52,6 +98,7 @@ def summarise(runs: Sequence[Run]) -> dict[str, Any]:
         "standard_error": over("error", stats.sem, least=2),
         **{f"mean_{name}": over(name, np.mean) for name in score_names()},
         "mean_seconds": over("seconds", np.mean),
+        "mean_stability": over("stability", np.mean),
     }
 
 

@@ -54,11 +54,13 @@ def run_job(
     details = {"config": config, "code_digest": code_digest(config), **details}
     loaders = job.loaders() if loaders is None else loaders
     single = verbose and len(loaders) == 1
-    reporter = reporter if single and job.report else None
+    if job.parts and not single:
+        raise SubclustError("parts=true writes the labels of one run: leave it out of trials.")
+    reporter = reporter if single and job.report and not job.parts else None
     with claimed(folder):
         record = _Record(folder, details, len(loaders))
         if job.resume:
-            record.resume(loaders, [outputs.LABELS] * single + [outputs.REPORT] * bool(reporter))
+            record.resume(loaders, [outputs.MODEL] * single + [outputs.REPORT] * bool(reporter))
         if pending := [trial for trial in range(len(loaders)) if trial not in record.runs]:
             first = loaders[pending[0]]()
             for sentence in first.notes if verbose else ():
@@ -71,7 +73,7 @@ def run_job(
                     record.add(run)
                     advance()
                 if single and model is not None:
-                    writers = fit_writers(first, model)
+                    writers = fit_writers(job, first, model, record.runs[0])
                     if reporter:
                         draft = record.result(complete=False)
                         writers[outputs.REPORT] = lambda path: reporter(path, first, model, draft)
@@ -118,7 +120,7 @@ class _Record:
         if len(self.runs) < len(candidates):
             note(f"The data of {len(candidates) - len(self.runs)} trials changed: they run again.")
         files = earlier["files"]
-        intact = earlier["complete"] and all((self.folder / name).exists() for name in files)
+        intact = earlier["complete"] and all(map(self._is_untouched, files))
         if wanted and not (intact and set(wanted) <= set(files)):
             self.runs.clear()  # only a fit can make the missing file
         self._is_ours = len(self.runs) == len(earlier["runs"]) and bool(wanted) == bool(files)
@@ -170,6 +172,10 @@ class _Record:
                     "resume=true and the same output folder."
                 )
             raise
+
+    def _is_untouched(self, name: str) -> bool:
+        path, result = self.folder / name, self.folder / outputs.RESULT
+        return path.exists() and path.stat().st_mtime_ns <= result.stat().st_mtime_ns
 
     def _make_way(self) -> None:
         # Earlier files stay until there is something to put there, so a mistake costs nothing.

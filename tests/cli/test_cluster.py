@@ -62,7 +62,7 @@ def test_paths_as_people_type_them(cli, name, union, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     write_table(name, union[0])
     arguments = ("data=file", f"data.path=~/{name}", "report=false", "n_clusters=3")
-    cli(*arguments, f"output=~/out {name}")
+    cli("algo=lsr", *arguments, f"output=~/out {name}")
     assert len(labels(f"out {name}")) == 90
     cli("-m", "algo=ssc,lsr", *arguments, f"output=sweep {name}")
     assert len(labels(f"sweep {name}/1")) == 90
@@ -95,7 +95,8 @@ def test_users_text_stays_text(cli, union):
 def test_the_report_shows_pictures_of_images(cli):
     cli("n_clusters=auto", "n_classes=2", "algo=ssc", "output=out")
     page = Path("out/report.html").read_text("utf-8")
-    assert page.count('alt="the sample"') == 24
+    assert page.count('alt="the sample"') == 3 * 12
+    assert page.count('alt="the mean image"') == result()["runs"][0]["n_clusters"]
     for title in ("Affinity matrix", "Memberships", "Principal angles", "Number of clusters"):
         assert f'alt="{title}"' in page
 
@@ -118,7 +119,7 @@ def test_predict_matches_columns_by_name(cli, union):
 
 
 def test_a_sweep_compares_on_the_same_draws(cli):
-    draws = ("n_clusters=2", "trials=2", "n_jobs=1", "output=out")
+    draws = ("n_clusters=2", "trials=2", "view=none", "start=lsr", "n_jobs=1", "output=out")
     printed = cli("-m", "labels=fuzzy,binary", "transform=identity", "rounds=1", *draws).out
     assert printed.count("mean error") == 1
     fuzzy, binary = result("out/0"), result("out/1")

@@ -52,6 +52,9 @@ def test_tables_stand_beside_the_published_figures(cli, real_data):
     ("arguments", "file", "written"),
     [
         ("dimension algo=ssc", "Hopkins155.zip", "dimension.png"),
+        ("gaps data=hopkins155", "Hopkins155.zip", "gaps.png"),
+        ("gaps data=kt3dmoseg", "gaps/kt3dmoseg", "kt3dmoseg.md"),
+        ("views data=bad algo=kmeans", "binaryalphadigs.mat", "views.md"),
         ("convergence", "binaryalphadigs.mat", "convergence.png"),
         ("count data=bad", "binaryalphadigs.mat", "count.md"),
         ("ablation data=bad", "binaryalphadigs.mat", "ablation.md"),

@@ -49,7 +49,7 @@ def losing_cluster(spawn, tmp_path):
 
 def test_trials(cli, losing_cluster):
     address, victim = losing_cluster
-    arguments = ("n_clusters=3", "trials=8", "n_jobs=1")
+    arguments = ("n_clusters=3", "trials=8", "n_jobs=1", "view=none", "start=lsr")
     cli(*arguments, "output=local")
     cli(*arguments, "output=remote", f"cluster={address}")
     assert victim.poll() is not None
@@ -68,4 +68,18 @@ def test_blocks_of_samples(cli, losing_cluster, monkeypatch):
     cli(*arguments, "output=local")
     cli(*arguments, "output=remote", f"cluster={address}")
     assert victim.poll() is not None
-    assert Path("local/labels.csv").read_text() == Path("remote/labels.csv").read_text()
+    whole = Path("local/labels.csv").read_text()
+    assert whole == Path("remote/labels.csv").read_text()
+
+    remote = ("parts=true", f"cluster={address}")
+    # The workers are other processes, so only the client loses the means to write labels.
+    monkeypatch.setattr("subclust._runs.labels._write", None)
+    cli(*arguments, *remote, "output=parts")
+    cli("predict", "model=local/model.npz", "data.path=big.npy", *remote, "output=predicted")
+    for folder in ("parts", "predicted"):
+        parts = [path.read_text() for path in sorted(Path(folder, "labels.parts").iterdir())]
+        assert len(parts) > 1
+        joined = [line for part in parts for line in part.splitlines()[1:]]
+        assert joined == whole.splitlines()[1:]
+    local, parts = (json.loads(Path(f, "result.json").read_text()) for f in ("local", "parts"))
+    assert local["runs"][0]["cluster_sizes"] == parts["runs"][0]["cluster_sizes"]

@@ -1,0 +1,179 @@
+"""What each cluster is like: its typical members, and what sets it apart from the others."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from matplotlib.colors import to_hex
+from scipy import sparse
+
+from .._interfaces.data import Dataset
+from .._model.estimator import SubspaceClustering
+from .._runs.palette import colours
+from . import figures
+from .samples import fetch, listed
+
+_TYPICAL_MEMBERS = 6
+_NAMED_FEATURES = 4
+_MOST_ROWS = 6000
+_MOST_VALUES = 10_000_000
+_LEAST_MEMBERS = 10
+_CURVE_FEATURES = 12
+_CURVE_POINTS = 150
+# A difference of half a standard deviation, or a spread half or twice the others'.
+_CLEAR_SHIFT = 0.5
+_CLEAR_RATIO = 2.0
+
+
+@attrs.frozen(eq=False)
+class Profile:
+    """Each cluster's mean and variance in each feature, from some of its fitted members."""
+
+    means: np.ndarray
+    variances: np.ndarray
+    sizes: np.ndarray
+    is_curve: bool
+
+    @classmethod
+    def of(cls, data: Dataset, model: SubspaceClustering, sizes: Sequence[int]) -> "Profile":
+        n_clusters, n_features = model.n_clusters_, np.shape(data.samples)[1]
+        rows = _MOST_ROWS if sparse.issparse(data.samples) else _MOST_VALUES // n_features
+        each = max(_LEAST_MEMBERS, min(rows, _MOST_ROWS) // n_clusters)
+        shuffled = np.random.default_rng(0).permutation(model.fitted_rows_)
+        labels = model.labels_[shuffled]
+        chosen = np.sort(np.concatenate([shuffled[labels == k][:each] for k in range(n_clusters)]))
+        samples, labels = fetch(data, model, chosen), model.labels_[chosen]
+        weights = 1 / np.bincount(labels)[labels]
+        average = sparse.csr_array(
+            (weights, (labels, np.arange(len(labels)))), (n_clusters, len(labels))
+        )
+        if sparse.issparse(samples):
+            means = (average @ samples).toarray()
+            variances = np.maximum((average @ samples.power(2)).toarray() - means**2, 0)
+            return cls(means, variances, np.array(sizes), False)
+        means = average @ samples
+        is_curve = data.positions is not None or (not data.image_shape and _are_curves(samples))
+        return cls(means, average @ (samples - means[labels]) ** 2, np.array(sizes), is_curve)
+
+    def of_the_rest(self, cluster: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of all other clusters together."""
+        share = self.sizes[cluster] / self.sizes.sum()
+        mean, variance = self._overall
+        offset = self.means[cluster] - mean
+        shift = -share * offset / (1 - share)
+        spread = (variance - share * (self.variances[cluster] + offset**2)) / (1 - share)
+        return mean + shift, np.maximum(spread - shift**2, 0)
+
+    @cached_property
+    def _overall(self) -> tuple[np.ndarray, np.ndarray]:
+        shares = self.sizes / self.sizes.sum()
+        mean = shares @ self.means
+        return mean, shares @ (self.variances + (self.means - mean) ** 2)
+
+    def distinctions(self, cluster: int, names: Sequence[str] | None) -> list[tuple[str, str]]:
+        """The features that set a cluster apart most, each with how it does."""
+        if not 0 < self.sizes[cluster] < self.sizes.sum():
+            return []
+        mean, variance = self.means[cluster], self.variances[cluster]
+        other_mean, other_variance = self.of_the_rest(cluster)
+        # The floor keeps rounding errors in a constant feature from looking like a difference.
+        floor = 1e-4 * self._overall[1] + (1e-6 * mean) ** 2 + np.finfo(float).tiny
+        shifts = np.abs(mean - other_mean) / np.sqrt((variance + other_variance) / 2 + floor)
+        # Among many features, few samples show some shift by chance.
+        least = min(self.sizes[cluster], self.sizes.sum() - self.sizes[cluster])
+        chance = np.sqrt(2 * np.log(len(mean) + 1) / least)
+        ratios = np.sqrt((variance + floor) / (other_variance + floor))
+
+        def name(feature: int) -> str:
+            return f"feature {feature + 1}" if names is None else str(names[feature])
+
+        found = [
+            (
+                name(j),
+                f"{'higher' if mean[j] > other_mean[j] else 'lower'}: "
+                f"{_number(mean[j])} against {_number(other_mean[j])}",
+            )
+            for j in np.argsort(-shifts, kind="stable")[:_NAMED_FEATURES]
+            if shifts[j] > max(_CLEAR_SHIFT, min(chance, 2))
+        ]
+        # Subspaces through the origin share their mean, and differ in where they spread.
+        return found or [
+            (name(j), f"varies {ratios[j]:.1f} times as much")
+            for j in np.argsort(-ratios, kind="stable")[:_NAMED_FEATURES]
+            if ratios[j] > _CLEAR_RATIO
+        ]
+
+    def curve(self, cluster: int) -> dict[str, str]:
+        """SVG points, in a box of 100 × 100, of the mean, its spread and the overall mean."""
+        spreads = np.sqrt(self.variances)
+        low, high = (self.means - spreads).min(), (self.means + spreads).max()
+        count = self.means.shape[1]
+        columns = np.unique(np.linspace(0, count - 1, _CURVE_POINTS).round().astype(int))
+
+        def points(values: np.ndarray) -> list[str]:
+            heights = 100 * (high - values[columns]) / (high - low or 1)
+            across = 100 * columns / max(1, count - 1)
+            return [f"{x:.1f},{y:.1f}" for x, y in zip(across, heights, strict=True)]
+
+        mean, spread = self.means[cluster], spreads[cluster]
+        band = points(mean + spread) + points(mean - spread)[::-1]
+        lines = {"mean": points(mean), "band": band, "overall": points(self._overall[0])}
+        return {key: " ".join(line) for key, line in lines.items()}
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def _are_curves(samples: np.ndarray) -> bool:
+    """Whether a sample's neighbouring values are much more alike than its values at large."""
+    if samples.shape[1] < _CURVE_FEATURES:
+        return False
+    # In units of each feature, so that a table's few large columns do not pass for a trend.
+    scaled = (samples - samples.mean(axis=0)) / np.maximum(samples.std(axis=0), 1e-300)
+    return all(
+        np.mean(np.diff(each, axis=1) ** 2) < 0.7 * each.var(axis=1).mean()
+        for each in (samples, scaled)
+    )
+
+
+def portraits(data: Dataset, model: SubspaceClustering, profile: Profile) -> list[dict[str, Any]]:
+    fitted, palette = model.fitted_rows_, colours(model.n_clusters_)
+    fitted = fitted[np.argsort(model.outlier_scores_[fitted], kind="stable")]
+    labels = model.labels_[fitted]
+    groups = [fitted[labels == cluster] for cluster in range(model.n_clusters_)]
+    typical = iter(listed(np.concatenate([g[:_TYPICAL_MEMBERS] for g in groups]), data, model))
+    names, stabilities = model.cluster_names_ or [], model.cluster_stability_
+    cards = []
+    for cluster, members in enumerate(groups):
+        card = {
+            "number": cluster,
+            "name": names[cluster] if cluster < len(names) else None,
+            "colour": to_hex(palette[cluster]),
+            "size": int(profile.sizes[cluster]),
+            "stability": None if stabilities is None else stabilities[cluster],
+            "dimension": model.subspaces_[cluster].dimension,
+            "residual": np.median(model.residuals_[members]) if len(members) else None,
+            "typical": [next(typical) for _ in members[:_TYPICAL_MEMBERS]],
+            "truth": _commonest(data, members),
+            "curve": profile.curve(cluster) if profile.is_curve else None,
+            "mean_picture": None,
+            "distinctions": [],
+        }
+        if data.image_shape is None:
+            card["distinctions"] = profile.distinctions(cluster, data.feature_names)
+        else:
+            card["mean_picture"] = figures.picture(profile.means[cluster].reshape(data.image_shape))
+        cards.append(card)
+    return cards
+
+
+def _commonest(data: Dataset, members: np.ndarray) -> tuple[str, float] | None:
+    """The commonest true label among the members, and its percentage."""
+    members = members if data.scored is None else members[data.scored[members]]
+    if data.labels is None or not len(members):
+        return None
+    names, counts = np.unique(np.asarray(data.labels)[members], return_counts=True)
+    return str(names[counts.argmax()]), 100 * counts.max() / counts.sum()

@@ -1,0 +1,94 @@
+"""A run's record in plain words, for the console, the report and result.json."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Record = Mapping[str, Any]
+
+_WEAK_CLUSTER = 0.5
+_NAMED_CLUSTERS = 5
+_TRUST = {
+    "high": "The grouping is stable ({:.2f} out of 1), so it can be relied on",
+    "moderate": "The grouping is partly stable ({:.2f} out of 1), so trust its outline only",
+    "low": "The grouping is unstable ({:.2f} out of 1), so do not rely on it",
+}
+
+
+def findings(run: Record) -> list[str]:
+    """How many clusters, how far to trust them, and what to try next."""
+    return [_count(run), _trust(run), _next_step(run)]
+
+
+def _count(run: Record) -> str:
+    count, samples = run["n_clusters"], f"{run['n_samples']:,} samples"
+    if run["cluster_count_scores"] is None:
+        clusters = "one cluster" if count == 1 else f"{count} clusters"
+        return f"The {samples} were put in {clusters}, a number set beforehand."
+    if count == 1:
+        return f"No groups were found: the {samples} form one cluster."
+    rival = run["cluster_count_rival"]
+    tie = f", though the evidence for {rival} is nearly as strong" if rival else ""
+    return f"The {samples} fall into {count} clusters{tie}."
+
+
+def _trust(run: Record) -> str:
+    if run["n_clusters"] == 1:
+        return "With one cluster, there is no grouping to trust or doubt."
+    if run["verdict"] is None:
+        return "Its stability was not measured."
+    weak = [k for k, value in enumerate(run["cluster_stability"]) if value < _WEAK_CLUSTER]
+    sentence = _TRUST[run["verdict"]].format(run["stability"])
+    if not weak or run["verdict"] == "low":
+        return f"{sentence}."
+    if len(weak) > _NAMED_CLUSTERS:
+        return f"{sentence}; {len(weak)} of the clusters are weak."
+    names = ", ".join(map(str, weak))
+    return f"{sentence}; " + (
+        f"clusters {names} are weak." if weak[1:] else f"cluster {names} is weak."
+    )
+
+
+def _next_step(run: Record) -> str:
+    estimated = run["cluster_count_scores"] is not None
+    if run["n_clusters"] == 1:
+        return "If you expect groups, set n_clusters, or give a few labels with data.known."
+    if rival := run["cluster_count_rival"]:
+        return f"Next, run n_clusters={rival} and see which of the two makes more sense."
+    if run["verdict"] == "high":
+        return "Next, see what sets each cluster apart, or label new samples with subclust predict."
+    if run["cluster_names"]:
+        return "Next, label the samples that the report lists, and run again."
+    other = "set n_clusters if you know it" if estimated else "try n_clusters=auto"
+    return f"Next, {other}, or label a few samples and name their column with data.known."
+
+
+def choices(run: Record) -> list[str]:
+    """What the fit chose or did by itself."""
+    sentences = []
+    if scores := run["cluster_count_scores"]:
+        best = sorted(scores, key=scores.get, reverse=True)[:4]
+        evidence = ", ".join(f"K={count}: {scores[count]:.2f}" for count in best)
+        sentences.append(
+            f"n_clusters=auto chose {run['n_clusters']}. Evidence, best first: {evidence}."
+        )
+    if choice := run["choice"]:
+        second = f" Second came: {choice['runner_up']}." if choice["runner_up"] else ""
+        sentences.append(f"Chosen: {choice['words']}.{second} To pin it: {choice['pin']}")
+    elif run["start_words"]:
+        sentences.append(f"Started from: {'; '.join(dict.fromkeys(run['start_words']))}.")
+    if run["smoothing"] is not None:
+        sentences.append(
+            f"Each pixel was averaged with its neighbours (smoothing={run['smoothing']:g} pixels)."
+            if run["smoothing"]
+            else "The pixels were not averaged with their neighbours (smoothing=0)."
+        )
+    if gaps := run["n_gaps"]:
+        sentences.append(f"{gaps:,} missing value{'s were' if gaps > 1 else ' was'} filled in.")
+    if strays := run["n_strays"]:
+        sentences.append(f"Strays, labelled -1 and kept out of the clusters: {strays:,}.")
+    if run["n_scored"] and run["n_scored"] < run["n_samples"]:
+        sentences.append(
+            f"The scores cover {run['n_scored']:,} samples: those with a true label that the fit "
+            "labelled without being told."
+        )
+    return sentences

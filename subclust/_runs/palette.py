@@ -1,0 +1,14 @@
+"""The clusters' colours, the same in every picture."""
+
+import numpy as np
+
+
+def colours(count: int) -> np.ndarray:
+    """RGBA rows for `count` clusters, and a last one for the label -1."""
+    from matplotlib import colormaps
+
+    if count <= 20:
+        chosen = colormaps["tab10" if count <= 10 else "tab20"](range(count))
+    else:
+        chosen = colormaps["turbo"](np.linspace(0, 1, count))
+    return np.vstack([chosen, [0, 0, 0, 1]])

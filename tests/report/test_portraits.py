@@ -1,0 +1,66 @@
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.datasets import load_wine
+
+from subclust import Dataset
+from subclust._report import samples as shown
+from subclust._report.portraits import Profile
+
+LABELS = np.repeat([0, 1, 2], [40, 60, 100])
+NAMES = list("abcdef")
+
+
+def profile(samples, labels=LABELS):
+    rows = np.arange(len(labels))
+    fit = SimpleNamespace(n_clusters_=3, labels_=labels, fitted_rows_=rows, n_gaps_=0)
+    return Profile.of(Dataset(samples), fit, np.bincount(labels))
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
+def test_a_cluster_is_set_apart_by_its_shift_or_else_its_spread(kind):
+    samples = np.random.default_rng(0).normal(size=(200, 6)) * [1, 1, 1000, 1, 1, 0] + 0.1
+    samples[LABELS == 0, 1] -= 1.2
+    samples[LABELS == 1, 3] *= 5
+    found = profile(kind(samples))
+    rest = samples[LABELS != 0]
+    assert np.allclose(found.of_the_rest(0), [rest.mean(axis=0), rest.var(axis=0)])
+    expected = f"lower: {samples[:40, 1].mean():.3g} against {rest[:, 1].mean():.3g}"
+    assert found.distinctions(0, NAMES) == [("b", expected)]
+    samples[LABELS == 0, 1] += 1.2
+    ((name, how),) = profile(kind(samples)).distinctions(1, NAMES)
+    assert name == "d" and how.startswith("varies")
+    assert profile(kind(samples)).distinctions(2, NAMES) == []
+
+
+def test_signals_are_curves_and_tables_are_not():
+    walks = np.random.default_rng(0).normal(size=(200, 40))
+    assert profile(walks.cumsum(axis=1)).is_curve
+    assert not profile(walks).is_curve
+    assert not profile(walks + np.arange(40) * 10).is_curve
+    assert not profile(*load_wine(return_X_y=True)).is_curve
+
+
+def test_the_doubtful_samples_are_those_of_a_full_sort(monkeypatch):
+    monkeypatch.setattr(shown, "_BLOCK_ROWS", 17)
+    rng = np.random.default_rng(0)
+    memberships, scores = rng.dirichlet([1, 1], 100).round(1), rng.random(100)
+    fit = SimpleNamespace(memberships_=memberships, outlier_scores_=scores)
+    uncertain, outlying = shown.most_doubtful(fit)
+    assert uncertain.tolist() == np.lexsort((-scores, memberships.max(axis=1)))[:12].tolist()
+    assert outlying.tolist() == np.argsort(-scores)[:12].tolist()
+
+
+def test_the_page_opens_with_the_findings_and_names_features_as_text(cli):
+    samples = np.random.default_rng(0).normal(size=(60, 3))
+    samples[:25, 1] += 12
+    np.savetxt("mine.csv", samples, "%.3f", ",", header="a,<i>tall</i>,c", comments="")
+    cli("data.path=mine.csv", "n_clusters=2", "output=out")
+    page = Path("out/report.html").read_text("utf-8")
+    opening = re.search(r"</h1>\s*<p[^>]*>(.*?)</p>", page)[1]
+    assert re.fullmatch(r"The 60 samples .* 2 clusters.*\. .* stable .*\. Next, .*\.", opening)
+    assert "25 samples (42%)" in page and "&lt;i&gt;tall&lt;/i&gt;</strong> higher" in page
