@@ -22,6 +22,7 @@ from .samples import fetch, listed, most_doubtful
 _DRAWN_SAMPLES = 3000
 _DRAWN_VALUES = 10_000_000
 _MOST_ANGLES = 100
+_CERTAIN = 0.99
 
 
 def write_report(
@@ -43,7 +44,7 @@ def write_report(
         spectra=None if scene is None else figures.spectra(profile.means),
         clusters=portraits(data, model, profile),
         figures=_figures(data, model, run),
-        uncertain=listed(uncertain, data, model),
+        uncertain=[row for row in listed(uncertain, data, model) if row["membership"] < _CERTAIN],
         outlying=listed(outlying, data, model),
         to_label=listed(np.array(run["label_next"], int), data, model),
         has_truth=data.labels is not None,
@@ -94,7 +95,7 @@ def _figures(
             "Principal angles",
             1 < model.n_clusters_ <= _MOST_ANGLES
             and figures.angles([each.basis for each in model.subspaces_]),
-            "The smallest angle between two clusters' subspaces. Near 0, they share a direction.",
+            "The least angle between two clusters' subspaces of the input. Near 0, they overlap.",
         ),
         (
             "Progress by round",

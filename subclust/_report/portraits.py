@@ -133,9 +133,9 @@ def _are_curves(samples: np.ndarray) -> bool:
         return False
     # In units of each feature, so that a table's few large columns do not pass for a trend.
     scaled = (samples - samples.mean(axis=0)) / np.maximum(samples.std(axis=0), 1e-300)
+    # Shuffled, the mean squared step would be twice the variance.
     return all(
-        np.mean(np.diff(each, axis=1) ** 2) < 0.7 * each.var(axis=1).mean()
-        for each in (samples, scaled)
+        np.mean(np.diff(each, axis=1) ** 2) < each.var(axis=1).mean() for each in (samples, scaled)
     )
 
 
@@ -146,7 +146,9 @@ def portraits(data: Dataset, model: SubspaceClustering, profile: Profile) -> lis
     groups = [fitted[labels == cluster] for cluster in range(model.n_clusters_)]
     typical = iter(listed(np.concatenate([g[:_TYPICAL_MEMBERS] for g in groups]), data, model))
     names, stabilities = model.cluster_names_ or [], model.cluster_stability_
-    cards = []
+    feature_names, cards = data.feature_names, []
+    if feature_names is None and data.positions is not None:
+        feature_names = [f"band {band + 1}" for band in range(profile.means.shape[1])]
     for cluster, members in enumerate(groups):
         card = {
             "number": cluster,
@@ -163,7 +165,7 @@ def portraits(data: Dataset, model: SubspaceClustering, profile: Profile) -> lis
             "distinctions": [],
         }
         if data.image_shape is None:
-            card["distinctions"] = profile.distinctions(cluster, data.feature_names)
+            card["distinctions"] = profile.distinctions(cluster, feature_names)
         else:
             card["mean_picture"] = figures.picture(profile.means[cluster].reshape(data.image_shape))
         cards.append(card)

@@ -53,7 +53,7 @@ def sample_name(data: Dataset, row: int) -> str:
     if data.ids is not None:
         return str(data.ids[row])
     if data.positions is not None:
-        return "row {}, column {}".format(*data.positions[row])
+        return "pixel ({}, {})".format(*data.positions[row])
     return f"sample {row + 1}"
 
 

@@ -8,7 +8,7 @@ Record = Mapping[str, Any]
 _WEAK_CLUSTER = 0.5
 _NAMED_CLUSTERS = 5
 _TRUST = {
-    "high": "The grouping is stable ({:.2f} out of 1), so it can be relied on",
+    "high": "The grouping is stable ({:.2f} out of 1), so it is unlikely to be chance",
     "moderate": "The grouping is partly stable ({:.2f} out of 1), so trust its outline only",
     "low": "The grouping is unstable ({:.2f} out of 1), so do not rely on it",
 }
@@ -23,7 +23,7 @@ def _count(run: Record) -> str:
     count, samples = run["n_clusters"], f"{run['n_samples']:,} samples"
     if run["cluster_count_scores"] is None:
         clusters = "one cluster" if count == 1 else f"{count} clusters"
-        return f"The {samples} were put in {clusters}, a number set beforehand."
+        return f"The {samples} were put in {clusters}; that number was given, not estimated."
     if count == 1:
         return f"No groups were found: the {samples} form one cluster."
     rival = run["cluster_count_rival"]

@@ -53,8 +53,9 @@ class LabelSheet:
             ]
         labels = described["labels"][rows]
         cells.append(_text(labels))
-        for key in ("memberships", "residuals", "outlier_scores"):
-            cells.append(_numbers(described[key][rows]))
+        cells += [_numbers(described[key][rows]) for key in ("memberships", "residuals")]
+        scores = described["outlier_scores"][rows]
+        cells += [pc.if_else(scores < 0, b",-", b","), _numbers(np.abs(scores), first_comma=False)]
         if self.names:
             named = np.where((labels < 0) | (labels >= len(self.names)), len(self.names), labels)
             cells += [b",", _text([*self.names, ""]).take(named)]
@@ -113,11 +114,12 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if special else text
 
 
-def _numbers(values: np.ndarray) -> pa.Array:
+def _numbers(values: np.ndarray, first_comma: bool = True) -> pa.Array:
     """Each row's values to nine decimals, with a comma before each."""
     values = np.asarray(values).reshape(len(values), -1)
     if not (values.min() >= 0 and values.max() < _LARGEST_IN_32_BITS):
-        return pc.binary_join_element_wise(b"", _exact(values.astype(float).round(9)), b",")
+        exact = _exact(values.astype(float).round(9))
+        return pc.binary_join_element_wise(b"," * first_comma, exact, b"")
     # Digits from a table: many times as fast as Arrow's own formatting of floats.
     billionths = np.multiply(values, 1e9, dtype=np.float64)
     scaled = np.rint(billionths, out=billionths).astype(np.uint32)
@@ -127,5 +129,8 @@ def _numbers(values: np.ndarray) -> pa.Array:
     words[..., 0] = _LEADING_DIGITS.take(leading, mode="clip")
     words[..., 1] = _FOUR_DIGITS.take(upper - leading * 10_000, mode="clip")
     words[..., 2] = _FOUR_DIGITS.take(scaled - upper * 10_000, mode="clip")
-    fixed = pa.binary(words[0].nbytes)
-    return pa.Array.from_buffers(fixed, len(words), [None, pa.py_buffer(words)]).cast(pa.binary())
+    rows = np.ascontiguousarray(words.view(np.uint8).reshape(len(words), -1)[:, 1 - first_comma :])
+    offsets = np.arange(len(rows) + 1, dtype=np.int32) * rows.shape[1]
+    return pa.Array.from_buffers(
+        pa.binary(), len(rows), [None, *map(pa.py_buffer, (offsets, rows))]
+    )

@@ -95,7 +95,7 @@ def test_users_text_stays_text(cli, union):
 def test_the_report_shows_pictures_of_images(cli):
     cli("n_clusters=auto", "n_classes=2", "algo=ssc", "output=out")
     page = Path("out/report.html").read_text("utf-8")
-    assert page.count('alt="the sample"') == 3 * 12
+    assert page.count('alt="the sample"') == page.count("<tr><td>") >= 12
     assert page.count('alt="the mean image"') == result()["runs"][0]["n_clusters"]
     for title in ("Affinity matrix", "Memberships", "Principal angles", "Number of clusters"):
         assert f'alt="{title}"' in page

@@ -15,7 +15,7 @@ def test_every_cell_reads_back_across_blocks(scale, tmp_path, monkeypatch):
     residuals, clusters = scale * rng.random(100), rng.integers(-1, 3, 100)
     ids = ["a,b", 'say "x"', "two\nlines", "", "é", "\udcff", " =1", *map(str, range(93))]
     described = {"labels": clusters, "memberships": memberships, "residuals": residuals}
-    described["outlier_scores"] = rng.random(100)
+    described["outlier_scores"] = scale * rng.uniform(-4, 4, 100)
     labels.LabelSheet(ids, np.arange(100) / 2).write(tmp_path / "labels.csv", described)
     with open(tmp_path / "labels.csv", encoding="utf-8", newline="") as file:
         _, *rows = csv.reader(file)
