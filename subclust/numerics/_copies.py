@@ -80,17 +80,20 @@ def _neighbors(features: np.ndarray, count: int, affine: bool) -> tuple[np.ndarr
     if affine:
         points = features - features.mean(axis=0)
         points /= np.sqrt(np.vdot(points, points) / len(points)) or 1
-        found = nearest_neighbors(points, count)
+        nearest = nearest_neighbors(points, count).indices.reshape(-1, count)
+        distances = np.zeros(nearest.shape)
     else:
         points = unit_rows(features)
         found = strongest_products(points, points, count)
-    nearest = found.indices.reshape(-1, count)
-    squares = np.einsum("ij,ij->i", points, points)
+        nearest = found.indices.reshape(-1, count)
+        distances = 2 - 2 * abs(found.data).reshape(-1, count)
     # The search was in float32, which cannot tell a copy from a close neighbour.
-    products = np.column_stack([np.einsum("ij,ij->i", points, points[each]) for each in nearest.T])
-    distances = squares[:, None] + squares[nearest] - 2 * (products if affine else abs(products))
-    if not affine:
-        distances[squares == 0] = 1
+    squares = np.einsum("ij,ij->i", points, points)
+    for place, others in enumerate(nearest.T):
+        close = np.flatnonzero(distances[:, place] < _ROUNDING**2)
+        products = np.einsum("ij,ij->i", points[close], points[others[close]])
+        products = products if affine else abs(products)
+        distances[close, place] = squares[close] + squares[others[close]] - 2 * products
     order = np.argsort(distances, axis=1, kind="stable")
     distances = np.sqrt(np.maximum(np.take_along_axis(distances, order, axis=1), _EXACT**2))
     return np.take_along_axis(nearest, order, axis=1), distances
