@@ -55,7 +55,9 @@ class _Display(logging.Handler):
 
     def _show(self, text: str, done: int, total: int | None) -> None:
         self._line = f"{text} ({done / total:.0%})" if total else text
-        self.bars.tasks[0].total = total  # `update` cannot make a total unknown again
+        # `update` can neither make a total unknown again nor restart the clock of a full bar.
+        row = self.bars.tasks[0]
+        row.total, row.finished_time = total, None
         self.bars.update(self._row, description=text, completed=done)
 
 

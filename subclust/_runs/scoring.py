@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from .._assembly.registry import registry
 from .._interfaces.data import Dataset
+from ..numerics._threads import row_blocks
 
 Run = dict[str, Any]
 
@@ -39,7 +40,8 @@ def _numbered(values: Any) -> np.ndarray:
 
 def label_counts(labels: np.ndarray, n_clusters: int) -> np.ndarray:
     """The number of strays, and then each cluster's size."""
-    return np.bincount(labels + 1, minlength=n_clusters + 1)
+    blocks = row_blocks(len(labels), 1_000_000)
+    return np.sum([np.bincount(labels[rows] + 1, minlength=n_clusters + 1) for rows in blocks], 0)
 
 
 def scored_rows(data: Dataset) -> np.ndarray | slice:
