@@ -13,7 +13,8 @@ from subclust.numerics import cut_share, thread_map, unit_rows
 
 _PRIOR_SCALES = 10.0 ** np.arange(-9, 1.6, 0.25)
 _EIGENVALUE_FLOOR = 0.01
-_CUT_FLOOR = 0.002
+# Low, so that a graph that falls apart into exactly K pieces wins, even if they are long and thin.
+_CUT_FLOOR = 5e-5
 _SIZE_FLOOR = 0.02
 
 
@@ -30,7 +31,9 @@ class FineEvidence(Criterion):
         carriers = 1 / np.maximum(np.sum(whitened**4, axis=0), 1e-300)
         shared = carriers > 0.2 * len(whitened) / n_clusters
         shared[: n_clusters + 1] = True
-        return _surprises(unit_rows(whitened[:, shared]), starts)
+        surprises = np.minimum(_surprises(unit_rows(whitened[:, shared]), starts), 1e100)
+        # In this many directions, differences run to tens of nats: their order of size is enough.
+        return list(np.log1p(surprises - surprises.min()))
 
 
 @attrs.frozen
@@ -57,7 +60,7 @@ class Eigengap(Criterion):
 
 @attrs.frozen
 class FlatEvidence(Criterion):
-    """The evidence for Gaussian clusters with means of their own, in a few principal directions."""
+    """The evidence for Gaussian clusters with means of their own, for each of a few directions."""
 
     name: ClassVar[str] = "flats"
 
@@ -67,6 +70,7 @@ class FlatEvidence(Criterion):
         scale = np.sqrt(np.mean(points**2) * points.shape[1]) or 1
         return [
             -log_evidence(points / scale, _labels(start), start.n_clusters, centred=True)
+            / points.shape[1]
             for start in starts
         ]
 

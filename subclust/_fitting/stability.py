@@ -49,6 +49,8 @@ def assess(
     ):
         rows, witness = _plain_graph(witness, winner.frames.samples, labels, rng)
     depths, evidence = valleys(witness.affinity, labels[rows], witness.spectrum()[1])
+    if (thinness := _thinness(winner.frames.samples, labels)) > 0:
+        depths, evidence = np.maximum(depths, 1 - np.exp(-thinness) / 3), evidence + 1
     if len(rivals) > 2:
         judged = labels if winner.judged is None else labels[winner.judged]
         agreement = _agreement(judged, rivals, n_clusters)
@@ -58,6 +60,26 @@ def assess(
     has_groups = np.clip(2 * evidence.max() - 1.3, 0, 0.7) / 0.7
     each = has_groups * np.maximum(depths**2, (agreement + depths) / 2)
     return float(np.average(each, weights=np.bincount(labels))), each
+
+
+def _thinness(samples: np.ndarray, labels: np.ndarray) -> float:
+    """Above 0 for thin flats that cross, which no valley parts in a few dimensions.
+
+    It is the log likelihood that Gaussian clusters gain over one Gaussian, beyond the 2·log K that
+    cutting one smooth curve into K pieces can gain.
+    """
+    sizes, width = np.bincount(labels), samples.shape[1]
+    if not 2 <= width < _FEW_DIMENSIONS or sizes.min() < 10 * width:
+        return 0.0
+    points = samples / np.abs(samples).max()
+    floor = 1e-6 * points.var(axis=0).sum() * np.eye(width)
+    whole, *parts = (
+        np.linalg.slogdet(np.cov(each.T) + floor)[1] / 2
+        for each in (points, *(points[labels == k] for k in range(len(sizes))))
+    )
+    shares = sizes / len(labels)
+    gain = whole - shares @ parts + shares @ np.log(shares)
+    return float(gain - 0.3 - 2 * np.log(len(sizes)))
 
 
 def _plain_graph(
