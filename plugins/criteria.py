@@ -13,8 +13,6 @@ from subclust.numerics import cut_share, thread_map, unit_rows
 
 _PRIOR_SCALES = 10.0 ** np.arange(-9, 1.6, 0.25)
 _EIGENVALUE_FLOOR = 0.01
-# Low, so that a graph that falls apart into exactly K pieces wins, even if they are long and thin.
-_CUT_FLOOR = 5e-5
 _SIZE_FLOOR = 0.02
 
 
@@ -68,11 +66,14 @@ class FlatEvidence(Criterion):
         rank = int(np.clip(len(survey.samples) // (6 * starts[0].n_clusters), 2, 10))
         points = survey.directions(rank, normalize=False, center=True)
         scale = np.sqrt(np.mean(points**2) * points.shape[1]) or 1
-        return [
-            -log_evidence(points / scale, _labels(start), start.n_clusters, centred=True)
-            / points.shape[1]
+        evidence = [
+            log_evidence(points / scale, _labels(start), start.n_clusters, centred=True)
             for start in starts
         ]
+        # Real clusters are not Gaussian, so a small gap says little; a large one means thin flats.
+        bounded = np.maximum(evidence, -1e6)
+        gaps = (bounded.max() - bounded) / points.shape[1]
+        return list(gaps + 2 * gaps**2)
 
 
 @attrs.frozen
@@ -89,7 +90,9 @@ class CleanCut(Criterion):
             cut = cut_share(start.affinity, np.asarray(start.memberships))
             # Beyond 1, the next eigenvalue belongs to a stray sample or to a bipartite piece.
             following = min(1, start.spectrum()[0][-1])
-            return float(np.log((cut + _CUT_FLOOR) / (following + _CUT_FLOOR)))
+            # No cut is known to be cleaner than the share of one link.
+            floor = (start.affinity**2).sum() / (start.affinity.sum() ** 2 or 1) + 1e-9
+            return float(np.log((cut + floor) / (following + floor)))
 
         return thread_map(cost, starts)
 

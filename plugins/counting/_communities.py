@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from subclust import Counter, Survey
-from subclust.numerics import effective_dimension, thread_map
+from subclust.numerics import effective_dimension, thread_map, valleys
 
 from ._sweep import Sweep, rand_index
 
@@ -48,7 +48,7 @@ _INSIDE = {
 }
 _GAP_FLOOR = 0.01
 _CLEAR_GAP = 2.5
-_CHECKED_PARTS = 4
+_CHECKED_GAPS = _CHECKED_PARTS = 4
 # Below this many dimensions, unit length tears even a single blob apart at its mean.
 _FEW_DIMENSIONS = 4
 _DECISIVE = 0.25
@@ -110,8 +110,11 @@ def _exact_count(sweeps: Sequence[Sweep], counts: range, rng: np.random.Generato
         if ratios and sweep.probe in ("places", "subspaces", *_GAP_PROBES):
             count = max(ratios, key=ratios.__getitem__)
             gaps.append((ratios[count], count, sweep))
-    for ratio, count, sweep in sorted(gaps, key=lambda gap: -gap[0])[:3]:
-        if ratio > _CLEAR_GAP and sweep.has_groups([count], rng) and _is_final(sweep, count, rng):
+    clear = [(count, ratio, sweep) for ratio, count, sweep in gaps if ratio > _CLEAR_GAP]
+    # A graph of the wrong geometry may see some of the parts as one, so the finest goes first.
+    for count, _, sweep in sorted(clear, key=lambda gap: gap[:2], reverse=True)[:_CHECKED_GAPS]:
+        evidence = valleys(sweep.graph, sweep.cut(count, rng), sweep.vectors)[1]
+        if np.median(evidence) >= 1 and _is_final(sweep, count, rng):
             return count
     return None
 
