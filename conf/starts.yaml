@@ -19,6 +19,12 @@ flats:
   normalize: false
   affinity: {name: neighbors, n_neighbors: 40, share: 0.25, dimension: 10}
   labels: {name: mixture}
+centroids:
+  description: the nearest centroid (k-means)
+  center: true
+  normalize: false
+  affinity: {name: neighbors, n_neighbors: 40, share: 0.25, dimension: 10}
+  labels: {name: kmeans, restarts: 5, dimension: 50}
 
 # Sign counts, but not the distance from the mean.
 bearings:
@@ -31,12 +37,11 @@ main_bearings:
   center: true
   affinity: {name: neighbors, n_neighbors: 40, share: 0.25, dimension: 10, angles: true}
   labels: *spectral
-centroids:
-  description: the nearest mean direction (k-means)
+mean_bearings:
+  description: the nearest mean direction (spherical k-means)
   center: true
-  n_components: 2K
-  affinity: {name: neighbors, n_neighbors: 40, share: 0.25}
-  labels: {name: kmeans, restarts: 5}
+  affinity: {name: neighbors, n_neighbors: 40, share: 0.25, dimension: 10, angles: true}
+  labels: {name: kmeans, restarts: 5, dimension: 10}
 details:
   description: nearest neighbours with weak directions amplified
   center: true

@@ -14,6 +14,7 @@ from subclust.numerics import (
     principal_directions,
     thin_svd,
     unit_mean_degree,
+    unit_rows,
 )
 
 
@@ -70,14 +71,29 @@ class BinaryLabels(LabelModel):
 
 @attrs.frozen
 class KMeansLabels(LabelModel):
-    """Hard labels by k-means on the features; uses no graph."""
+    """Hard labels by k-means on the features; uses no graph.
+
+    Parameters
+    ----------
+    restarts : int
+    dimension : int, optional
+        Use this many principal directions, or 2K if that is more. Unit lengths stay so.
+    """
 
     name: ClassVar[str] = "kmeans"
 
     restarts: int = parameter(20, at_least=1)
+    dimension: int | None = parameter(None, at_least=1)
 
     def assign(self, state: State) -> np.ndarray:
-        labels = kmeans_labels(state.features, state.n_clusters, state.rng, self.restarts)
+        points = state.features
+        if self.dimension:
+            had_unit_length = np.allclose(np.einsum("ij,ij->i", points, points), 1)
+            points = (
+                points @ principal_directions(points, max(self.dimension, 2 * state.n_clusters)).T
+            )
+            points = unit_rows(points) if had_unit_length else points
+        labels = kmeans_labels(points, state.n_clusters, state.rng, self.restarts)
         return np.eye(state.n_clusters)[labels]
 
 

@@ -13,7 +13,7 @@ from subclust.numerics import cut_share, thread_map, unit_rows
 
 _PRIOR_SCALES = 10.0 ** np.arange(-9, 1.6, 0.25)
 _EIGENVALUE_FLOOR = 0.01
-_SIZE_FLOOR = 0.02
+_FEW_FEATURES = 10
 
 
 @attrs.frozen
@@ -58,12 +58,17 @@ class Eigengap(Criterion):
 
 @attrs.frozen
 class FlatEvidence(Criterion):
-    """The evidence for Gaussian clusters with means of their own, for each of a few directions."""
+    """The evidence for Gaussian clusters with means of their own, in at most 10 features.
+
+    With more, it has no say: a few directions would not show the clusters' shapes.
+    """
 
     name: ClassVar[str] = "flats"
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
-        rank = int(np.clip(len(survey.samples) // (6 * starts[0].n_clusters), 2, 10))
+        if survey.samples.shape[1] > _FEW_FEATURES:
+            return [0.0] * len(starts)
+        rank = max(2, len(survey.samples) // (6 * starts[0].n_clusters))
         points = survey.directions(rank, normalize=False, center=True)
         scale = np.sqrt(np.mean(points**2) * points.shape[1]) or 1
         evidence = [
@@ -119,14 +124,14 @@ class Agreement(Criterion):
 
 @attrs.frozen
 class Balance(Criterion):
-    """Minus the mean log size of the clusters: a graph is easily cut by setting a few aside."""
+    """The log of a typical sample's cluster size: a graph is easily cut by setting a few aside."""
 
     name: ClassVar[str] = "balance"
     across_views: ClassVar[bool] = True
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
         sizes = (np.bincount(_labels(start), minlength=start.n_clusters) for start in starts)
-        return [float(-np.mean(np.log(each / each.mean() + _SIZE_FLOOR))) for each in sizes]
+        return [float(np.log(np.mean((each / each.mean()) ** 2))) for each in sizes]
 
 
 def _labels(start: State) -> np.ndarray:

@@ -13,7 +13,7 @@ from subclust._interfaces.stages import INTERFACES
 from subclust._runs.job import ALL_KEYS
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PUBLIC = {module.__name__: module for module in (subclust, numerics, testing)}
 
 
@@ -50,7 +50,9 @@ def test_hooks_keys_and_built_ins_are_documented():
     assert [pair for pair in wanted if not documented(*pair)] == []
 
 
-@pytest.mark.parametrize("name", ["pyproject.toml", "subclust_example.py", "test_example.py"])
+@pytest.mark.parametrize(
+    "name", ["pyproject.toml", "subclust_example.py", "subclust_extras.py", "test_example.py"]
+)
 def test_the_tutorial_holds_the_examples_source(name):
     source = (ROOT / "docs/examples/subclust-example" / name).read_text("utf-8")
     assert source in (ROOT / "docs/plugins.md").read_text("utf-8")

@@ -11,4 +11,5 @@ transform: {name: dtl}
 rounds: 3
 selection: {rule: race, thorough: true, voters: 5}
 start: [bearings, details, faint_subspaces, neighbors, regions, flats, cones, small_subspaces,
-        large_subspaces, lines, planes, centroids, main_bearings, sparse_subspaces, bright_subspaces, rigid_motions]
+        large_subspaces, lines, planes, mean_bearings, centroids, main_bearings,
+        sparse_subspaces, bright_subspaces, rigid_motions]

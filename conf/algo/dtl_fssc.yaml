@@ -13,4 +13,4 @@ selection: {rule: race}
 # The first four run in every view, so they are as unlike each other as can be.
 # With many clusters, the last ones are left out.
 start: [bearings, details, faint_subspaces, neighbors, small_subspaces, large_subspaces, cones,
-        regions, flats, lines, planes]
+        regions, flats, lines, planes, mean_bearings, centroids]

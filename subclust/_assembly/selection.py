@@ -11,7 +11,7 @@ from .registry import registry
 
 DEFAULT_WEIGHTS = {
     "ranks": {"fine": 2.0, "coarse": 1.0, "eigengap": 1.0},
-    "race": {"agreement": 6.0, "balance": 2.5, "cut": 1.0, "fine": 1.5, "flats": 3.0},
+    "race": {"agreement": 7.0, "balance": 3.0, "cut": 1.0, "fine": 1.25, "flats": 3.0},
 }
 
 

@@ -106,6 +106,26 @@ def fit_densities(
     return best
 
 
+def held_out_likelihoods(
+    features: np.ndarray, labels: np.ndarray, n_clusters: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Each sample's best log likelihood under the densities of the other half."""
+    order = np.argsort(labels, kind="stable")
+    second = np.argsort(order) % 2 == 1
+    sizes = np.bincount(labels + 1)[labels + 1]
+
+    def judge(job: tuple[np.ndarray, np.random.Generator]) -> np.ndarray:
+        half, seed = job
+        others = np.where(half & (sizes >= _SMALLEST_PIECE), -1, labels)
+        mixture = Mixture(fit_densities(features, others, n_clusters, seed))
+        return mixture.log_likelihoods(features[half]).max(axis=1)
+
+    likelihoods = np.empty(len(labels))
+    jobs = zip((second, ~second), rng.spawn(2), strict=True)
+    likelihoods[second], likelihoods[~second] = thread_map(judge, jobs)
+    return likelihoods
+
+
 def _densities(pieces: list[tuple[int, np.ndarray]], features: np.ndarray) -> list[Density]:
     spectra = thread_map(lambda p: thin_svd(p[1] - p[1].mean(axis=0), _MAX_RANK)[1:], pieces)
     variances = [s**2 / len(piece) for (s, _), (_, piece) in zip(spectra, pieces, strict=True)]

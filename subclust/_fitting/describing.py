@@ -6,7 +6,7 @@ import numpy as np
 from ..numerics import thread_map
 from ..numerics._kmeans import fill_empty_clusters
 from ..numerics._linalg import sketch_directions
-from .density import Mixture, fit_densities
+from .density import fit_densities, held_out_likelihoods
 from .gaps import Filler
 from .known import keep_known
 from .loop import Outcome
@@ -51,18 +51,19 @@ def build_predictor(
         points = points @ sketch_directions(some, _NEIGHBOURHOOD_RANK, some.mean(axis=0)).T
     neighbourhood = neighbourhood_signs(points, state.affinity, labels)
 
-    def scored(predictor: Predictor) -> Predictor:
-        likelihoods = Mixture(predictor.densities).log_likelihoods(state.features).max(axis=1)
+    def scored(members: np.ndarray) -> Predictor:
+        predictor = fitted_to(members)
+        likelihoods = held_out_likelihoods(state.features, members, state.n_clusters, rng)
         residuals = predictor.residuals(samples, labels)
         scores, scale = score_strays(likelihoods, residuals, neighbourhood, field.recipe.strays)
         return attrs.evolve(predictor, outlier_scores=scores[order], stray_scale=scale)
 
-    predictor = scored(fitted_to(labels))
+    predictor = scored(labels)
     if field.recipe.strays:
         # Twice, since a stray that helped to shape its cluster hides the better.
         for _ in range(2):
             judged, members = predictor, _without_strays(predictor, order, labels, field.known)
-            predictor = scored(fitted_to(members))
+            predictor = scored(members)
         kept = {"outlier_scores": judged.outlier_scores, "stray_scale": judged.stray_scale}
         predictor = attrs.evolve(predictor, **kept)  # type: ignore[arg-type]
     return predictor, order

@@ -21,7 +21,7 @@ _SAMPLES_PER_CLUSTER = 15
 _HEAT_STARTS = 4
 _KEPT_VIEWS = 2
 # A start costs more with every cluster, so beyond this many the last starts are left out.
-_MANY_CLUSTERS = 25
+_MANY_CLUSTERS = 20
 # A start that costs this much more than the best would have next to no vote.
 _OUTRUN = 1.5
 _RAW_WORDS = "the samples as they are"

@@ -121,7 +121,7 @@ class Opening:
     ) -> "Opening":
         """`costs` are the voters', where those are more than ranks."""
         raced = costs is not None
-        merits = None if costs is None else np.exp(costs.min() - costs)
+        merits = None if costs is None else np.exp(np.maximum(costs.min() - costs, -20))
         memberships, weights = vote([np.asarray(each.state.memberships) for each in voters], merits)
         if known is not None:
             options = thread_map(lambda each: each.guesses or guesses(each.state, known), voters)

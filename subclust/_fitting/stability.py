@@ -42,14 +42,17 @@ def assess(
     report("judging the clusters")
     witness = outcome.state if winner.opening is None else winner.opening.state
     rows, rivals = np.arange(len(labels)), winner.rivals if winner.opening else ()
-    start = outcome.starts[0] if winner.opening else None
+    start, samples = outcome.starts[0] if winner.opening else None, winner.frames.samples
     torn = start and start.center and start.normalize
-    if witness.affinity is None or (
-        torn and effective_dimension(winner.frames.samples[:_PLAIN_SAMPLES]) < _FEW_DIMENSIONS
-    ):
-        rows, witness = _plain_graph(witness, winner.frames.samples, labels, rng)
+    torn = torn and effective_dimension(samples[:_PLAIN_SAMPLES]) < _FEW_DIMENSIONS
+    # Directions in a plane or in space form chains or sheets, which break anywhere by chance.
+    angular = samples.shape[1] < _FEW_DIMENSIONS and (
+        start is None or start.representation or start.normalize
+    )
+    if witness.affinity is None or torn or angular:
+        rows, witness = _plain_graph(witness, samples, labels, rng)
     depths, evidence = valleys(witness.affinity, labels[rows], witness.spectrum()[1])
-    if (thinness := _thinness(winner.frames.samples, labels)) > 0:
+    if (thinness := _thinness(samples, labels)) > 0:
         depths, evidence = np.maximum(depths, 1 - np.exp(-thinness) / 3), evidence + 1
     if len(rivals) > 2:
         judged = labels if winner.judged is None else labels[winner.judged]

@@ -42,6 +42,8 @@ def require_sound(content: dict[str, Any]) -> None:
         shapes["subspaces"] = (predictor.describe(probe)["memberships"], (1, n_clusters))
         if predictor.filler is not None:
             predictor.describe(np.where(np.arange(width) % 2, probe, np.nan))
+    if (scale := predictor.stray_scale) is not None:
+        shapes |= {"stray units": (scale.units, (2, 2)), "strays": (scale.plain, scale.full.shape)}
     for k, density in enumerate(predictor.densities):
         shapes[f"density {k}"] = (density.directions, (len(density.variances), features.shape[1]))
         if density.noise <= 0 or density.variances.min(initial=0) < 0:

@@ -36,9 +36,11 @@ def test_voters_are_renamed_and_a_dissenter_counts_little():
     assert weights[0] < 0.1
 
 
-@pytest.mark.parametrize("criterion", ["fine", "coarse", "eigengap"])
+@pytest.mark.parametrize("criterion", ["fine", "coarse", "eigengap", "cut"])
 def test_each_criterion_prefers_the_good_start(criterion, union):
-    weights = {"fine": 0, "coarse": 0, "eigengap": 0, criterion: 1, "voters": 1}
-    model = subclust.make(n_clusters=3, start=["kmeans", "ssc"], selection=weights, random_state=0)
+    weights = {"rule": "ranks", "fine": 0, "coarse": 0, "eigengap": 0, criterion: 1, "voters": 1}
+    model = subclust.make(
+        n_clusters=3, view="none", start=["kmeans", "ssc"], selection=weights, random_state=0
+    )
     assert model.fit(union[0]).chosen_starts_[0].startswith("ssc")
     assert clustering_error(union[1], model.history_[0]) == 0

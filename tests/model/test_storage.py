@@ -106,3 +106,20 @@ def test_an_unregistered_stage_is_refused_when_saving(union, tmp_path):
 
     with pytest.raises(SubclustError, match="Mine, which no installed plugin registers"):
         subclust.make("ssc", n_clusters=3, labels=Mine()).fit(union[0]).save(tmp_path / "m.npz")
+
+
+@pytest.mark.parametrize("damage", [lambda a: a * np.nan, lambda a: a[:-1]], ids=["NaN", "short"])
+def test_every_damaged_array_is_refused_by_name(damage, union, tmp_path):
+    path = tmp_path / "model.npz"
+    subclust.make(n_clusters=3, view="standard", center=True, random_state=0).fit(union[0]).save(
+        path
+    )
+    whole = dict(np.load(path))
+    keys = [key for key, array in whole.items() if array.dtype.kind == "f"]
+    assert len(keys) > 20
+    for key in keys:
+        np.savez(path, **whole | {key: damage(whole[key])})
+        with pytest.raises(
+            SubclustError, match=r"model\.npz is not a subclust model, or is damaged"
+        ):
+            subclust.load(path)

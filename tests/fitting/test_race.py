@@ -1,0 +1,118 @@
+"""The default recipe, with no preset, on data that is no union of subspaces."""
+
+import attrs
+import numpy as np
+import pytest
+from sklearn import datasets
+from sklearn.preprocessing import scale
+
+import subclust
+from subclust._data.benchmarks.synthetic import sample_union
+from subclust._runs.scoring import clustering_error
+from subclust_plugins.basic import BinaryLabels
+
+
+def stacked(*groups):
+    return np.vstack(groups), np.repeat(range(len(groups)), [len(each) for each in groups])
+
+
+def line(rng, through, along, noise=0.01):
+    return through + rng.uniform(-1, 1, (200, 1)) * along + rng.normal(0, noise, (200, 2))
+
+
+def words(rng):
+    topics = rng.dirichlet(np.full(600, 0.05), 2) + 3 / np.arange(1, 601) ** 1.5
+    lengths = rng.lognormal(2.2, 0.7, (2, 120, 1)) + 3
+    return stacked(*rng.poisson(lengths * topics[:, None] / 2))
+
+
+SHAPES = {
+    "blobs on a line": lambda r: stacked(*(r.normal(c, 1, (100, 1)) for c in (-12, 0, 12))),
+    "blobs on a ray": lambda r: stacked(*(r.normal(c, 1, (100, 2)) for c in (5, 15, -8))),
+    "rings": lambda _: datasets.make_circles(500, noise=0.04, factor=0.45, random_state=0),
+    "moons": lambda _: datasets.make_moons(500, noise=0.05, random_state=0),
+    "parallel lines": lambda r: stacked(*(line(r, [0, c], [5, 0], 0.04) for c in (-1, 0, 1))),
+    "crossing lines": lambda r: stacked(line(r, [3, 1], [1, 1]), line(r, [3.3, 1], [1, -0.5])),
+    "two centred groups": lambda r: stacked(*(r.normal(c, 1, (100, 10)) for c in (-2, 2))),
+    "columns in other units": lambda r: stacked(
+        *(r.normal([0, c, c], 1, (100, 3)) * [1000, 1, 0.01] for c in (0, 8))
+    ),
+    "word counts": words,
+}
+
+
+def fit(samples, n_clusters, **options):
+    return subclust.make(n_clusters=n_clusters, random_state=0, **options).fit(samples)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_loop_and_the_predictor_keep_what_a_start_found(shape):
+    samples, truth = SHAPES[shape](np.random.default_rng(0))
+    new = np.arange(len(truth)) % 4 == 0
+    model = fit(samples[~new], truth.max() + 1)
+    assert clustering_error(truth[~new], model.labels_) < 3
+    assert clustering_error(truth[new], model.predict(samples[new])) <= 4
+
+
+def test_a_group_of_10_beside_1000():
+    rng = np.random.default_rng(0)
+    blobs = stacked(rng.normal(size=(1000, 5)), rng.normal(5, 1, (10, 5)))
+    for samples, truth in (blobs, sample_union([1000, 10], 30, 3, 0.02, rng)):
+        assert clustering_error(truth, fit(samples, 2).labels_) == 0
+
+
+def test_centred_iris_species():
+    samples, truth = datasets.load_iris(return_X_y=True)
+    assert clustering_error(truth[:100], fit(scale(samples[:100]), 2).labels_) == 0
+
+
+def test_the_choice_is_told_and_can_be_pinned():
+    samples, truth = datasets.load_wine(return_X_y=True)
+    model = fit(samples, 3)
+    assert model.view_ == "standard"
+    assert model.choice_["words"].startswith("standardised columns, grouped by ")
+    assert model.choice_["runner_up"] not in (None, model.choice_["words"])
+    pinned = fit(samples, 3, **dict(key.split("=") for key in model.choice_["pin"].split()))
+    assert pinned.choice_ is None
+    assert pinned.chosen_starts_ == model.chosen_starts_[:1]
+    assert clustering_error(truth, pinned.labels_) < 6
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+def test_explicit_settings_are_obeyed():
+    samples, truth = SHAPES["blobs on a ray"](np.random.default_rng(0))
+    model = fit(samples, 3, view="none", center=False, lift=0.0, normalize=True)
+    assert model.view_ == "none"
+    assert not any("centred" in start or "unnorm" in start for start in model.chosen_starts_)
+    assert np.allclose(model.transform(3 * samples), model.transform(samples))
+    assert clustering_error(truth, model.labels_) > 10, "two of the blobs lie on one ray"
+    assert fit(samples, 3, start="ssc").chosen_starts_ == ["ssc thresholded binary"]
+
+
+def test_a_baseline_chooses_among_views_too():
+    samples, truth = SHAPES["columns in other units"](np.random.default_rng(0))
+    model = fit(samples, 2, algo="kmeans", view=["none", "standard"])
+    assert (model.view_, model.choice_["pin"]) == ("standard", "view=standard")
+    assert clustering_error(truth, model.labels_) == 0
+
+
+@pytest.mark.parametrize("preset", ["bad", "eyb", "hopkins155"])
+def test_the_papers_presets_stay_on_raw_coordinates(preset):
+    assert subclust.make(preset=preset).settings()["view"] == "none"
+
+
+def test_a_restart_runs_the_starts_after_each_update(union):
+    widths = []
+
+    @attrs.frozen
+    class Spy(BinaryLabels):
+        def assign(self, state):
+            widths.append(state.features.shape[1])
+            return super().assign(state)
+
+    start = {"affinity": "neighbors", "labels": Spy()}
+    for restart, calls in ((False, 1), (True, 3)):
+        widths.clear()
+        fit(union[0], 3, view="none", start=start, rounds=3, restart=restart)
+        assert len(widths) == calls
