@@ -67,7 +67,7 @@ def _fill_errors(study: Study, share: float) -> list[Any]:
     )
     pairs = list(enumerate(zip(whole.loaders(), job.loaders(), strict=True)))
     pairs, found = pairs[:: _FILL_STEP[study.protocol]], []
-    note(f"The filled values of {len(pairs)} sequences")
+    note(f"Comparing the filled values on {len(pairs)} of the sequences")
     with showing_progress("filling", len(pairs)) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         for trial, (load_whole, load_hidden) in pairs:

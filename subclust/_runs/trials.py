@@ -128,9 +128,13 @@ class _Record:
 
     def add(self, run: Run) -> None:
         self.runs[run["trial"]] = run
-        for message in sorted(set(run["warnings"]) - self._told):
-            self._told.add(message)
-            note(f"Warning: {message}")
+        for message in run["warnings"]:
+            # Once for all trials, whose warnings differ in their figures; result.json has each.
+            kind = re.sub(r"\d+", "", message) if self.total > 1 else message
+            if kind not in self._told:
+                self._told.add(kind)
+                trial = f" (first in trial {run['trial']})" if self.total > 1 else ""
+                note(f"Warning{trial}: {message}")
         if len(self.runs) < self.total and time.monotonic() - self._saved_at > _SAVE_SECONDS:
             self.save(complete=False)
 
