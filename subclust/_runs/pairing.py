@@ -36,7 +36,7 @@ class Paired:
         if mean is None or low is None or high is None:
             return f"One pair cannot tell {name} from {reference}."
         if low <= 0 <= high:
-            return f"{name} and {reference} do not differ clearly: the interval includes 0."
+            return f"No clear difference between {name} and {reference}: the interval includes 0."
         side = "lower" if mean < 0 else "higher"
         return f"The error of {name} is {abs(mean):.2f} points {side} than that of {reference}."
 
