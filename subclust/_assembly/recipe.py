@@ -37,7 +37,6 @@ class Recipe:
     missing: str = parameter("refuse", choices=("refuse", "fill"))
     strays: float = parameter(0.0, at_least=0, at_most=0.5)
     smoothing: float | str = parameter("auto", at_least=0, choices=("auto",))
-    restart: bool = parameter(False)
     # What a start is called, and what it does in words. Neither changes a result.
     name: str | None = attrs.field(default=None, eq=False)
     description: str | None = attrs.field(default=None, eq=False)

@@ -10,6 +10,7 @@ from ..numerics import kmeans_labels, thin_svd, thread_map
 _MAX_RANK = 60
 _TAIL = 8.0
 _NOISE_SHARE = 2.0
+_FLAT = 0.65
 _PIECES = (4, 16)
 _SMALLEST_PIECE = 8
 # Clusters are cut into pieces while their densities disown more than this share of the members.
@@ -135,6 +136,14 @@ def _densities(pieces: list[tuple[int, np.ndarray]], features: np.ndarray) -> li
     typical = np.median([each[(len(each) - 1) // 2] for each in middles])
     spread = features.var(axis=0).mean() or 1
     noise = float(np.clip(_NOISE_SHARE * typical, 1e-8 * spread, 0.3 * spread))
+    lower = np.median([each[len(each) // 4] for each in middles])
+    if (
+        lower > _FLAT * typical > 0
+        and width > _FEW_FEATURES
+        and all(len(v) == width for v in variances)
+    ):
+        # A flat floor under every cluster is noise, whose directions are not worth their time.
+        noise, variances = float(typical), [each - typical for each in variances]
     densities = []
     for (k, piece), (_, right), each in zip(pieces, spectra, variances, strict=True):
         kept = each > noise / 2

@@ -61,8 +61,6 @@ def run_recipe(
             on_round(done_rounds, rounds)
         if done_rounds and learner.default_rounds > 1:
             state = _transform(recipe, state)
-            if recipe.restart and opening:
-                state = _restarted(recipe, opening, state)
         for _ in range(recipe.inner_rounds):
             state = apply_stage(recipe.labels, connect(recipe, state))
         history.append(np.argmax(np.asarray(state.memberships), axis=1))
@@ -106,15 +104,6 @@ def _transform(recipe: Recipe, state: State) -> State:
 def _opened(state: State, opening: Opening) -> State:
     memberships = read_only(opening.memberships)
     return attrs.evolve(state, memberships=memberships, start_affinity=opening.graph)
-
-
-def _restarted(recipe: Recipe, opening: Opening, state: State) -> State:
-    """Run the starts again on the learned features, which can then change the partition."""
-    raced = recipe.selection.rule == "race"
-    again = attrs.evolve(recipe, start=tuple(opening.starts)) if raced else recipe
-    rows = np.asarray(state.rows)
-    frames = Frames(state.features, rows, largest_rank(again, state.n_clusters), state.known)
-    return _opened(state, _best_of_starts(again, frames, state.n_clusters, state.rng, state.known))
 
 
 def run_start(

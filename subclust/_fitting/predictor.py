@@ -18,7 +18,7 @@ from .subspaces import Subspace
 from .views import View
 
 # Pieces that stay in the processor's cache through all the steps, but still make a fast product.
-_PIECE_VALUES = 200_000
+_PIECE_VALUES = 100_000
 _PIECE_ROWS = 200
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .._interfaces.state import State
 from ..numerics import (
+    cut_share,
     effective_dimension,
     embedding_labels,
     graph_spectrum,
@@ -26,6 +27,7 @@ _PLAIN_SAMPLES = 1000
 _PLAIN_NEIGHBORS = 30
 # Below this many dimensions, unit length tears even a single blob apart at its mean.
 _FEW_DIMENSIONS = 4
+_MANY_DIMENSIONS = 12
 
 
 def assess(
@@ -40,29 +42,68 @@ def assess(
     if n_clusters == 1:
         return 1.0, np.ones(1)
     report("judging the clusters")
-    witness = outcome.state if winner.opening is None else winner.opening.state
-    rows, rivals = np.arange(len(labels)), winner.rivals if winner.opening else ()
-    start, samples = outcome.starts[0] if winner.opening else None, winner.frames.samples
-    torn = start and start.center and start.normalize
-    torn = torn and effective_dimension(samples[:_PLAIN_SAMPLES]) < _FEW_DIMENSIONS
-    # Directions in a plane or in space form chains or sheets, which break anywhere by chance.
-    angular = samples.shape[1] < _FEW_DIMENSIONS and (
-        start is None or start.representation or start.normalize
-    )
-    if witness.affinity is None or torn or angular:
-        rows, witness = _plain_graph(witness, samples, labels, rng)
-    depths, evidence = valleys(witness.affinity, labels[rows], witness.spectrum()[1])
+    samples = winner.frames.samples
+    witnesses = _witnesses(winner, outcome, labels, rng)
+    found = [valleys(each.affinity, labels[rows], each.spectrum()[1]) for rows, each in witnesses]
+    clearest = int(np.argmax([evidence.max() for _, evidence in found]))
+    (rows, witness), (depths, evidence) = witnesses[clearest], found[clearest]
     if (thinness := _thinness(samples, labels)) > 0:
         depths, evidence = np.maximum(depths, 1 - np.exp(-thinness) / 3), evidence + 1
-    if len(rivals) > 2:
+    if _stands_out(witness, labels[rows], samples):
+        evidence = evidence + 1
+    if winner.opening and len(winner.rivals) > 2:
         judged = labels if winner.judged is None else labels[winner.judged]
-        agreement = _agreement(judged, rivals, n_clusters)
+        agreement = _agreement(judged, winner.rivals, n_clusters)
     else:
         resampled = [_resampled(witness, rng) for _ in range(_RESAMPLINGS)]
         agreement = _agreement(labels[rows], resampled, n_clusters, share=1)
     has_groups = np.clip(2 * evidence.max() - 1.3, 0, 0.7) / 0.7
     each = has_groups * np.maximum(depths**2, (agreement + depths) / 2)
     return float(np.average(each, weights=np.bincount(labels))), each
+
+
+def _witnesses(
+    winner: Winner, outcome: Outcome, labels: np.ndarray, rng: np.random.Generator
+) -> list[tuple[np.ndarray, State]]:
+    """Graphs in which to look for valleys, each with the positions of its samples."""
+    state = winner.opening.state if winner.opening else outcome.state
+    start, samples = outcome.starts[0] if winner.opening else None, winner.frames.samples
+    torn = start and start.center and start.normalize
+    torn = torn and effective_dimension(samples[:_PLAIN_SAMPLES]) < _FEW_DIMENSIONS
+    # Directions in a plane or in space form chains or sheets, which break anywhere by chance.
+    angular = start is None or start.representation or start.normalize
+    if state.affinity is None or torn or (angular and samples.shape[1] < _FEW_DIMENSIONS):
+        return [_plain_graph(state, samples, labels, rng)]
+    if not sparse.issparse(state.affinity):
+        state = attrs.evolve(state, affinity=_strongest_links(state.affinity, state.n_clusters))
+    # A race has found the graph that shows the clusters best; a recipe's own may be a poor one.
+    others = [] if winner.opening else [_plain_graph(state, samples, labels, rng)]
+    return [(np.arange(len(labels)), state), *others]
+
+
+def _neighbor_count(n_samples: int, n_clusters: int) -> int:
+    return int(np.clip(n_samples // (4 * n_clusters), min(3, n_samples - 1), _PLAIN_NEIGHBORS))
+
+
+def _strongest_links(affinity: np.ndarray, n_clusters: int) -> sparse.csr_array:
+    """The many faint links of a dense graph would fill every valley."""
+    count = _neighbor_count(len(affinity), n_clusters) + 1
+    columns = np.array([np.argpartition(-row, count - 1)[:count] for row in affinity])
+    weights = np.take_along_axis(affinity, columns, axis=1)
+    starts = count * np.arange(len(affinity) + 1)
+    graph = sparse.csr_array((weights.ravel(), columns.ravel(), starts), affinity.shape)
+    return graph + graph.T
+
+
+def _stands_out(state: State, labels: np.ndarray, samples: np.ndarray) -> bool:
+    """Whether, in many dimensions, the clusters cut less than any further cut of the graph must.
+
+    Heavy noise fills the valleys, but a cut through noise alone costs more than that bound.
+    """
+    n_clusters = state.n_clusters
+    cut = cut_share(state.affinity, np.eye(n_clusters)[labels]) * n_clusters / (n_clusters - 1)
+    bound = min(1, state.spectrum()[0][-1])
+    return cut < bound and effective_dimension(samples[:_PLAIN_SAMPLES, :500]) > _MANY_DIMENSIONS
 
 
 def _thinness(samples: np.ndarray, labels: np.ndarray) -> float:
@@ -91,7 +132,7 @@ def _plain_graph(
     """Euclidean neighbours among some of the samples, with every cluster among them."""
     drawn = rng.permutation(len(labels))[: max(_PLAIN_SAMPLES, 15 * state.n_clusters)]
     rows = np.union1d(drawn, np.unique(labels, return_index=True)[1])
-    count = int(np.clip(len(rows) // (4 * state.n_clusters), 3, _PLAIN_NEIGHBORS))
+    count = _neighbor_count(len(rows), state.n_clusters)
     graph = nearest_neighbors(samples[rows] / np.abs(samples[rows]).max(), count)
     return rows, attrs.evolve(state, affinity=graph + graph.T)
 
@@ -99,8 +140,7 @@ def _plain_graph(
 def _resampled(state: State, rng: np.random.Generator) -> np.ndarray:
     """Spectral labels after a Bayesian bootstrap of the links."""
     graph: Any = state.affinity.copy()
-    weights = graph.data if sparse.issparse(graph) else graph
-    weights *= rng.exponential(size=weights.shape)
+    graph.data *= rng.exponential(size=graph.nnz)
     vectors = graph_spectrum(graph + graph.T, state.n_clusters, tolerance=0.02)[1]
     return embedding_labels(vectors, state.n_clusters, rng, 2)
 

@@ -124,7 +124,6 @@ class SubspaceClustering(
         rounds: int | None = None,
         inner_rounds: int = 1,
         n_components: int | str | None = None,
-        restart: bool = False,
         view: Any = "none",
         image_size: tuple[int, int] | str | None = None,
         missing: str = "refuse",
@@ -149,7 +148,6 @@ class SubspaceClustering(
         self.rounds = rounds
         self.inner_rounds = inner_rounds
         self.n_components = n_components
-        self.restart = restart
         self.view = view
         self.image_size = image_size
         self.missing = missing

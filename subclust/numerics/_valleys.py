@@ -7,7 +7,6 @@ from scipy import sparse
 
 # A valley this deep is real, however few samples stand beside it.
 _EMPTY_VALLEY = 0.9
-_MOST_LINKS = 400_000
 
 
 def valleys(
@@ -32,11 +31,6 @@ def valleys(
     leading = vectors[:, :n_clusters]
     closeness = (members @ leading) @ (leading / roots).T
     graph = sparse.csr_array(affinity)
-    if graph.nnz > _MOST_LINKS * 2 and not sparse.issparse(affinity):
-        kept = np.random.default_rng(0).random(graph.nnz) < _MOST_LINKS / graph.nnz
-        graph.data *= kept
-        graph.eliminate_zeros()
-        graph = sparse.csr_array(graph + graph.T)
     found = [
         _valley(graph, closeness[k], size) if k == 0 or n_clusters > 2 else None
         for k, size in enumerate(np.bincount(labels))

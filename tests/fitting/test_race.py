@@ -1,6 +1,5 @@
 """The default recipe, with no preset, on data that is no union of subspaces."""
 
-import attrs
 import numpy as np
 import pytest
 from sklearn import datasets
@@ -9,7 +8,6 @@ from sklearn.preprocessing import scale
 import subclust
 from subclust._data.benchmarks.synthetic import sample_union
 from subclust._runs.scoring import clustering_error
-from subclust_plugins.basic import BinaryLabels
 
 
 def stacked(*groups):
@@ -100,19 +98,3 @@ def test_a_baseline_chooses_among_views_too():
 @pytest.mark.parametrize("preset", ["bad", "eyb", "hopkins155"])
 def test_the_papers_presets_stay_on_raw_coordinates(preset):
     assert subclust.make(preset=preset).settings()["view"] == "none"
-
-
-def test_a_restart_runs_the_starts_after_each_update(union):
-    widths = []
-
-    @attrs.frozen
-    class Spy(BinaryLabels):
-        def assign(self, state):
-            widths.append(state.features.shape[1])
-            return super().assign(state)
-
-    start = {"affinity": "neighbors", "labels": Spy()}
-    for restart, calls in ((False, 1), (True, 3)):
-        widths.clear()
-        fit(union[0], 3, view="none", start=start, rounds=3, restart=restart)
-        assert len(widths) == calls
