@@ -17,28 +17,29 @@ def parse_cells(
 ) -> None:
     """Write the cells `down[i] + across[j]` as `notation` reads them, or NaN if not `wanted`."""
     letters, step = np.frombuffer(sheet.content, np.uint8), _BLOCK_CELLS // len(across) + 1
+    mark = ord(notation.decimal)
 
     def block(rows: slice) -> None:
-        cells = (down[rows, None] + across).ravel()
-        numbers, left = np.full(len(cells), np.nan), wanted[rows].flatten()
+        starts, left = down[rows], wanted[rows].copy()
+        numbers, scales = np.full(left.size, np.nan), np.ones(left.size)
         if out.size > 16 * _BLOCK_CELLS:  # below that, loading the kernel takes longer
-            scales = np.ones(len(cells))
-            _short(letters, sheet.bounds, cells, ord(notation.decimal), left, numbers, scales)
-            numbers /= scales
-        if left.any():
-            numbers[left] = _others(letters, *sheet.spans(cells[left]), notation)
-        out[rows] = numbers.reshape(-1, len(across))
+            _short(letters, sheet.bounds, starts, across, mark, left.ravel(), numbers, scales)
+        if len(rest := np.flatnonzero(left)):
+            cells = np.add.outer(starts, across).take(rest)
+            numbers[rest] = _others(letters, *sheet.spans(cells), notation)
+        np.divide(numbers.reshape(left.shape), scales.reshape(left.shape), out=out[rows])
 
     in_threads(block, [slice(row, row + step) for row in range(0, len(down), step)])
 
 
 @kernel
 def _short(
-    letters: Any, bounds: Any, cells: Any, mark: int, left: Any, numbers: Any, scales: Any
+    letters: Any, bounds: Any, down: Any, across: Any, mark: int, left: Any, wholes: Any, tens: Any
 ) -> None:
     """Up to 15 digits and a power of ten are exact as floats, so their quotient rounds right."""
-    for k in range(len(cells)):
-        start, stop = np.int64(bounds[cells[k]]), np.int64(bounds[cells[k] + 1]) - 1
+    for i, j in np.ndindex(len(down), len(across)):
+        k, cell = np.uint64(i * len(across) + j), down[i] + across[j]
+        start, stop = np.int64(bounds[np.uint64(cell)]), np.int64(bounds[np.uint64(cell + 1)]) - 1
         if not left[k] or stop - start > 15:
             continue
         stop -= start < stop and letters[stop - 1] == 13  # a carriage return
@@ -56,7 +57,7 @@ def _short(
                 digits = 0
                 break
         if digits:
-            numbers[k], scales[k], left[k] = whole, max(scale, 1) * (1 - 2 * negative), False
+            wholes[k], tens[k], left[k] = whole, max(scale, 1) * (1 - 2 * negative), False
 
 
 def _others(letters: Any, starts: Any, stops: Any, last: Any, notation: Notation) -> np.ndarray:

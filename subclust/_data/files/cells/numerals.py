@@ -15,9 +15,10 @@ UNCALCULATED = "#UNCALCULATED!"
 _TRUTH = {"true": 1.0, "false": 0.0}
 _LIMIT = r"(l?lo[dq]|u?loq|[mir]?dl|rl|mrl)"
 _GAP = re.compile(
-    rf"|[-+]?nan|n[./]? ?[ad]\.?|<na>|#n/[av]|nat|null|none|missing|\\n|[-–—?.]+|b\.?d\.?l?\.?"
+    rf"|[-+]?nan|n[./]? ?[adq]\.?|<na>|#n/[av]|nat|null|none|missing|\\n|[-–—?.]+|b\.?d\.?l?\.?"
     rf"|b[lq][lqd]|bloq|{_LIMIT}|trace|undetermined|not detected"
-    rf"|([<>≤≥]=?|below|above|less than) ?(-?[\d.,]+(e[-+]?\d+)?( \S+|%)?|{_LIMIT}|.*limit)",
+    rf"|(nd ?)?([<>≤≥]=?|below|above|less than) ?(-?[\d.,]+(e[-+]?\d+)?( \S+|%)?|{_LIMIT}|.*limit)"
+    r"( ?\(.*\))?",
     re.IGNORECASE,
 )
 _FAILED = re.compile(r"[-+]?(inf|infinity|∞)|#(name\?|[a-z/0]+!)", re.IGNORECASE)
@@ -65,7 +66,9 @@ def holds_numbers(cells: Any) -> bool:
 
     One word may fill most of such a column, as "absent" does, so distinct cells count as well.
     """
-    if _PLAIN_LINES.fullmatch("\n".join(cells) + "\n"):  # the usual case, many times faster
+    if _PLAIN_LINES.fullmatch(
+        "\n".join(filter(None, cells)) + "\n"
+    ):  # the usual case, many times faster
         return True
     counts = Counter(cells)
     words = [n for cell, n in counts.items() if is_text(cell) and not _DECORATED.fullmatch(cell)]
