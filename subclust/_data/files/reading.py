@@ -19,9 +19,11 @@ from .formats.encodings import looks_like_text
 from .options import Options, is_none
 from .paths import locate
 from .roles.companions import as_companion
+from .roles.matrix import is_sparse
 from .roles.samples import columns_dataset
 from .roles.table import table_columns
 from .roles.variables import variables_dataset
+from .wording import parsing
 
 _START_BYTES = 1 << 16
 # By first bytes, or else by suffix. Taken for delimited text, some would be misread.
@@ -95,7 +97,18 @@ def _decode(
                 decoded = {k: np.array(v) if _is_lazy(v) else v for k, v in decoded.items()}
             return kind, decoded
     kind = kind or _by_suffix(path, start, formats)
-    return kind, kind.decode(path, notes)
+    decoded = kind.decode(path, notes)
+    if isinstance(decoded, Table):
+        return kind, decoded
+    with parsing(path, "a sparse matrix"):
+        return kind, {k: _as_csr(v) if is_sparse(v) else v for k, v in decoded.items()}
+
+
+def _as_csr(matrix: Any) -> Any:
+    # SciPy's compiled code trusts the indices, so a damaged file would crash the process.
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    return matrix.tocsr()
 
 
 def _by_suffix(path: Path, start: bytes, formats: Mapping[str, FileFormat]) -> FileFormat:

@@ -199,3 +199,23 @@ def test_zarr_is_read_as_needed(tmp_path):
 def test_mistakes_are_named(load, content, message):
     with pytest.raises(SubclustError, match=message):
         load(content)
+
+
+@pytest.mark.parametrize("form", ["mat", "mat 7.3", "h5ad", "feather"])
+def test_compressed_arrays_have_the_same_limit(load, monkeypatch, form):
+    zeros = np.zeros((100_000, 5))
+
+    def write(stream):
+        if form == "mat":
+            savemat(stream, {"gnd": Y, "X": zeros}, do_compression=True)
+        elif form == "feather":
+            pd.DataFrame(zeros, columns=list("abcde")).to_feather(stream, compression="zstd")
+        else:
+            with h5py.File(stream, "w") as root:
+                root.create_dataset("X", zeros.shape, float, compression="gzip")
+                if form == "h5ad":
+                    root["obs/_index"], root["var/_index"] = IDS, list("abcde")
+
+    monkeypatch.setattr(archives, "_ALWAYS_BYTES", 1_000_000)
+    with pytest.raises(SubclustError, match="unpacks to more than"):
+        load(saved(write), "mine." + form.split()[0])

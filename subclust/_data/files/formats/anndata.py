@@ -10,6 +10,7 @@ import numpy as np
 from ...._errors import SubclustError
 from ...._interfaces.formats import FileFormat
 from ..wording import listing, parsing
+from .archives import hdf5_size, require_within_limit
 
 
 @attrs.frozen
@@ -38,11 +39,11 @@ class AnnData(FileFormat):
 
         with parsing(path, "an AnnData file"), h5py.File(path, "r") as root:
             name = self._matrix_name(root, path)
-            key = name.replace("/", ".")
-            arrays = {key: _matrix(root[name])}
+            genes = root["raw/var" if name == "raw/X" else "var"]
+            require_within_limit(path, sum(map(hdf5_size, (root[name], root["obs"], genes))))
+            arrays = {name.replace("/", "."): _matrix(root[name])}
             arrays["ids"], columns = _frame(root["obs"], root)
             if not name.startswith("obsm"):
-                genes = root["raw/var" if name == "raw/X" else "var"]
                 arrays["feature_names"] = _frame(genes, root)[0]
         # Counts and scores abound in obs, and would pass for classes or crowd the messages.
         asked = {str(name).removeprefix("obs.") for name in (self.labels, self.known, self.ids)}
@@ -74,9 +75,7 @@ def _matrix(node: Any) -> Any:
     kind = str(node.attrs.get("encoding-type", node.attrs.get("h5sparse_format")))
     shape = node.attrs.get("shape", node.attrs.get("h5sparse_shape"))
     parts = tuple(node[part][()] for part in ("data", "indices", "indptr"))
-    matrix = (csc_array if "csc" in kind else csr_array)(parts, shape=tuple(shape))
-    matrix.check_format(full_check=True)  # compiled code trusts the indices
-    return matrix
+    return (csc_array if "csc" in kind else csr_array)(parts, shape=tuple(shape))
 
 
 def _frame(node: Any, root: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -53,6 +53,15 @@ def require_within_limit(file: Path, size: int, packed_size: int = 0) -> None:
         )
 
 
+def hdf5_size(node: Any) -> int:
+    """The unpacked size of an HDF5 array, or of all those in a group."""
+    if hasattr(node, "dtype"):
+        return int(node.nbytes)
+    sizes: list[int] = []
+    node.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    return sum(sizes)
+
+
 def zip_members(path: Path, start: bytes) -> dict[str, int]:
     """The unpacked size of each file in a zip, or nothing if it is no sound zip."""
     if start.startswith(ZIP):

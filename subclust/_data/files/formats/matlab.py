@@ -1,19 +1,23 @@
 """MATLAB files, as flat dictionaries of arrays with MATLAB's own shapes."""
 
+import struct
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import IO, Any, ClassVar
 
 import attrs
 import numpy as np
 
 from ...._interfaces.formats import FileFormat
 from ..wording import listing, parsing
+from .archives import hdf5_size, require_within_limit
 
 # A cell array with more matrices of one shape than this holds images, not views.
 _MOST_VIEWS = 12
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
+_COMPRESSED = 15
 
 
 @attrs.frozen
@@ -94,13 +98,25 @@ def _read_classic(file: Path) -> dict[str, Any]:
 
     with file.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        require_within_limit(file, sum(_unpacked_sizes(stream)))
         content = loadmat(stream)
     return {k: _from_classic(v) for k, v in content.items() if not k.startswith("__")}
 
 
+def _unpacked_sizes(stream: IO[bytes]) -> Iterator[int]:
+    """Each variable starts with its type and size, and so does the content of a compressed one."""
+    order = {b"IM": "<II", b"MI": ">II"}.get(stream.read(128)[126:])
+    while order and len(tag := stream.read(8)) == 8:
+        kind, size = struct.unpack(order, tag)
+        end = stream.tell() + size
+        if kind == _COMPRESSED:
+            yield struct.unpack(order, zlib.decompressobj().decompress(stream.read(4096), 8))[1]
+        stream.seek(end)
+
+
 def _from_classic(value: Any) -> Any:
     if hasattr(value, "tocsc"):
-        return _checked(value.tocsc())
+        return value
     if type(value) is not np.ndarray:
         return None
     if value.dtype.names:
@@ -116,6 +132,7 @@ def _read_hdf5(file: Path) -> dict[str, Any]:
     import h5py
 
     with h5py.File(file, "r") as root:
+        require_within_limit(file, hdf5_size(root))
         return {name: _from_hdf5(root[name]) for name in root if not name.startswith("#")}
 
 
@@ -150,10 +167,4 @@ def _sparse_from_hdf5(node: Any) -> Any:
     shape = int(node.attrs["MATLAB_sparse"]), len(starts) - 1
     if "data" not in node:
         return csc_array(shape)
-    return _checked(csc_array((node["data"][()], node["ir"][()].astype(np.int64), starts), shape))
-
-
-def _checked(matrix: Any) -> Any:
-    # SciPy's compiled code trusts the indices, so a damaged file would crash the process.
-    matrix.check_format(full_check=True)
-    return matrix
+    return csc_array((node["data"][()], node["ir"][()].astype(np.int64), starts), shape)

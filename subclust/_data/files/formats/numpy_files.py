@@ -12,7 +12,7 @@ from ...._interfaces.formats import FileFormat, Table
 from ..wording import listing, parsing
 from .archives import ZIP, require_within_limit, zip_members
 
-_SPARSE_PARTS = {"format", "shape", "data"}
+_SPARSE_PARTS = {"format.npy", "shape.npy", "data.npy"}
 
 
 @attrs.frozen
@@ -29,12 +29,8 @@ class Npy(FileFormat):
                 if _is_pickled(stream):
                     raise _pickled(path.name)
             array = np.lib.format.open_memmap(path, mode="r")
-        if (
-            array.dtype.names
-            and array.ndim == 1
-            and not any(array[n].ndim > 1 for n in array.dtype.names)
-        ):
-            names = array.dtype.names
+        names = array.dtype.names
+        if names and all(array[name].ndim == 1 for name in names):
             return Table([array[name] for name in names], names)
         return {"": array}
 
@@ -56,41 +52,28 @@ class Npz(FileFormat):
         return bool(members) and all(name.endswith(".npy") for name in members)
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
-        return _read_npz(path, self, notes)
+        from scipy.sparse import load_npz
 
-
-def _read_npz(file: Path, options: Npz, notes: list[str]) -> dict[str, Any]:
-    variables: dict[str, Any] = {}
-    pickled = []
-    with parsing(file, "a .npz file"), zipfile.ZipFile(file) as archive:
-        require_within_limit(file, sum(member.file_size for member in archive.infolist()))
-        for member in archive.namelist():
-            with archive.open(member) as stream:
-                if _is_pickled(stream):
-                    pickled.append(member.removesuffix(".npy"))
-                    continue
-                stream.seek(0)
-                array = np.lib.format.read_array(stream, allow_pickle=False)
+        arrays, pickled = {}, []
+        with parsing(path, "a .npz file"), zipfile.ZipFile(path) as archive:
+            require_within_limit(path, sum(member.file_size for member in archive.infolist()))
+            if set(archive.namelist()) >= _SPARSE_PARTS:
+                return {"": load_npz(path)}
+            for member in archive.namelist():
+                with archive.open(member) as stream:
+                    if _is_pickled(stream):
+                        pickled.append(member.removesuffix(".npy"))
+                        continue
+                    stream.seek(0)
+                    array = np.lib.format.read_array(stream, allow_pickle=False)
                 if array.dtype.kind == "S":
                     array = np.char.decode(array, "utf-8", "replace")
-                variables[member.removesuffix(".npy")] = array
-        sparse = _read_sparse(file) if variables.keys() >= _SPARSE_PARTS else None
-    if sparse is not None:
-        return {"": sparse}
-    wanted = [name for name in pickled if name in (options.variable, options.labels, options.ids)]
-    if wanted or (pickled and all(array.ndim < 2 for array in variables.values())):
-        raise _pickled(f"{(wanted or pickled)[0]} in {file.name}")
-    notes += [f"Skipped as pickled objects: {listing(pickled)}."] if pickled else []
-    return variables
-
-
-def _read_sparse(file: Path) -> Any:
-    from scipy.sparse import load_npz
-
-    matrix = load_npz(file)
-    if hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)
-    return matrix.tocsr()
+                arrays[member.removesuffix(".npy")] = array
+        wanted = [name for name in pickled if name in (self.variable, self.labels, self.ids)]
+        if wanted or (pickled and all(array.ndim < 2 for array in arrays.values())):
+            raise _pickled(f"{(wanted or pickled)[0]} in {path.name}")
+        notes += [f"Skipped as pickled objects: {listing(pickled)}."] if pickled else []
+        return arrays
 
 
 def _is_pickled(stream: IO[bytes]) -> bool:

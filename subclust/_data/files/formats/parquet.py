@@ -43,7 +43,10 @@ def _read(path: Path) -> Any:
         return parquet.read_table(path)
     with path.open("rb") as stream:
         if stream.read(6) == b"ARROW1":
-            return ipc.open_file(stream).read_all()
+            reader = ipc.open_file(stream)
+            if batches := reader.num_record_batches:  # all but the last are equally long
+                require_within_limit(path, (batches - 1) * reader.get_batch(0).nbytes)
+            return reader.read_all()
         file = parquet.ParquetFile(stream)
         # A byte a cell is the least that the table will take.
         require_within_limit(path, file.metadata.num_rows * file.metadata.num_columns)

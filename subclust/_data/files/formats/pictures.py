@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -31,29 +31,25 @@ class Pictures(FileFormat):
     image_size: str | int | None = None
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, np.ndarray]:
-        return _read_folder(path, self, notes)
-
-
-def _read_folder(folder: Path, options: Pictures, notes: list[str]) -> dict[str, np.ndarray]:
-    if options.labels is not None and not is_none(options.labels):
-        raise SubclustError(
-            "The labels of images are the names of their sub-folders. "
-            "Leave data.labels out, or set data.labels=none."
-        )
-    entries = {file.relative_to(folder).as_posix(): file for file in _walk(folder, ())}
-    files = {name: file for name, file in entries.items() if _is_image(file)}
-    if not files:
-        found = f" (it holds {listing(entries, 4)})" if entries else ""
-        raise SubclustError(
-            f"The folder {folder} has no images{found}. "
-            "Set data.path to a data file, or to a folder of PNG, JPEG, TIFF, BMP or PGM images."
-        )
-    if skipped := [name for name in entries if name not in files]:
-        notes.append(f"Skipped as hidden or not an image: {listing(skipped, 4)}.")
-    images = _read_all(files, options, notes)
-    arrays = {"images": np.stack(list(images.values())), "file names": np.array(list(images))}
-    labels = None if is_none(options.labels) else _classes(list(images))
-    return arrays if labels is None else arrays | {"sub-folder labels": labels}
+        if self.labels is not None and not is_none(self.labels):
+            raise SubclustError(
+                "The labels of images are the names of their sub-folders. "
+                "Leave data.labels out, or set data.labels=none."
+            )
+        entries = {file.relative_to(path).as_posix(): file for file in _walk(path, ())}
+        files = {name: file for name, file in entries.items() if _is_image(file)}
+        if not files:
+            found = f" (it holds {listing(entries, 4)})" if entries else ""
+            raise SubclustError(
+                f"The folder {path} has no images{found}. Set data.path to a data file, "
+                "or to a folder of PNG, JPEG, TIFF, BMP or PGM images."
+            )
+        if skipped := [name for name in entries if name not in files]:
+            notes.append(f"Skipped as hidden or not an image: {listing(skipped, 4)}.")
+        images = _read_all(files, self.image_size, notes)
+        arrays = {"images": np.stack(list(images.values())), "file names": np.array(list(images))}
+        labels = None if is_none(self.labels) else _classes(list(images))
+        return arrays if labels is None else arrays | {"sub-folder labels": labels}
 
 
 def _is_hidden(path: Path) -> bool:
@@ -99,14 +95,14 @@ def _classes(names: list[str]) -> np.ndarray | None:
     return np.array([parts[depth] for parts in folders])
 
 
-def _read_all(files: dict[str, Path], options: Pictures, notes: list[str]) -> dict[str, np.ndarray]:
+def _read_all(files: dict[str, Path], size: str | int | None, notes: list[str]) -> dict[str, Any]:
     images: dict[str, np.ndarray] = {}
     in_colour = 0
     for name, file in files.items():
         with parsing(name, "an image"):
             pages = read_pages(file)
         for number, page in enumerate(pages, start=1):
-            grey = _resized(as_grey(page, name), options.image_size)
+            grey = _resized(as_grey(page, name), size)
             images[f"{name}#{number}" if len(pages) > 1 else name] = grey
             in_colour += page.shape[2] > 2
             first, model = next(iter(images.items()))

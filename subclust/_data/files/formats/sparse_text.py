@@ -31,8 +31,7 @@ class MatrixMarket(FileFormat):
 
         content = io.BytesIO(as_utf8(path, None, []).strip() + b"\n")
         with parsing(path, "Matrix Market", quote=True):
-            matrix = mmread(content)
-        return {"": matrix if isinstance(matrix, np.ndarray) else matrix.tocsr()}
+            return {"": mmread(content)}
 
 
 @attrs.frozen
