@@ -27,6 +27,8 @@ SUMMARIES = {
     "spreads": rows(Average=X.mean(0), StDev=X.std(0), SEM=FRAME.sem(), Variance=FRAME.var()),
     "rounded": rows(Total=X.sum(0).round(), Median=np.median(X, 0).round(1)),
     "another language": rows(Keskiarvo=X.mean(0), Hajonta=FRAME.std()),
+    "unknown names": rows(Keskiarvo=X.mean(0), Mediaani=FRAME.median(), Suurin=X.max(0)),
+    "extremes": rows(Lowest=X.min(0), Highest=X.max(0), Geomean=np.exp(np.log(X).mean(0))),
     "with a title": rows(Summary=np.nan, Mean=X.mean(0)),
     "no caption": rows(**{"": X.sum(0)}),
 }
@@ -56,3 +58,14 @@ def test_a_name_alone_makes_no_summary(load, name):
 def test_a_sample_that_is_typical_by_chance_is_kept(load):
     rare = pd.DataFrame(np.eye(18, 5), FRAME.index, FRAME.columns)
     assert len(load(rare).samples) == len(load(rare.rename({"s17": "Total"})).samples) == 18
+
+
+def test_statistics_in_a_table_without_text_are_skipped(tmp_path):
+    np.savetxt(tmp_path / "mine.txt", [*X, X.mean(0), X.std(0)], "%.3f")
+    np.testing.assert_allclose(FileData(path=tmp_path / "mine.txt").load().samples, X, atol=5e-4)
+
+
+def test_the_means_of_the_classes_are_skipped(load):
+    frame = FRAME.assign(label=["oak", "ash"] * 9)
+    means = frame.groupby("label").mean().rename("Mean {}".format)
+    assert load(frame, means).ids == list(FRAME.index)

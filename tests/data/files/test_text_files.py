@@ -319,3 +319,67 @@ def test_a_bad_cell_is_located_as_the_user_sees_it(load, cell, top, row, column)
 def test_mistakes_are_named(load, content, options, message):
     with pytest.raises(SubclustError, match=message):
         load(content, **options)
+
+
+WIDE = np.random.default_rng(2).gamma(2, 3, size=(30, 8)).round(2)
+COUNTS = np.random.default_rng(2).poisson(30, size=(30, 8))
+THIRDS = np.arange(30) // 10
+
+
+@pytest.mark.parametrize("header", ["0,0.5,1,2,4,8,12,24", "0,0,0,6,6,6,24,24"])
+@pytest.mark.parametrize("values", [WIDE, WIDE.cumsum(axis=1).round(2), COUNTS])
+def test_times_above_curves_are_not_a_sample(load, header, values):
+    with pytest.raises(SubclustError, match=r"data\.header=1"):
+        load(f"{header}\n" + lines(values))
+    np.testing.assert_array_equal(load(lines(values)).samples, values)
+
+
+@pytest.mark.parametrize("classes", [THIRDS + 1, 10 * THIRDS + 10, np.where(THIRDS, 1, -1)])
+@pytest.mark.parametrize("values", [COUNTS, COUNTS % 2, np.column_stack([WIDE, COUNTS[:, 0] % 2])])
+def test_classes_beside_other_whole_numbers_get_a_question(load, values, classes):
+    with pytest.raises(SubclustError, match=rf"data\.labels={values.shape[1] + 1}"):
+        load(lines(values, classes))
+
+
+@pytest.mark.parametrize("ids", [10 * np.arange(1, 31), 200_000 + np.arange(30) * 7919 % 9973])
+def test_ids_beside_other_whole_numbers_get_a_question(load, ids):
+    with pytest.raises(SubclustError, match=r"data\.ids=1"):
+        load(lines(ids, 1000 * COUNTS))
+
+
+@pytest.mark.parametrize("name", ["label", "y", "species", "V4"])
+def test_classes_that_none_restores_are_named(load, name):
+    data = load(f"a,b,c,{name}\n" + lines(X, CLASSES), labels="none")
+    assert data.samples.shape == (12, 4)
+    assert f"Kept as a feature: column 4 ({name!r})" in data.notes[-1]
+
+
+def test_classes_amid_the_features_are_named(load):
+    assert "Kept as a feature: column 4." in load(lines(X, CLASSES, X)).notes[-1]
+
+
+def test_no_level_of_an_unnamed_index_is_a_feature(load):
+    frame = pd.DataFrame(X, [X[:, 0] / 3, X[:, 1] / 7], list("abc"))
+    np.testing.assert_array_equal(load(frame.to_csv()).samples, X)
+
+
+def test_numbers_that_describe_genes_are_not_samples(load):
+    titles = lines([["gene", "gene_length", *(f"s{n}" for n in range(12)), "padj"]])
+    data = load(titles + lines(list("pqr"), [900, 80, 3], X.T, [0.1, 0.5, 0.2]), samples="columns")
+    np.testing.assert_array_equal(data.samples, X)
+
+
+def test_a_label_that_may_mean_none_is_named(load):
+    assert any("'unknown' counts" in note for note in load(CLEAN.replace("eau", "unknown")).notes)
+    assert load(CLEAN.replace("eau", "unlabelled")).scored.sum() == 8
+
+
+@pytest.mark.parametrize("cell", ["n.q.", "<LOQ (0.1)", "ND<0.5"])
+def test_other_censored_cells_are_gaps(load, cell):
+    assert np.isnan(load("a,b,c,d\n" + lines(X, [cell] * 11 + [0.7])).samples).sum() == 11
+
+
+def test_matrix_market_without_its_first_line_is_no_table(load):
+    content = "12 3 36\n" + lines(np.argwhere(X) + 1, X.ravel(), delimiter=" ")
+    with pytest.raises(SubclustError, match="%%MatrixMarket"):
+        load(content)

@@ -1,5 +1,6 @@
 """Deciding which columns are ids, which are labels and which are features."""
 
+import re
 from collections.abc import Collection
 
 import attrs
@@ -17,7 +18,7 @@ from .columns import (
     n_distinct,
     same_classes,
 )
-from .doubts import refuse_doubtful_edges
+from .doubts import doubts
 from .names import Hint, comparable, hint_of, names_a_role
 
 _EDGE = 100
@@ -71,14 +72,20 @@ def assign_roles(
             f"{columns.source} has no {columns.noun} of numbers besides ids and labels. "
             "Check data.samples, data.ignore and, for a text file, data.delimiter."
         )
-    refuse_doubtful_edges(
-        columns,
-        features,
-        as_labels=options.labels is None and labels is None,
-        as_ids=options.ids is None,
-        ids=ids,
-        certain=sure | (coordinates if len(coordinates) > 2 else set()),
-    )
+    # What a name or the values suggest is never kept among the features without a word.
+    kept = {j for j in features if hints.get(j) or (j in hints and names_a_role(columns.name(j)))}
+    for j, role, found in doubts(columns, features, has_ids=ids is not None):
+        if j in sure or (j in coordinates and len(coordinates) > 2):
+            continue
+        kept.add(j)
+        is_wanted = j in (features[0], features[-1]) and (role == "ids" or labels is None)
+        if is_wanted and getattr(options, role) is None:
+            keep = columns.positions[ids] if role == "ids" and ids is not None else "none"
+            raise SubclustError(
+                f"In {columns.source}, {columns.describe(j)} holds only {found}, unlike the other "
+                f"{columns.noun}s, so it may be {role}. Set data.{role}={columns.positions[j]} if "
+                f"it is, or data.{role}={keep} to keep it as a feature."
+            )
 
     for title, column in (("Ids", ids), ("True labels", labels), ("Known labels", known)):
         if column is not None:
@@ -91,9 +98,11 @@ def assign_roles(
             f"Left out of the features: {listing(described)}."
             + (" Set data.labels if one holds the true labels." if offer else "")
         )
-    if kept := [j for j in sorted({*titled} & {*features}) if names_a_role(columns.name(j))]:
-        described = (columns.describe(j) for j in kept)
-        notes.append(f"Kept as a feature: {listing(described)}. data.ignore leaves one out.")
+    if kept:
+        notes.append(
+            f"Kept as a feature: {listing(map(columns.describe, sorted(kept)))}. "
+            f"If such a {columns.noun} holds ids or classes, leave it out with data.ignore."
+        )
     return Roles(features, ids, labels, known)
 
 
@@ -133,7 +142,7 @@ def _coordinates(columns: Columns) -> set[int]:
 
 
 def _is_index(name: str) -> bool:
-    return comparable(name) in ("", "unnamed_0")
+    return re.fullmatch(r"|unnamed(_\d+)+", comparable(name)) is not None
 
 
 def _hint(columns: Columns, column: int, empty: set[int]) -> Hint | None:
@@ -141,9 +150,11 @@ def _hint(columns: Columns, column: int, empty: set[int]) -> Hint | None:
     if columns.names is None:
         return None
     name, hint = columns.name(column), hint_of(columns.name(column))
-    # The index that pandas and R write may hold anything.
-    is_first = len(empty) >= column and empty.issuperset(range(column))
-    if column == columns.declared.get("ids") or (is_first and _is_index(name)):
+    # The index that pandas and R write may hold anything, and have several levels.
+    is_index = _is_index(name) and all(
+        j in empty or _is_index(columns.name(j)) for j in range(column)
+    )
+    if column == columns.declared.get("ids") or is_index or name.startswith("__index_level_"):
         return Hint.ID
     if column == columns.declared.get("labels"):
         return Hint.LABEL if hint is Hint.LABEL else Hint.MAYBE_LABEL

@@ -9,7 +9,9 @@ import numpy as np
 from ..wording import count
 from .columns import as_text, is_whole
 
-_UNLABELLED = re.compile(r"|nan|n/?a|<na>|#n/a|null|\?", re.IGNORECASE)
+_UNLABELLED = re.compile(r"|nan|n/?a|<na>|#n/a|null|[?.]|unlabell?ed", re.IGNORECASE)
+# These are classes in some files, as in "+" and "-", and mean "no label" in others.
+_DOUBTFUL = ("-", "-1", "none", "unknown", "unassigned")
 
 
 def class_fields(labels: Any, known: Any, notes: list[str]) -> dict[str, Any]:
@@ -26,6 +28,9 @@ def class_fields(labels: Any, known: Any, notes: list[str]) -> dict[str, Any]:
         labels, scored = _tidy(labels, notes)
         if not scored.all():
             notes.append(f"Only the {count(scored.sum(), 'sample')} with a label can be scored.")
+        classes = set(map(str, set(labels[scored].tolist())))
+        for label in sorted(c for c in classes if c.lower() in _DOUBTFUL and len(classes) > 2):
+            notes.append(f"The label {label!r} counts as a class. Empty it where it means none.")
         if scored.any():
             fields |= {"labels": labels, "scored": None if scored.all() else scored}
     return fields

@@ -14,7 +14,7 @@ from .classes import class_fields
 from .columns import is_whole
 from .matrix import is_sparse
 from .names import Hint, hint_of
-from .samples import first_not_finite, located_gap
+from .samples import array_gap
 
 _STACK_NAMES = re.compile(r"images|imgs|faces|digits|frames|pictures|patches|stack", re.IGNORECASE)
 
@@ -74,11 +74,9 @@ def pixels_dataset(
         wanted = np.any([np.isfinite(found) for found in maps.values()], axis=0)
         notes.append(f"True labels: {label_name}, which leaves out {np.sum(~wanted)} pixels.")
     samples = cube.reshape(-1, bands) if wanted.all() else np.asarray(cube[wanted])
-    positions, gap = np.argwhere(wanted), ""
-    if bad := first_not_finite(samples):
-        row, column = positions[bad[0]] + 1
-        place = f"In {source}, row {row}, column {column}, band {bad[1] + 1} (counted from 1)"
-        gap = located_gap(place, samples[bad])
+    positions = np.argwhere(wanted)
+    place = "In {}, row {}, column {}, band {} (counted from 1)".format
+    gap = array_gap(samples, lambda i, j: place(source, *positions[i] + 1, j + 1))
     labels, known = (None if n is None else maps[n][wanted] for n in (label_name, known_name))
     return Dataset(
         samples,

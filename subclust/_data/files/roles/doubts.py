@@ -1,52 +1,41 @@
-"""Stopping at a first or last column that may be ids or labels as well as a feature."""
+"""Columns of whole numbers that may be ids or labels as well as features."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...._errors import SubclustError
 from ..cells.sheet import spread
 from .columns import Columns, could_be_classes, is_distinct, is_whole
 
 _MOST_CLASSES = 100
 _FEWEST_SAMPLES = 6
+# Among more columns, some stand out by chance, so only the first and the last are looked at.
+_MOST_COLUMNS = 30
 
 
-def refuse_doubtful_edges(
-    columns: Columns,
-    features: list[int],
-    *,
-    as_labels: bool,
-    as_ids: bool,
-    ids: int | None,
-    certain: set[int],
-) -> None:
+def doubts(columns: Columns, features: list[int], has_ids: bool) -> Iterator[tuple[int, str, str]]:
+    """Each feature that is unlike the others: its index, its likely role, and what it holds."""
     total = len(columns.numbers)
-    if len(features) < 2 or total < _FEWEST_SAMPLES or not (as_labels or as_ids):
+    if len(features) < 2 or total < _FEWEST_SAMPLES:
         return
     # At random, since a fixed step could meet one class alone.
     is_on_disk = isinstance(columns.numbers, np.memmap)
     size = min(total, 200 if is_on_disk else 2000, max(50, 2_000_000 // len(columns.positions)))
     rows = np.sort(np.random.default_rng(0).choice(total, size, replace=False))
-    for edge in (features[-1], features[0]):
-        if edge in certain or not is_whole(columns.numbers[:20, edge]):
+    first, *inner, last = features
+    for column in (last, first, *(inner if len(features) <= _MOST_COLUMNS else ())):
+        if not is_whole(columns.numbers[:20, column]):
             continue
-        values = np.array(columns.numbers[rows, edge], dtype=float)
+        values = np.array(columns.numbers[rows, column], dtype=float)
         if not (is_whole(values) and np.isfinite(values).any()):
             continue
-        inner = features[1:-1] or [j for j in features if j != edge]
-        others = np.array(columns.numbers[np.ix_(rows, spread(inner, 2000))], dtype=float).T
-        position, keep = columns.positions[edge], "none"
-        if as_labels and _looks_like_labels(values, others):
-            found, option = f"{len(np.unique(values))} different whole numbers", "labels"
-        elif as_ids and _looks_like_ids(values, others, ids is None, edge == features[0]):
-            found, option = "whole numbers that hardly repeat", "ids"
-            keep = "none" if ids is None else columns.positions[ids]
-        else:
-            continue
-        raise SubclustError(
-            f"In {columns.source}, {columns.describe(edge)} holds only {found}, unlike the other "
-            f"{columns.noun}s, so it may be {option}. Set data.{option}={position} if it is, "
-            f"or data.{option}={keep} to keep it as a feature."
-        )
+        is_edge = column in (first, last)
+        rest = inner if is_edge and inner else [j for j in features if j != column]
+        others = np.array(columns.numbers[np.ix_(rows, spread(rest, 2000))], dtype=float).T
+        if _looks_like_labels(values[np.isfinite(values)], others):
+            yield column, "labels", f"{len(np.unique(values))} different whole numbers"
+        elif _looks_like_ids(values, others, is_edge and not has_ids, column == first):
+            yield column, "ids", "whole numbers that hardly repeat"
 
 
 def _mostly_fractions(others: np.ndarray) -> bool:
@@ -56,11 +45,16 @@ def _mostly_fractions(others: np.ndarray) -> bool:
 def _looks_like_labels(values: np.ndarray, others: np.ndarray) -> bool:
     if not _few_whole_numbers(values):
         return False
-    if _mostly_fractions(others):
-        return not any(map(_few_whole_numbers, others))
-    # Among pixels or counts, only well-filled classes numbered without gaps stand out.
-    if len(values) < 20 or len(others) < 3:
+    coded = [column for column in others if _few_whole_numbers(column)]
+    if not coded and _mostly_fractions(others):
+        return True
+    # Among counts, pixels or ratings, classes are well filled, and on a scale of their own.
+    classes, sizes = np.unique(values, return_counts=True)
+    if len(values) < 20 or len(others) < 3 or sizes.min() < 3:
         return False
+    scales = [scale for scale in map(np.unique, coded) if len(scale) <= 3 * len(classes)]
+    if all(2 * np.isin(classes, scale).sum() <= len(classes) for scale in scales):
+        return True
     return _evenly_filled(values) and not any(
         _evenly_filled(column, tolerance=8) for column in others if column.max() <= values.max()
     )
@@ -85,8 +79,11 @@ def _looks_like_ids(values: np.ndarray, others: np.ndarray, needed: bool, first:
         return False
     # Account numbers, dates and time stamps are long, and all equally so.
     is_code = values.min() >= 1000 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
-    dwarfs = values.min() > 100 * np.abs(others[np.isfinite(others)]).max(initial=0)
-    if is_code and dwarfs and values.min() >= 10_000 and 5 * len(np.unique(values)) > len(values):
+    largest, distinct = np.abs(others[np.isfinite(others)]).max(initial=0), is_distinct(values)
+    dwarfs = values.min() > 100 * largest
+    if is_code and values.min() >= 10_000 and dwarfs and 5 * len(np.unique(values)) > len(values):
         return True
     is_orderly = first or is_code or bool(np.all(np.diff(values) > 0))
-    return needed and is_orderly and is_distinct(values) and (dwarfs or _mostly_fractions(others))
+    is_stepped = np.ptp(np.diff(values)) == 0 and np.ptp(np.diff(others), axis=1).all()
+    is_apart = dwarfs or is_stepped or (first and is_code and values.min() > max(largest, 1e5))
+    return needed and is_orderly and distinct and (is_apart or _mostly_fractions(others))

@@ -26,12 +26,17 @@ def evidence_of_names(first: Sequence[str], below: Sequence[Sequence[str]]) -> i
         return corner
     with np.errstate(all="ignore"):
         steps = np.diff(values)
-        ordered: Any = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
-        even = ordered & (np.ptp(steps, axis=1) < 1e-6 * np.abs(steps[:, 0]))
+        ordered: Any = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
+        # Replicates repeat a time or a dose, but short or sparse rows repeat values by chance.
+        is_spread = (values[:, [0, -1]] != values[:, [len(shown) // 2]]).all(axis=1)
+        ordered &= steps.all(axis=1) | (is_spread & (len(shown) > 7))
+        even = ordered & (np.ptp(steps, axis=1) < 0.01 * np.abs(steps[:, 0]))
         low, high = np.fmin.reduce(values[1:]), np.fmax.reduce(values[1:])
         outside = np.abs(values[0] - (low + high) / 2) > 1.5 * (high - low)
         fractions = values % 1 > 0
     whole = not fractions[0].any() and fractions[1:].mean() > 0.5 and len(set(values[0])) > 1
+    places = np.mean([[_places(r[j]) for j in shown] for r in (first, *below)], 1)
+    is_round = ordered[0] and places[0] + 0.75 <= places[1:].min()
     is_even = even[0] and not even[1] and len(shown) > (2 if whole else 4)
     if is_even and [first[j] for j in shown] == [str(j) for j in range(len(shown))]:
         return SURE
@@ -41,7 +46,10 @@ def evidence_of_names(first: Sequence[str], below: Sequence[Sequence[str]]) -> i
         is_far = bool(outside.mean() > 0.7)
         is_ordered = ordered[0] and len(shown) > 2 and (is_far or ordered[1:].mean() < 0.1)
         only_whole = whole and len(set(values[0])) > 3 and fractions[1:].any(axis=1).all()
-        points += is_far + whole + is_ordered + (is_ordered or only_whole) * (len(shown) > 5)
+        is_rare = is_even or is_ordered or is_round or only_whole
+        points += sum(
+            map(bool, (is_far, whole or is_round, is_ordered, is_rare and len(shown) > 5))
+        )
     if not first[0] and corner and (ordered[0] or points):
         return SURE
     return SURE if corner and points and corner + points > LIKELY else corner + points
@@ -58,6 +66,10 @@ def _corner(cell: str, below: list[str], leading: bool) -> int:
         return SURE if names_a_role(cell) else LIKELY
     numbered = [any(map(str.isdigit, text)) for text in (cell, *below)]
     return int((all(numbered[1:]) and not numbered[0]) or 4 * len(set(below)) <= len(below))
+
+
+def _places(cell: str) -> int:
+    return len(cell.replace(",", ".").partition(".")[2].rstrip("0"))
 
 
 def _value(cell: str) -> float:

@@ -9,7 +9,7 @@ from ...._interfaces.data import Dataset
 from ..options import Options, as_list
 from ..wording import LUMA, dimensions
 from .columns import Columns
-from .samples import columns_dataset, first_not_finite, located_gap
+from .samples import array_gap, columns_dataset
 
 
 def is_sparse(array: Any) -> bool:
@@ -52,14 +52,12 @@ def matrix_dataset(
             )
     if array.ndim > 2:
         return _image_dataset(array, source, notes)
-    gap = ""
-    if is_sparse(array):
-        from scipy.sparse import csr_array
+    if not is_sparse(array):  # chunked, and not to be read whole
+        return Dataset(array, feature_names=names)
+    from scipy.sparse import csr_array
 
-        array = csr_array(array)
-        if bad := first_not_finite(array):
-            gap = located_gap(columns.place(*bad), array[bad])
-    return Dataset(array, feature_names=names, first_gap=gap)
+    array = csr_array(array)
+    return Dataset(array, feature_names=names, first_gap=array_gap(array, columns.place))
 
 
 def _image_dataset(images: np.ndarray, source: str, notes: list[str]) -> Dataset:
@@ -73,9 +71,7 @@ def _image_dataset(images: np.ndarray, source: str, notes: list[str]) -> Dataset
             f"{source} has samples of shape {dimensions(images.shape[1:])}. Save it as "
             "samples × features, or as samples × height × width for images."
         )
-    samples, gap = images.reshape(len(images), -1), ""
-    if bad := first_not_finite(samples):
-        row, column = divmod(bad[1], images.shape[2])
-        place = f"In image {bad[0] + 1} of {source}, row {row + 1}, column {column + 1}"
-        gap = located_gap(f"{place} (counted from 1)", samples[bad])
-    return Dataset(samples, image_shape=(images.shape[1], images.shape[2]), first_gap=gap)
+    samples, (height, width) = images.reshape(len(images), -1), images.shape[1:]
+    place = "In image {} of {}, row {}, column {} (counted from 1)".format
+    gap = array_gap(samples, lambda i, j: place(i + 1, source, j // width + 1, j % width + 1))
+    return Dataset(samples, image_shape=(height, width), first_gap=gap)

@@ -22,7 +22,8 @@ def _any_of(words: str) -> re.Pattern[str]:
 _HEADINGS = _any_of(
     r"""(entrez_?)?(genes?|probes?)(_?(id|symbol))? entrez symbol protein feature variable compound
     time date year country region city station site patient wave_?(length|number) m_z length start
-    end position"""
+    end position .*_length chr(om(osome)?)? gc(_content)? p_?(adj|val(ue)?) fdr base_mean
+    log2?_?(fc|fold_change)"""
 )
 
 

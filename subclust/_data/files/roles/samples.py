@@ -1,7 +1,7 @@
 """From columns with roles to a data set, whose cells are numbers or gaps."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..options import Options
 from ..wording import quoted
 from .assignment import assign_roles
 from .classes import class_fields
-from .columns import Columns, as_text
+from .columns import Columns, as_text, is_whole
 
 # A larger array on disk is left for the estimator to check, which reads it anyway.
 _MOST_MAPPED_VALUES = 1 << 22
@@ -22,6 +22,8 @@ _MOST_MAPPED_VALUES = 1 << 22
 def columns_dataset(
     columns: Columns, options: Options, notes: list[str], fitted: Collection[str] = ()
 ) -> Dataset:
+    if options.header is None and columns.written is not None:
+        _refuse_coordinates(columns)
     roles = assign_roles(columns, options, notes, fitted)
     first, last = roles.features[0], roles.features[-1]
     if last - first + 1 == len(roles.features):
@@ -29,7 +31,9 @@ def columns_dataset(
     else:
         samples = columns.numbers[:, roles.features]
     first_gap = ""
-    if bad := first_not_finite(samples):
+    if columns.written is None:
+        first_gap = array_gap(samples, lambda i, j: columns.place(i, roles.features[j]))
+    elif bad := _first_not_finite(samples):
         first_gap = _gap(columns, bad[0], roles.features[bad[1]])
     labels, known, ids = (_cells(columns, j) for j in (roles.labels, roles.known, roles.ids))
     return Dataset(
@@ -41,7 +45,18 @@ def columns_dataset(
     )
 
 
-def first_not_finite(matrix: Any) -> tuple[int, int] | None:
+def _refuse_coordinates(columns: Columns) -> None:
+    """A sparse matrix's shape and number of entries, then the row, column and value of each."""
+    top, rest = columns.numbers[0], columns.numbers[1:, :2]
+    is_sized = len(top) == 3 and top[2] == len(rest) > 9
+    if is_sized and is_whole(rest) and ((rest >= 1) & (rest <= top[:2])).all():
+        raise SubclustError(
+            f"{columns.source} looks like Matrix Market without its first line. Add the line "
+            "'%%MatrixMarket matrix coordinate real general', or set data.header=none for a table."
+        )
+
+
+def _first_not_finite(matrix: Any) -> tuple[int, int] | None:
     """The first infinite value or, if there is none, the first NaN."""
     is_large = isinstance(matrix, np.memmap) and matrix.size > _MOST_MAPPED_VALUES
     values = matrix.data if hasattr(matrix, "tocoo") else matrix
@@ -55,11 +70,14 @@ def first_not_finite(matrix: Any) -> tuple[int, int] | None:
     return int(entries.row[first]), int(entries.col[first])
 
 
-def located_gap(place: str, value: float) -> str:
-    """The sentence for a NaN in an array. An infinity is refused."""
-    if np.isinf(value):
-        raise SubclustError(f"{place} is infinite. Replace it with a number or remove the sample.")
-    return f"{place} is NaN."
+def array_gap(samples: Any, place: Callable[[int, int], str]) -> str:
+    """The sentence for an array's first NaN, if it has one. An infinity is refused."""
+    bad = _first_not_finite(samples)
+    if bad and np.isinf(samples[bad]):
+        raise SubclustError(
+            f"{place(*bad)} is infinite. Replace it with a number or remove the sample."
+        )
+    return f"{place(*bad)} is NaN." if bad else ""
 
 
 def _cells(columns: Columns, column: int | None) -> np.ndarray | None:
@@ -74,8 +92,6 @@ def _cells(columns: Columns, column: int | None) -> np.ndarray | None:
 def _gap(columns: Columns, row: int, column: int) -> str:
     """The sentence for a gap. Any other cell that is no finite number is refused."""
     place, value = columns.place(row, column), columns.numbers[row, column]
-    if columns.written is None:
-        return located_gap(place, value)
     cell = columns.cells(column)[row]
     if np.isnan(value):
         return f"{place} holds {quoted(cell)}." if cell else f"{place} is empty."

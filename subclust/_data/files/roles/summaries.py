@@ -21,8 +21,9 @@ _STATISTICS: dict[str, Callable[[np.ndarray], Any]] = {
     r"var|variance": lambda values: _spreads(values) ** 2,
     r"s\.?e\.?m?|stderr|error": lambda values: _spreads(values) / len(values) ** 0.5,
     r"cv|rsd": lambda values: np.outer([1, 100], _spreads(values) / values.mean()),
-    r"min|minimum": np.min,
-    r"max|maximum": np.max,
+    r"min|minimum|lowest|smallest": np.min,
+    r"max|maximum|highest|largest": np.max,
+    r"geo_?mean|geometric": lambda values: np.exp(np.log(values).mean()),
     r"range": np.ptp,
     r"n|count": len,
     r"m[eé]dian[ae]?|q[1-3]|quartile|\d\d%": partial(np.percentile, q=[5, 25, 50, 75, 95]),
@@ -50,26 +51,37 @@ def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> tuple[list[int
     }
     named = sorted(row for row, text in words.items() if _ANY_NAME.search(text))
     named = named if len(named) <= 300 else [row for row in named if row in edges]
-    unnamed = {0, *range(total - 4, total)} if 5 < total <= _HANDMADE else set()
-    columns = spread(np.arange(numbers.shape[1]), 24)
+    unnamed = {0, *range(max(total - 8, total // 2), total)} if 5 < total <= _HANDMADE else set()
+    shown = spread(numbers.T, 24).T
     is_sample = np.ones(total, bool)
 
-    def sums_up(row: int, start: int, stop: int) -> bool:
-        statistics = [f for pattern, f in _NAMED.items() if pattern.search(words[row])]
-        others = numbers[start:stop, columns][is_sample[start:stop]]
-        if any(_matches(numbers[row, columns], others, f, 1) for f in statistics):
+    def sums_up(row: int, among: Any) -> bool:
+        values, others = shown[row], shown[among][is_sample[among]]
+        statistics: list[Any] = [f for pattern, f in _NAMED.items() if pattern.search(words[row])]
+        if any(_matches(values, others, f, 1) for f in statistics):
             return True
         # Without a known name, the match has to be beyond chance.
-        statistics = [np.sum, np.mean, _spreads] if captions else [np.sum]
-        return any(_matches(numbers[row, columns], others, f, 1e-6) for f in statistics)
+        statistics = [np.sum, np.mean, _spreads]
+        if not is_sample[row - 1]:  # elsewhere, a blank may well be the minimum
+            statistics += [np.median, np.min, np.max]
+        return any(_matches(values, others, f, 1e-6) for f in statistics)
+
+    def classes(row: int) -> list[np.ndarray]:
+        """The other rows of each class that the row names, as "Mean oak" does."""
+        if row not in named or total > _HANDMADE:
+            return []
+        masks = (np.isin(column, words[row].split()) for column in captions)
+        found = (np.setdiff1d(np.flatnonzero(mask), named) for mask in masks)
+        return [rows for rows in found if len(rows) > 1]
 
     group = previous = 0
     for row in sorted({*named, *unnamed}):
         start = group if row == previous else previous
-        if sums_up(row, 0, row) or (start and sums_up(row, start, row)):
+        groups = [slice(row), *[slice(start, row)] * (start > 0), *classes(row)]
+        if any(sums_up(row, among) for among in groups):
             is_sample[row], group, previous = False, start, row + 1
     for row in sorted({*named, *unnamed} & set(range(_EDGE)), reverse=True):
-        is_sample[row] &= not sums_up(row, row + 1, total)
+        is_sample[row] &= not sums_up(row, slice(row + 1, total))
     found = np.flatnonzero(~is_sample).tolist()
     end = range(max(total - 4, total // 2), total)
     alike = [row for row in end if is_sample[row] and (row in named or row - 1 in found)]

@@ -17,7 +17,7 @@ from ..wording import listing, quoted
 from .columns import Columns, as_text
 from .headers import LIKELY, evidence_of_names
 from .layout import Layout, find_layout
-from .names import is_heading
+from .names import hint_of, is_heading
 from .summaries import summary_rows
 
 
@@ -79,7 +79,8 @@ def _transposed(
     leading = max((j for j in texts if j < min(8, layout.width // 2)), default=-1)
     ignored = [name for name in as_list(options.ignore) if name in titles]
     aside = {*texts, *(j for j in used if j < leading or titles[j] in ignored)}
-    aside.update(j for j in used[:8] if is_heading(titles[j]) and titles.count(titles[j]) == 1)
+    edges = used[:8] + [j for j in used[-8:] if not hint_of(titles[j])]
+    aside.update(j for j in edges if is_heading(titles[j]) and titles.count(titles[j]) == 1)
     lines = sheet.text(starts[:200, None] + np.array(used[:40])).T.tolist()
     lines = [[titles[j]] * any(titles) + line for j, line in zip(used, lines, strict=False)]
     if (any(titles) and not titles[used[0]]) or evidence_of_names(lines[0], lines[1:]) >= LIKELY:
@@ -173,8 +174,8 @@ def _is_padded(cells: np.ndarray) -> bool:
 
 
 def _is_text(cells: Any, options: Options) -> bool:
-    if len(cells) > 2000:
-        cells = spread(cells if all(cells[:50]) else cells[cells != ""], 2000)
+    if len(cells) > 500:
+        cells = spread(cells if all(cells[:50]) else cells[cells != ""], 500)
     is_name = _is_padded(cells) and not is_none(options.ids)
     return is_name or (any(cells) and not holds_numbers(cells))
 
