@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from subclust import Affinity, SelfRepresentation, State, hookimpl, parameter
-from subclust.numerics import code_without_copies, kernel, strongest_products, thin_svd
+from subclust.numerics import kernel, strongest_products, thin_svd
 
 _CONE_MEAN_LENGTH = 0.4
 _MAX_SWEEPS = 1000
@@ -47,14 +47,6 @@ class Ridge(SelfRepresentation):
 
     def represent(self, state: State) -> Any:
         features, n_clusters = state.features, state.n_clusters
-        if self.keep is None or self.signs != "both":
-            return self._code(features, n_clusters)
-        # Its scaled or negated copies would take up all of a sample's few strong links.
-        return code_without_copies(
-            lambda rows, _: self._code(features[rows], n_clusters), features, n_clusters
-        )
-
-    def _code(self, features: np.ndarray, n_clusters: int) -> Any:
         left, values, _ = thin_svd(features)
         energies = values**2
         gamma = self.gamma or _gamma_for(energies, self.dimension * n_clusters)

@@ -1,6 +1,6 @@
 """The coding step."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -8,7 +8,6 @@ from scipy import sparse
 
 from subclust import SelfRepresentation, State, parameter
 from subclust.numerics import (
-    code_without_copies,
     largest_correlations,
     require_nonzero,
     sparse_codes,
@@ -47,35 +46,21 @@ class WeightedL1(SelfRepresentation):
     local: bool = parameter(False)
 
     def represent(self, state: State) -> sparse.csr_array:
-        features, memberships, earlier = state.features, state.memberships, state.representation
-        if self.local and not self.affine and state.start_affinity is not None:
-            return self._code(
-                features, memberships, earlier, sparse.csr_array(state.start_affinity)
-            )
-
-        def code(rows: np.ndarray, start: Any) -> sparse.csr_array:
-            return self._code(
-                features[rows], None if memberships is None else memberships[rows], start
-            )
-
-        return code_without_copies(
-            code, features, state.n_clusters, start=earlier, affine=self.affine
-        )
-
-    def _code(
-        self, features: np.ndarray, memberships: np.ndarray | None, start: Any, among: Any = None
-    ) -> sparse.csr_array:
+        features, is_local = state.features, self.local and not self.affine
+        among = state.start_affinity if is_local else None
+        among = None if among is None else sparse.csr_array(among)
         scales = _largest_products(features, among) if self.relative else np.ones(1)
         codes = sparse_codes(
             features,
             self.alpha * scales,
-            memberships=memberships,
+            memberships=state.memberships,
             beta=self.beta * scales.mean(),
             affine=self.affine,
-            start=start,
+            start=state.representation,
             among=among,
         )
-        if scales.any():  # mutually orthogonal samples have zero codes under any penalty
+        # Samples orthogonal to each other, or to their neighbours, have no code under any penalty.
+        if scales.any() and (among is None or not self.relative or self.alpha >= 1):
             require_nonzero(codes, f"lower representation.alpha from {self.alpha}")
         return codes
 

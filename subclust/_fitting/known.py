@@ -150,11 +150,13 @@ def most_helpful(state: State, labels: np.ndarray) -> np.ndarray:
     )
     # A cluster that has no known sample is in doubt as a whole.
     doubt += 0.5 * ~np.isin(labels, labels[~free])
+    inflow = walk.T
     chosen: list[int] = []
     while len(chosen) < _SUGGESTIONS and free.any():
-        best = int(np.where(free, walk.T @ doubt, -1).argmax())
-        near = walk[[best]].indices
-        doubt[np.union1d(near, walk[near].indices)] *= 0.5
+        best = int(np.where(free, inflow @ doubt, -1).argmax())
+        near = np.zeros(len(labels))
+        near[walk.indices[walk.indptr[best] : walk.indptr[best + 1]]] = 1
+        doubt[near + inflow @ near > 0] *= 0.5
         doubt[labels == labels[best]] *= 0.7
         free[best] = False
         chosen.append(best)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..numerics._partitions import overlap_error
@@ -44,7 +45,6 @@ def fit(request: Request, rng: np.random.Generator) -> Fit:
     labels = predictor.memberships.argmax(axis=1)[np.argsort(order)]
     stability, cluster_stability = assess(winner, outcome, labels, for_rest)
     return Fit(
-        predictor,
         **_every_sample(request, predictor, outcome, rows, order, observed),
         fitted_rows=rows,
         history=np.array([*outcome.history[:-1], labels], dtype=np.int32),
@@ -101,12 +101,20 @@ def _every_sample(
     order: np.ndarray,
     observed: Any,
 ) -> dict[str, Any]:
-    """The fields of a `Fit` that have a row for each sample."""
+    """The fields of a `Fit` that have a row for each sample, and the predictor that gives them."""
     others = request.label_all and len(rows) < request.matrix.shape[0]
     matrix, kept = (request.matrix, rows) if others else (observed, np.arange(len(rows)))
     found = gather("labelling the samples", predictor.describe, matrix)
     places = found.pop("places")
     twins = np.where(places < 0, np.int32(-1), order.astype(np.int32)[places])
+    if others and request.recipe.strays and predictor.stray_scale:
+        # Landmarks are no fair sample, so the share of strays is counted among all.
+        scale = predictor.stray_scale.at_share(found["outlier_scores"], request.recipe.strays)
+        predictor, strays = (
+            attrs.evolve(predictor, stray_scale=scale),
+            found["outlier_scores"] > scale.threshold,
+        )
+        found["labels"] = np.where(strays, -1, found["memberships"].argmax(axis=1))
     if request.known is not None:  # copies that the caller named differently keep their names
         known = request.known if others else request.known[rows]
         named = np.flatnonzero(known >= 0)
@@ -114,6 +122,7 @@ def _every_sample(
         found["memberships"][named] = np.eye(len(predictor.subspaces))[known[named]]
     return {
         **found,
+        "predictor": predictor,
         "representation": spread(outcome.state.representation, twins, kept),
         "affinity": spread(outcome.state.affinity, twins),
     }

@@ -90,6 +90,11 @@ class Predictor:
             shares = np.exp(likelihoods - best)
             if self.frame.mean is None:
                 shares[~features.any(axis=1)] = 1  # the origin lies in every subspace
+            if self.stray_scale is not None:
+                # So it does in a shifted space, unless it is plainly a place inside one cluster.
+                unsure = np.flatnonzero(shares.sum(axis=1) > 1.1)
+                lengths = abs(samples[np.flatnonzero(new)[unsure]]).sum(axis=1)
+                shares[unsure[lengths == 0]] = 1
             memberships[new] = shares / shares.sum(axis=1, keepdims=True)
         labels = memberships.argmax(axis=1)
         residuals = self.residuals(samples, labels)

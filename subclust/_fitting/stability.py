@@ -57,7 +57,7 @@ def assess(
     else:
         resampled = [_resampled(witness, rng) for _ in range(_RESAMPLINGS)]
         agreement = _agreement(labels[rows], resampled, n_clusters, share=1)
-    has_groups = np.clip(2 * evidence.max() - 1.3, 0, 0.7) / 0.7
+    has_groups = np.clip(5 * (evidence.max() - 0.85), 0, 1)
     each = has_groups * np.maximum(depths**2, (agreement + depths) / 2)
     return float(np.average(each, weights=np.bincount(labels))), each
 

@@ -24,7 +24,15 @@ class StrayScale:
     units: np.ndarray
     plain: np.ndarray
     full: np.ndarray
-    threshold: float
+    threshold: float = np.inf
+
+    def at_share(self, scores: np.ndarray, share: float) -> "StrayScale":
+        """With the threshold that this share of the scores exceed."""
+        if not share:
+            return self
+        # A hair above a score, which a block of another size may round differently.
+        highest_kept = float(np.sort(scores)[-round(share * len(scores)) - 1])
+        return attrs.evolve(self, threshold=highest_kept + 1e-9)
 
     def score(self, likelihoods: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         plain = _sum(_plain_signs(likelihoods, residuals), self.units)
@@ -74,7 +82,5 @@ def score_strays(
     # Where clusters are clean, few samples have a link cut: a small share of them means little.
     units[-1, 1] = max(units[-1, 1], 0.25)
     scores, levels = _sum(signs, units), np.linspace(0, 1, _KNOTS)
-    n_strays = round(share * len(scores))
-    threshold = float(np.sort(scores)[-n_strays - 1]) if share else np.inf
     quantiles = (np.quantile(each, levels) for each in (_sum(plain, units[:2]), scores))
-    return scores, StrayScale(units[:2], *quantiles, threshold)  # type: ignore[call-arg]
+    return scores, StrayScale(units[:2], next(quantiles), next(quantiles)).at_share(scores, share)

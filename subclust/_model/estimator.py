@@ -56,7 +56,7 @@ class SubspaceClustering(
 
     Parameters
     ----------
-    n_clusters : int or "auto"
+    n_clusters : int, "auto", or a range such as "5..20"
     representation, affinity, labels, transform_learner : stage
     start : str, mapping, list of those, or None
         Recipes that supply the first memberships.
@@ -70,16 +70,26 @@ class SubspaceClustering(
         Passes of representation, affinity and labels in each outer round.
     n_components : int, str such as "10K", or None
         How many features the transform gives.
-    center : bool
-        Subtract the mean sample.
-    lift : float
+    view : "none", "auto", a view, or a list of candidates
+        The space in which the clusters are sought.
+    image_size : (height, width), optional
+        If each sample is an image, stored row by row.
+    missing : {"refuse", "fill"}
+        What to do about NaN.
+    strays : float
+        The share of samples to label -1 and keep out of the subspaces.
+    smoothing : float or "auto"
+        With `positions`, the σ in pixels with which neighbours are blended.
+    center : bool or "auto"
+        Subtract the mean sample. "auto" here and in the next two leaves it to the starts.
+    lift : float or "auto"
         Append this constant to each sample, which turns affine flats into subspaces.
-    normalize : bool
+    normalize : bool or "auto"
         Scale samples and features to unit length.
     max_rank : int, str such as "15K", "auto" or None
         Work in this many principal directions. "auto" is max(100, 15K); None does not rotate.
     landmarks : int, "auto" or None
-        Fit on this many samples and predict the rest. "auto" takes 5,000 of more than 20,000.
+        Fit on this many samples and predict the rest. "auto" takes at most 10,000.
     n_jobs : int, optional
         Threads; all cores by default. The result does not depend on it.
     random_state : int, Generator, RandomState or None
@@ -94,14 +104,25 @@ class SubspaceClustering(
     subspaces_ : list of objects with `basis`, of shape (n_features, dimension), and `dimension`
     residuals_ : array of shape (n_samples,)
         Each sample's distance from its cluster's subspace, as a share of its length.
+    outlier_scores_ : array of shape (n_samples,)
+        Higher where a sample fits no cluster.
+    stability_, cluster_stability_, verdict_ : float, array of shape (n_clusters_,), str
+        From 0 to 1, how far the fit and each cluster can be trusted; "high", "moderate" or "low".
+    view_ : str
+    choice_ : dict or None
+        If candidates competed: the winner in `words`, the `runner_up`, and the keys that `pin` it.
+    label_next_ : array
+        The rows that it would help most to label, best first.
     fitted_rows_ : array of shape (n_fitted,)
         The samples that the loop saw: all but copies, zeros and those that are not landmarks.
     history_ : array of shape (n_steps, n_fitted)
         Their labels after the start, if there is one, and after each outer round.
-    chosen_starts_ : list of str
+    chosen_starts_, start_words_ : list of str
         The starts that gave the first memberships, best first.
     cluster_count_scores_ : dict or None
         With n_clusters="auto", the evidence for each number of clusters.
+    cluster_count_rival_ : int or None
+        A count that nearly tied with the chosen one.
     """
 
     memberships_: np.ndarray

@@ -1,97 +1,120 @@
-"""Time whole fits, and plot time and memory against N. Each size runs in a process of its own.
+"""Time whole default fits, each against its yardstick in the same run.
 
-python tests/benchmarks/fits.py [plot.png]
+    python tests/benchmarks/fits.py [peers] [clusters] [sparse] [sizes] [huge] [first]
+
+`peers` needs USPS.mat, suite/tdt2.npz and suite/palm.npz in SUBCLUST_DATA. Peak memory is Linux's
+count of anonymous pages, so it leaves out a mapped file.
 """
 
-import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
+import psutil
+from scipy import sparse
+from sklearn.cluster import SpectralClustering
 
 import subclust
-from subclust._data.benchmarks.synthetic import Synthetic
-from subclust._runs.job import build_data
+from subclust._data.benchmarks.images import UspsDigits
+from subclust._data.benchmarks.synthetic import sample_union
 from subclust._runs.scoring import clustering_error
 
-SIZES = (1_000, 3_000, 10_000, 20_000, 30_000, 100_000, 300_000, 1_000_000)
-NOISE = 1.2  # enough to leave errors, so that sizes can be told apart
 
-
-def peak_gigabytes():
-    """Linux's high-water mark, which unlike getrusage does not inherit the parent's."""
-    (line,) = [row for row in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in row]
-    return int(line.split()[1]) * 1024 / 1e9
-
-
-def measure(algo, data, n_clusters, trials):
-    """Median seconds, peak memory and mean error, once the kernels are loaded."""
-    subclust.make("auto", n_clusters=2).fit(Synthetic(60).load().samples)
-    if data.endswith(".npy"):
-        draws = [subclust.Dataset(np.load(data, mmap_mode="r"), np.load(data + ".labels.npy"))]
-    else:
-        draws = [trial() for trial in build_data(data).trials(n_clusters, trials, 0)]
-    preset = data if data in ("bad", "eyb", "usps") and algo != "default" else None
-    model = subclust.make(algo.replace("default", "dtl_fssc"), preset=preset, random_state=0)
-    seconds, errors = [], []
-    for draw in draws:
-        began = time.perf_counter()
-        model.set_params(n_clusters=n_clusters).fit(draw.samples)
-        seconds.append(time.perf_counter() - began)
-        errors.append(clustering_error(draw.labels, model.labels_))
-    return np.median(seconds), peak_gigabytes(), np.mean(errors)
-
-
-def report(title, *arguments):
-    command = [sys.executable, __file__, "--measure", json.dumps(arguments)]
-    figures = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    print("| {} | {:.2f} | {:.2f} | {:.2f} |".format(title, *figures), flush=True)
-    return figures
-
-
-def time_command(folder, *arguments):
+def timed(model, samples, truth):
     began = time.perf_counter()
-    command = [sys.executable, "-m", "subclust", *arguments]
-    subprocess.run(command, cwd=folder, capture_output=True, check=True)
-    print(f"| `python -m subclust {' '.join(arguments)}` | {time.perf_counter() - began:.2f} | | |")
+    labels = model.fit_predict(samples)
+    return time.perf_counter() - began, clustering_error(truth, labels)
 
 
-def plot(rows, path):
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(8, 3), layout="constrained")
-    for axes, values, title in zip(figure.subplots(1, 2), rows, ("seconds", "GB"), strict=False):
-        axes.semilogx(SIZES[:4], values[:4], "o-", label="all samples")
-        axes.semilogx(SIZES[4:], values[4:], "s-", label="5,000 landmarks")
-        axes.set(xlabel="samples", ylabel=title, ylim=(0, None))
-    axes.legend()
-    figure.savefig(path, dpi=100)
+def ours(samples, truth):
+    return timed(subclust.make(n_clusters=len(set(truth)), random_state=0), samples, truth)
 
 
-def main(path="scaling.png"):
-    print("| fit | seconds | peak GB | error (%) |\n| --- | --- | --- | --- |")
-    for algo in ("dtl_fssc", "default", "auto"):
-        report(f"Alphadigits, K=5, {algo}", algo, "bad", 5, 15)
-        report(f"Yale B, K=10, {algo}", algo, "eyb", 10, 5)
-        report(f"USPS, {algo}", algo, "usps", 10, 1)
-    with tempfile.TemporaryDirectory() as folder:
-        rows = []
-        for size in SIZES:
-            data, file = Synthetic(size, noise=NOISE).trials(10, 1, 0)[0](), f"{folder}/x.npy"
-            np.save(file, data.samples)
-            np.save(file + ".labels.npy", data.labels)
-            rows.append(report(f"synthetic, N={size:,}", "dtl_fssc", file, 10, 1))
-        time_command(folder, "data.path=x.npy", "n_clusters=10")
-        time_command(folder, "--help")
-        time_command(folder)
-    plot(np.transpose(rows), path)
+def command(folder, *arguments, **environment):
+    """The seconds and the peak gigabytes of a whole command."""
+    began, peak = time.perf_counter(), 0
+    words = [sys.executable, "-m", "subclust", *arguments]
+    process = psutil.Popen(
+        words, cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL
+    )
+    while process.poll() is None:
+        memory = process.memory_info()
+        peak = max(peak, memory.rss - memory.shared)
+        time.sleep(0.05)
+    assert process.returncode == 0
+    return time.perf_counter() - began, peak / 1e9
+
+
+def peers(_):
+    usps, suite = UspsDigits().load(), Path(os.environ["SUBCLUST_DATA"], "suite")
+    sets = {"USPS": (usps.samples, usps.labels)}
+    sets |= {n: tuple(map(np.load(suite / f"{n}.npz").get, "Xy")) for n in ("tdt2", "palm")}
+    for name, (samples, truth) in sets.items():
+        peer = SpectralClustering(len(set(truth)), affinity="nearest_neighbors", random_state=0)
+        (theirs, their_error), (own, error) = timed(peer, samples, truth), ours(samples, truth)
+        print(f"{name}: {own:.1f} s, {own / theirs:.1f} times scikit-learn's {theirs:.1f} s")
+        print(f"  errors {error:.1f}% and {their_error:.1f}%")
+
+
+def clusters(_):
+    rng = np.random.default_rng(0)
+    few, many = (ours(*sample_union([6] * count, 100, 2, 0.05, rng)) for count in (100, 500))
+    print(f"500 clusters of six: {many[0]:.1f} s, {many[0] / few[0]:.1f} times 100; {many[1]:.1f}%")
+
+
+def wide_sparse(folder):
+    rng, topics = np.random.default_rng(0), np.arange(20_000) % 10
+    columns = rng.integers(0, 100_000, (20_000, 80))
+    columns[:, :30] = rng.integers(0, 500, (20_000, 30)) + 500 * topics[:, None]
+    places = np.repeat(np.arange(20_000), 80), columns.ravel()
+    sparse.save_npz(folder / "x.npz", sparse.csr_array((np.ones(columns.size), places)))
+    seconds, peak = command(folder, "data.path=x.npz", "n_clusters=10", "output=sparse")
+    model = subclust.load(folder / "sparse/model.npz")
+    size, error = (
+        (folder / "sparse/model.npz").stat().st_size,
+        clustering_error(topics, model.labels_),
+    )
+    print(
+        f"sparse command: {seconds:.0f} s, {peak:.2f} GB, model {size / 1e6:.0f} MB, {error:.1f}%"
+    )
+
+
+def sizes(_):
+    for size in (1_000, 10_000, 20_000, 100_000, 1_000_000):
+        seconds, error = ours(
+            *sample_union([size // 10] * 10, 50, 5, 1.0, np.random.default_rng(0))
+        )
+        print(f"{size:,} samples: {seconds:.1f} s, {error:.2f}%", flush=True)
+
+
+def huge(folder):
+    mapped = np.lib.format.open_memmap(folder / "x.npy", "w+", np.float32, (10_000_000, 50))
+    rng = np.random.default_rng(0)
+    clean = sample_union([50_000] * 10, 50, 5, 0, rng)[0]
+    for block in np.split(mapped, 20):
+        block[:] = clean + rng.standard_normal(clean.shape, np.float32) / np.sqrt(50)
+    mapped.flush()
+    seconds, peak = command(folder, "data.path=x.npy", "n_clusters=10", "output=huge")
+    size = (folder / "huge/model.npz").stat().st_size
+    print(f"10 million, whole command: {seconds:.0f} s, {peak:.2f} GB, model {size / 1e6:.2f} MB")
+
+
+def first(folder):
+    cold, warm = (command(folder, NUMBA_CACHE_DIR=str(folder / "cache"))[0] for _ in range(2))
+    print(
+        f"python -m subclust: {warm:.1f} s, and {cold - warm:.1f} s more with no compiled kernels"
+    )
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--measure"]:
-        print(json.dumps(measure(*json.loads(sys.argv[2]))))
-    else:
-        main(*sys.argv[1:])
+    warnings.simplefilter("ignore")
+    parts = {"sparse": wide_sparse} | {f.__name__: f for f in (peers, clusters, sizes, huge, first)}
+    ours(*sample_union([150] * 2, 20, 3, 0.1, np.random.default_rng(0)))  # loads the kernels
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Path(scratch))
