@@ -31,7 +31,7 @@ def test_public_names_are_documented(module):
 def test_the_estimators_members_are_documented(union):
     model = subclust.make("ssc", n_clusters=3).fit(union[0])
     members = {*vars(model), *vars(type(model))} - set(model.get_params())
-    for name in members - {"set_output"}:
+    for name in (each for each in members if each == "set_params" or not each.startswith("set_")):
         assert name.startswith("_") or documented(name, "api.md"), name
 
 

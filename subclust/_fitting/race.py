@@ -9,9 +9,11 @@ import numpy as np
 
 from .._assembly.recipe import PREPARATION, Recipe
 from .._assembly.selection import DEFAULT_WEIGHTS
+from ..numerics import thread_map
 from .frame import Frames
 from .loop import largest_rank, run_start
 from .progress import report, reported_map
+from .repair import repaired
 from .selection import Entry, Opening, across_views, summed_costs, with_guesses
 from .views import View, factor
 
@@ -24,6 +26,7 @@ _KEPT_VIEWS = 2
 _MANY_CLUSTERS = 20
 # A start that costs this much more than the best would have next to no vote.
 _OUTRUN = 1.5
+_SMALL_PART = 4
 _RAW_WORDS = "the samples as they are"
 
 
@@ -107,22 +110,37 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
         views = list(dict.fromkeys(each.view for each in entries))[:_KEPT_VIEWS]
     entries += run("trying starts", [(v, start) for v in views for start in starts[_HEAT_STARTS:]])
     ranked, costs = _ranked(weights, entries, known)
-    best, seats = ranked[0].view, recipe.selection.voters * (1 if known is None else 2)
-    finalists = [i for i, each in enumerate(ranked) if each.view == best][:seats]
-    voters, costs = [ranked[i] for i in finalists], costs[finalists]
+    seats = recipe.selection.voters * (1 if known is None else 2)
+    voters, totals = ranked, costs
     if subset is not None:
+        # A subsample that is a small part of all may misjudge the views, so two stay in.
+        stay = 2 if racing and len(field.rows) > _SMALL_PART * len(subset) else 1
+        close = list(compress(ranked, (costs < costs[0] + _OUTRUN) | (known is not None)))
+        finalists = _finalists(close, stay, seats)
         report("computing the chosen view")
-        entered[best] = field.enter(field.views[best], n_clusters)
+        for view in dict.fromkeys(view for view, _ in finalists):
+            entered[view] = field.enter(field.views[view], n_clusters)
         if racing:
-            close = (costs < costs.min() + _OUTRUN) | (known is not None)
-            final = run(
-                "running the best starts", [(best, e.start) for e in compress(voters, close)]
+            final = zip(
+                run("running the best starts", finalists), rng.spawn(len(finalists)), strict=True
             )
-            voters, costs = _ranked(weights, final, field.known)
+            voters, totals = _ranked(
+                weights, thread_map(lambda job: repaired(*job), final), field.known
+            )
+    best = voters[0].view
+    chosen = [i for i, each in enumerate(voters) if each.view == best][:seats]
+    voters, costs = [voters[i] for i in chosen], totals[chosen]
     opening = Opening.by_vote(voters, field.known, costs) if racing else None
     second = next((e for e in ranked if (e.view, e.start) != (best, voters[0].start)), None)
     choice = _choice(field.views, voters[0], second, racing) if second else None
     return Winner(*entered[best], opening, choice, [each.labels for each in ranked], subset)
+
+
+def _finalists(ranked: list[Entry], n_views: int, seats: int) -> list[tuple[int, Recipe]]:
+    """The best starts of each of the best views, which share the seats."""
+    views = list(dict.fromkeys(each.view for each in ranked))[:n_views]
+    places = -(-seats // len(views))
+    return [(v, e.start) for v in views for e in [e for e in ranked if e.view == v][:places]]
 
 
 def _starts(recipe: Recipe) -> list[Recipe]:

@@ -22,7 +22,10 @@ EXCEPTIONS = {
 
 @pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
 @parametrize_with_checks(
-    [subclust.make(n_clusters=2), subclust.SubspaceClustering(2)],
+    [
+        subclust.make(n_clusters=2, start=["neighbors", "flats", "cones"]),
+        subclust.SubspaceClustering(2),
+    ],
     expected_failed_checks=lambda _: EXCEPTIONS,
 )
 def test_scikit_learn_checks(estimator, check):
