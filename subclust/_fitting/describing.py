@@ -5,7 +5,6 @@ import numpy as np
 
 from ..numerics import thread_map
 from ..numerics._kmeans import fill_empty_clusters
-from ..numerics._linalg import sketch_directions
 from .density import fit_densities, held_out_likelihoods
 from .gaps import Filler
 from .known import keep_known
@@ -16,8 +15,6 @@ from .race import Field, Winner
 from .samples import fingerprints
 from .strays import neighbourhood_signs, score_strays
 from .subspaces import fit_subspace
-
-_NEIGHBOURHOOD_RANK = 50
 
 
 def build_predictor(
@@ -45,11 +42,8 @@ def build_predictor(
             is_sparse=not isinstance(samples, np.ndarray),
         )
 
-    points = winner.frames.samples
-    some = points[:: len(points) // 1000 + 1]
-    if min(some.shape) > 2 * _NEIGHBOURHOOD_RANK:
-        points = points @ sketch_directions(some, _NEIGHBOURHOOD_RANK, some.mean(axis=0)).T
-    neighbourhood = neighbourhood_signs(points, state.affinity, labels)
+    spaces = state.features, winner.frames.samples
+    neighbourhood = neighbourhood_signs(spaces, state.affinity, labels)
 
     def scored(members: np.ndarray) -> Predictor:
         predictor = fitted_to(members)

@@ -113,20 +113,20 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
     seats = recipe.selection.voters * (1 if known is None else 2)
     voters, totals = ranked, costs
     if subset is not None:
-        # A subsample that is a small part of all may misjudge the views, so two stay in.
-        stay = 2 if racing and len(field.rows) > _SMALL_PART * len(subset) else 1
+        # A small part of many samples may misjudge the views, so two stay in. Many samples also
+        # show their valleys surely enough to mend a clustering by them.
+        many = racing and len(field.rows) > _SMALL_PART * len(subset)
         close = list(compress(ranked, (costs < costs[0] + _OUTRUN) | (known is not None)))
-        finalists = _finalists(close, stay, seats)
+        finalists = _finalists(close, 2 if many else 1, seats)
         report("computing the chosen view")
         for view in dict.fromkeys(view for view, _ in finalists):
             entered[view] = field.enter(field.views[view], n_clusters)
         if racing:
-            final = zip(
-                run("running the best starts", finalists), rng.spawn(len(finalists)), strict=True
-            )
-            voters, totals = _ranked(
-                weights, thread_map(lambda job: repaired(*job), final), field.known
-            )
+            final = run("running the best starts", finalists)
+            if many:
+                jobs = zip(final, rng.spawn(len(final)), strict=True)
+                final = thread_map(lambda job: repaired(*job), jobs)
+            voters, totals = _ranked(weights, final, field.known)
     best = voters[0].view
     chosen = [i for i, each in enumerate(voters) if each.view == best][:seats]
     voters, costs = [voters[i] for i in chosen], totals[chosen]

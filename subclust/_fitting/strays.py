@@ -1,5 +1,6 @@
 """How badly each sample fits its cluster. No one sign shows every stray, so several are added."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -7,8 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ..numerics import nearest_neighbors
+from ..numerics._linalg import sketch_directions
 
 _NEIGHBORS = 20
+_MANY_SAMPLES = 3000
 _KNOTS = 101
 _EXACT_RESIDUAL = 1e-3
 
@@ -51,25 +54,38 @@ def _units(signs: np.ndarray) -> np.ndarray:
 def _sum(signs: np.ndarray, units: np.ndarray) -> np.ndarray:
     """The residual is measured in the input space and not in the view, so it counts least."""
     weights = np.ones(len(signs))
+    weights[-1] = max(1, (len(signs) - 3) / 2)  # cut links count once for each space
     weights[1] = 0.3
     return weights @ np.arcsinh((signs - units[:, :1]) / units[:, 1:]) / weights.sum()
 
 
-def neighbourhood_signs(points: np.ndarray, graph: Any, labels: np.ndarray) -> np.ndarray:
-    """Each sample's distance from its neighbours, that against theirs, and its cut links."""
-    n_samples, points = len(labels), (points / (np.abs(points).max() or 1)).astype(np.float32)
+def neighbourhood_signs(spaces: Sequence[np.ndarray], graph: Any, labels: np.ndarray) -> np.ndarray:
+    """In each space, a sample's remoteness and that against its neighbours'; then cut links."""
+    n_samples, signs = len(labels), []
     count = int(np.clip(n_samples // (2 * labels.max() + 2), 1, _NEIGHBORS))
-    nearest = nearest_neighbors(points, count).indices.reshape(n_samples, -1)
-    offsets = (points[column] - points for column in nearest.T)
-    distances = np.mean([np.sqrt(np.einsum("ij,ij->i", each, each)) for each in offsets], axis=0)
-    remoteness = np.log(distances + 1e-3 * distances.mean() + 1e-30)
+    for space in spaces[: 1 if n_samples > _MANY_SAMPLES else None]:
+        points = _affordable(space)
+        nearest = nearest_neighbors(points, count).indices.reshape(n_samples, -1)
+        offsets = (points[column] - points for column in nearest.T)
+        distances = np.mean([np.sqrt(np.einsum("ij,ij->i", each, each)) for each in offsets], 0)
+        remoteness = np.log(distances + 1e-3 * distances.mean() + 1e-30)
+        signs += [remoteness, remoteness - remoteness[nearest].mean(axis=1)]
     if graph is None:
         cut = np.mean(labels[nearest] != labels[:, None], axis=1)
     else:
         members = sparse.csr_array((np.ones(n_samples), (np.arange(n_samples), labels)))
         inside = (graph @ members)[np.arange(n_samples), labels]
         cut = 1 - inside / np.maximum(np.ravel(graph.sum(axis=1)), 1e-300)
-    return np.array([remoteness, remoteness - remoteness[nearest].mean(axis=1), cut])
+    return np.array([*signs, cut])
+
+
+def _affordable(points: np.ndarray) -> np.ndarray:
+    """In float32, and in fewer directions where the search would be slow."""
+    rank = 50 if len(points) > _MANY_SAMPLES else 200
+    some = points[:: len(points) // 1000 + 1]
+    if min(some.shape) > 2 * rank:
+        points = points @ sketch_directions(some, rank, some.mean(axis=0)).T
+    return (points / (np.abs(points).max() or 1)).astype(np.float32)
 
 
 def score_strays(
@@ -80,7 +96,7 @@ def score_strays(
     signs = np.vstack([plain, neighbourhood])
     units = _units(signs)
     # Where clusters are clean, few samples have a link cut: a small share of them means little.
-    units[-1, 1] = max(units[-1, 1], 0.25)
+    units[-1, 1] = max(units[-1, 1], 0.15)
     scores, levels = _sum(signs, units), np.linspace(0, 1, _KNOTS)
     quantiles = (np.quantile(each, levels) for each in (_sum(plain, units[:2]), scores))
     return scores, StrayScale(units[:2], next(quantiles), next(quantiles)).at_share(scores, share)
