@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from ._interfaces.maps import FeatureMap, LinearMap
     from ._interfaces.stages import Affinity, LabelModel, SelfRepresentation, TransformLearner
     from ._interfaces.state import State
-    from ._model.estimator import SubspaceClustering, load, make
+    from ._model.estimator import SubspaceClustering
+    from ._model.factory import load, make
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Affinity",
@@ -48,7 +49,7 @@ _MODULES = (
     *(f"_interfaces.{name}" for name in ("hooks", "component", "data", "stages", "extensions")),
     "_interfaces.formats",
     "_interfaces.maps",
-    "_model.estimator",
+    "_model.factory",
 )
 
 

@@ -11,7 +11,8 @@ from .._data.files.source import FileData
 from .._errors import SubclustError
 from .._interfaces.component import parameters_of
 from .._interfaces.data import Dataset, DataSource
-from .._model.estimator import SubspaceClustering, load
+from .._model.estimator import SubspaceClustering
+from .._model.factory import load
 from .._parallel import on_cluster
 from .._runs import files, outputs
 from .._runs.console import say

@@ -74,7 +74,7 @@ def neighbourhood_signs(spaces: Sequence[np.ndarray], graph: Any, labels: np.nda
         cut = np.mean(labels[nearest] != labels[:, None], axis=1)
     else:
         members = sparse.csr_array((np.ones(n_samples), (np.arange(n_samples), labels)))
-        inside = (graph @ members)[np.arange(n_samples), labels]
+        inside = np.ravel((graph @ members)[np.arange(n_samples), labels])
         cut = 1 - inside / np.maximum(np.ravel(graph.sum(axis=1)), 1e-300)
     return np.array([*signs, cut])
 

@@ -1,7 +1,6 @@
 """The scikit-learn estimator."""
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import deepcopy
 from functools import partial
 from numbers import Integral
 from os import PathLike
@@ -19,7 +18,7 @@ from sklearn.base import (
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._assembly.recipe import KEYS, Recipe
-from .._assembly.settings import build_recipe, build_stage, merge, resolve, to_settings
+from .._assembly.settings import build_recipe, build_stage, to_settings
 from .._errors import SubclustError, unknown_name, warn
 from .._fitting.blocks import map_blocks
 from .._fitting.count import rival_count
@@ -38,8 +37,8 @@ from . import arguments, storage
 from .input import as_matrix, count_gaps
 
 # scikit-learn keeps each parameter in an attribute of its name, and `transform` is a method.
-_PARAMETER_OF = {key: key for key in KEYS} | {"transform": "transform_learner"}
-_KEY_OF = {parameter: key for key, parameter in _PARAMETER_OF.items()}
+PARAMETER_OF = {key: key for key in KEYS} | {"transform": "transform_learner"}
+KEY_OF = {parameter: key for key, parameter in PARAMETER_OF.items()}
 # The fields of a `Fit` that are attributes as they are.
 _FITTED = [f.name for f in attrs.fields(Fit) if f.name != "predictor"]
 
@@ -302,7 +301,7 @@ class SubspaceClustering(
         # Spelt out, so that later changes to a default or a recipe do not change this model.
         recipe = self._recipe()
         settings = to_settings(recipe) | {stage.group: stage for stage in recipe.stages}
-        parameters |= {_PARAMETER_OF[key]: value for key, value in settings.items()}
+        parameters |= {PARAMETER_OF[key]: value for key, value in settings.items()}
         names = getattr(self, "feature_names_in_", None)
         content = {
             "parameters": parameters,
@@ -340,15 +339,15 @@ class SubspaceClustering(
         nested: dict[str, dict[str, Any]] = {}
         for key, value in params.items():
             name, _, inner = key.partition("__")
-            name = _PARAMETER_OF.get(name, name)
-            if name not in known or (inner and _KEY_OF.get(name) not in (*INTERFACES, "selection")):
+            name = PARAMETER_OF.get(name, name)
+            if name not in known or (inner and KEY_OF.get(name) not in (*INTERFACES, "selection")):
                 raise unknown_name("parameter", key, self.get_params())
             if inner:
                 nested.setdefault(name, {})[inner] = value
             else:
                 known[name] = value
         for name, changes in nested.items():
-            known[name] = _changed(_KEY_OF[name], known[name], changes)
+            known[name] = _changed(KEY_OF[name], known[name], changes)
         for name, value in known.items():
             setattr(self, name, value)
         return self
@@ -361,7 +360,7 @@ class SubspaceClustering(
         return tags
 
     def _recipe(self) -> Recipe:
-        return build_recipe({key: getattr(self, name) for key, name in _PARAMETER_OF.items()})
+        return build_recipe({key: getattr(self, name) for key, name in PARAMETER_OF.items()})
 
     def _adopt(self, result: Fit) -> "SubspaceClustering":
         self._fit = result
@@ -423,56 +422,3 @@ def _changed(key: str, current: Any, changes: dict[str, Any]) -> Any:
     if stage is None:
         return build_stage(key, changes)
     return build(type(stage), parameters_of(stage) | changes)
-
-
-def make(
-    algo: str | Mapping[str, Any] = "dtl_fssc", *, preset: str | None = None, **params: Any
-) -> SubspaceClustering:
-    """An estimator for a named recipe.
-
-    Parameters
-    ----------
-    algo : str or mapping
-        The recipe's name, as in `algo=` on the command line, or its keys.
-    preset : str, optional
-        Use the settings tuned for this benchmark set, as `data=` does on the command line.
-    **params
-        Any parameter of `SubspaceClustering`, with `transform` for `transform_learner`, and stage
-        parameters as `labels__barrier=0.1`.
-    """
-    changes = {_KEY_OF[name]: params.pop(name) for name in list(params) if name in _KEY_OF}
-    if "transform" in params:
-        changes["transform"] = params.pop("transform")
-    return _from_settings(merge(resolve(algo, preset), changes), preset).set_params(**params)
-
-
-def _from_settings(settings: Mapping[str, Any], preset: str | None) -> SubspaceClustering:
-    recipe = build_recipe(settings, preset)
-    values = to_settings(recipe) | {group: getattr(recipe, group) for group in INTERFACES}
-    values["view"] = deepcopy(settings.get("view", "none"))
-    values["start"] = _with_preset(settings.get("start"), preset)
-    return SubspaceClustering(**{_PARAMETER_OF[key]: value for key, value in values.items()})
-
-
-def _with_preset(start: Any, preset: str | None) -> Any:
-    """Starts as settings of their own, since the estimator knows no preset."""
-    if isinstance(start, list | tuple):
-        return [_with_preset(each, preset) for each in start]
-    if start is None or start == "none":
-        return None
-    settings = deepcopy(resolve(start, preset, 1))
-    if "start" in settings:
-        settings["start"] = _with_preset(settings["start"], preset)
-    return settings
-
-
-def load(path: str | PathLike[str]) -> SubspaceClustering:
-    """Read a model that `SubspaceClustering.save` wrote. Only registered stages are built."""
-    content = storage.read(Path(path).expanduser())
-    # Format 1 has no `counter`: it knew only this one.
-    model = SubspaceClustering(counter="eigengap").set_params(**content["parameters"])
-    model.n_features_in_ = content["n_features"]
-    if content["feature_names"] is not None:
-        model.feature_names_in_ = np.array(content["feature_names"], dtype=object)
-    model.cluster_names_ = content.get("cluster_names")
-    return model._adopt(content["fit"])

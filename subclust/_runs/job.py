@@ -11,7 +11,8 @@ from .._assembly.settings import merge, resolve
 from .._interfaces.component import build, parameter, parameters_of
 from .._interfaces.data import Dataset, DataSource
 from .._interfaces.stages import INTERFACES
-from .._model.estimator import SubspaceClustering, make
+from .._model.estimator import SubspaceClustering
+from .._model.factory import make
 from .swaps import changed_starts, unreached
 
 

@@ -105,12 +105,12 @@ def test_the_papers_presets_stay_on_raw_coordinates(preset):
 
 def test_a_long_cluster_that_was_cut_in_two_is_mended(state_of):
     rng = np.random.default_rng(0)
-    strip = np.argwhere(np.ones((120, 5))) / 3 + rng.normal(0, 0.01, (600, 2))
-    blobs = [rng.normal([x, 30], 1, (300, 2)) for x in (0, 4, 40)]
+    strip = np.argwhere(np.ones((60, 10))) / 3 + rng.normal(0, 0.01, (600, 2))
+    blobs = [rng.normal([x, 30], 1, (300, 2)) for x in (0, 4.5, 40)]
     samples, truth = stacked(strip, *blobs)
     graph = nearest_neighbors(samples, 40)
     state = state_of(samples, 4, affinity=graph + graph.T)
-    faulty = np.where(truth == 2, 1, np.where(samples[:, 0] > 20, 2, 0) * (truth == 0) + truth)
+    faulty = np.where(truth == 2, 1, np.where(samples[:, 0] > 10, 2, 0) * (truth == 0) + truth)
     entry = Entry(None, state.on_same_graph(memberships=np.eye(4)[faulty]), None)
     assert clustering_error(truth, entry.labels) > 30
     assert clustering_error(truth, repaired(entry, rng).labels) < 2
