@@ -119,8 +119,8 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
         close = list(compress(ranked, (costs < costs[0] + _OUTRUN) | (known is not None)))
         finalists = _finalists(close, 2 if many else 1, seats)
         report("computing the chosen view")
-        for view in dict.fromkeys(view for view, _ in finalists):
-            entered[view] = field.enter(field.views[view], n_clusters)
+        for number in dict.fromkeys(number for number, _ in finalists):
+            entered[number] = field.enter(field.views[number], n_clusters)
         if racing:
             final = run("running the best starts", finalists)
             if many:
