@@ -112,9 +112,11 @@ def _exact_count(sweeps: Sequence[Sweep], counts: range, rng: np.random.Generato
             gaps.append((ratios[count], count, sweep))
     clear = [(count, ratio, sweep) for ratio, count, sweep in gaps if ratio > _CLEAR_GAP]
     # A graph of the wrong geometry may see some of the parts as one, so the finest goes first.
-    for count, _, sweep in sorted(clear, key=lambda gap: gap[:2], reverse=True)[:_CHECKED_GAPS]:
+    for count, ratio, sweep in sorted(clear, key=lambda gap: gap[:2], reverse=True)[:_CHECKED_GAPS]:
         evidence = valleys(sweep.graph, sweep.cut(count, rng), sweep.vectors)[1]
-        if np.median(evidence) >= 1 and _is_final(sweep, count, rng):
+        # An exact plane is a circle of directions, along which chance alone digs valleys.
+        is_exact = sweep.probe == "wide" and ratio > 2 * _CLEAR_GAP
+        if np.median(evidence) >= 1 and (is_exact or _is_final(sweep, count, rng)):
             return count
     return None
 

@@ -12,6 +12,7 @@ from ..numerics._linalg import sketch_directions
 
 _NEIGHBORS = 20
 _MANY_SAMPLES = 3000
+_GROSS = 2.5  # six times the spread
 _KNOTS = 101
 _EXACT_RESIDUAL = 1e-3
 
@@ -56,7 +57,9 @@ def _sum(signs: np.ndarray, units: np.ndarray) -> np.ndarray:
     weights = np.ones(len(signs))
     weights[-1] = max(1, (len(signs) - 3) / 2)  # cut links count once for each space
     weights[1] = 0.3
-    return weights @ np.arcsinh((signs - units[:, :1]) / units[:, 1:]) / weights.sum()
+    strengths = np.arcsinh((signs - units[:, :1]) / units[:, 1:])
+    # One overwhelming sign is enough, however ordinary the others.
+    return weights @ strengths / weights.sum() + np.maximum(strengths.max(axis=0) - _GROSS, 0) / 2
 
 
 def neighbourhood_signs(spaces: Sequence[np.ndarray], graph: Any, labels: np.ndarray) -> np.ndarray:

@@ -126,5 +126,5 @@ def test_noise_gets_a_warning(shape, distribution):
 
 @pytest.mark.filterwarnings("error")
 def test_structured_data_gets_none(union):
-    for samples in (union[0], load_digits().data[:60]):
+    for samples in (union[0], load_digits(n_class=3).data[:90]):
         assert fit(samples, algo="ssc").n_clusters_ == 3

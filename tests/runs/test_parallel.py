@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -51,6 +52,7 @@ def test_ctrl_c_drops_queued_pieces_and_does_not_wait_for_running_ones():
     def piece(number):
         begun.append(number)
         if number == 1:
+            time.sleep(0.5)  # Python misses a signal that comes just as it begins to wait
             os.kill(os.getpid(), signal.SIGINT)
         try:
             assert release.wait(30)
