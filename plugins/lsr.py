@@ -46,14 +46,13 @@ class Ridge(SelfRepresentation):
         return 0 if self.keep else 4
 
     def represent(self, state: State) -> Any:
-        features, n_clusters = state.features, state.n_clusters
-        left, values, _ = thin_svd(features)
+        left, values, _ = thin_svd(state.features)
         energies = values**2
-        gamma = self.gamma or _gamma_for(energies, self.dimension * n_clusters)
+        gamma = self.gamma or _gamma_for(energies, self.dimension * state.n_clusters)
         # With the hat matrix P = HHᵀ, leaving sample i out gives z_ij = P_ij / (1 − P_ii).
         half = left * np.sqrt(energies / (energies + gamma))
         scaled = half / np.maximum(1 - np.sum(half**2, axis=1), 1e-9)[:, None]
-        positive = self.signs == "positive" or (self.signs == "auto" and _in_cone(features))
+        positive = self.signs == "positive" or (self.signs == "auto" and _in_cone(state.features))
         if self.keep is None:
             codes = scaled @ half.T
             np.fill_diagonal(codes, 0)

@@ -7,11 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from subclust import SelfRepresentation, State, parameter
-from subclust.numerics import (
-    largest_correlations,
-    require_nonzero,
-    sparse_codes,
-)
+from subclust.numerics import largest_correlations, require_nonzero, sparse_codes
 
 
 @attrs.frozen

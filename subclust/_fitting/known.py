@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
 
 from .._interfaces.state import State
+from ..numerics._partitions import best_matching
 
 # How likely a random walk from a known sample is to go on: a short reach, and a long one.
 _REACHES = (0.9, 0.99)
@@ -38,7 +38,7 @@ def named(memberships: np.ndarray, known: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(known >= 0)
     votes = np.zeros((memberships.shape[1],) * 2)
     np.add.at(votes, known[rows], memberships[rows])
-    return memberships[:, linear_sum_assignment(votes, maximize=True)[1]]
+    return memberships[:, best_matching(votes)[1]]
 
 
 def hold(memberships: np.ndarray, known: np.ndarray) -> np.ndarray:

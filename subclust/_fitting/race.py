@@ -1,7 +1,7 @@
 """One choice of view and start, without labels: heats and a field on a subsample, then a final."""
 
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Mapping, Sequence
+from itertools import compress, product
 from typing import Any
 
 import attrs
@@ -84,56 +84,91 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
         # One cluster needs no start, but a loop needs its graph.
         entries = [run_start(recipe, s, frames, 1, rng) for s in _starts(recipe)[:racing]]
         return Winner(view, frames, Opening.by_vote(entries, None) if entries else None)
-    weights = recipe.selection.weights if racing else DEFAULT_WEIGHTS["race"]
-    thorough = recipe.selection.thorough
-    size = max(_SUBSAMPLE, _SAMPLES_PER_CLUSTER * n_clusters) * (2 if thorough else 1)
-    subset = field.subsample(size, rng)
-    entered = reported_map(
-        "computing views", lambda view: field.enter(view, n_clusters, subset), field.views
-    )
-
-    def run(phase: str, pairs: Sequence[tuple[int, Recipe]]) -> list[Entry]:
-        def one(job: tuple[tuple[int, Recipe], np.random.Generator]) -> Entry:
-            (view, start), seed = job
-            entry = run_start(recipe, start, entered[view][1], n_clusters, seed)
-            return attrs.evolve(entry, view=view)
-
-        return reported_map(phase, one, list(zip(pairs, rng.spawn(len(pairs)), strict=True)))
-
-    starts, views = _starts(recipe), list(range(len(entered)))
-    if not thorough:
-        starts = starts[: max(_HEAT_STARTS + 1, len(starts) * _MANY_CLUSTERS // n_clusters)]
-    entries = run("trying views", [(v, start) for v in views for start in starts[:_HEAT_STARTS]])
-    known = entered[0][1].known
-    if len(views) > _KEPT_VIEWS and starts[_HEAT_STARTS:] and not thorough:
-        entries = _ranked(across_views(weights), entries, known)[0]
-        views = list(dict.fromkeys(each.view for each in entries))[:_KEPT_VIEWS]
-    entries += run("trying starts", [(v, start) for v in views for start in starts[_HEAT_STARTS:]])
-    ranked, costs = _ranked(weights, entries, known)
-    seats = recipe.selection.voters * (1 if known is None else 2)
-    voters, totals = ranked, costs
-    if subset is not None:
-        # A small part of many samples may misjudge the views, so two stay in. Many samples also
-        # show their valleys surely enough to mend a clustering by them.
-        many = racing and len(field.rows) > _SMALL_PART * len(subset)
-        close = list(compress(ranked, (costs < costs[0] + _OUTRUN) | (known is not None)))
-        finalists = _finalists(close, 2 if many else 1, seats)
-        report("computing the chosen view")
-        for number in dict.fromkeys(number for number, _ in finalists):
-            entered[number] = field.enter(field.views[number], n_clusters)
-        if racing:
-            final = run("running the best starts", finalists)
-            if many:
-                jobs = zip(final, rng.spawn(len(final)), strict=True)
-                final = thread_map(lambda job: repaired(*job), jobs)
-            voters, totals = _ranked(weights, final, field.known)
+    size = max(_SUBSAMPLE, _SAMPLES_PER_CLUSTER * n_clusters)
+    subset = field.subsample(2 * size if recipe.selection.thorough else size, rng)
+    race = _Race(field, n_clusters, rng, racing)
+    ranked, costs = race.heats(subset)
+    voters, costs = (ranked, costs) if subset is None else race.final(ranked, costs, len(subset))
     best = voters[0].view
-    chosen = [i for i, each in enumerate(voters) if each.view == best][:seats]
-    voters, costs = [voters[i] for i in chosen], totals[chosen]
-    opening = Opening.by_vote(voters, field.known, costs) if racing else None
+    chosen = [i for i, each in enumerate(voters) if each.view == best][: race.seats]
+    voters = [voters[i] for i in chosen]
+    opening = Opening.by_vote(voters, field.known, costs[chosen]) if racing else None
     second = next((e for e in ranked if (e.view, e.start) != (best, voters[0].start)), None)
     choice = _choice(field.views, voters[0], second, racing) if second else None
-    return Winner(*entered[best], opening, choice, [each.labels for each in ranked], subset)
+    return Winner(*race.entered[best], opening, choice, [each.labels for each in ranked], subset)
+
+
+@attrs.frozen(eq=False)
+class _Race:
+    """`entered` holds each view by its number, with the samples that compete in it at present.
+
+    Where only views compete, and not `starts_race`, each start merely speaks for its view.
+    """
+
+    field: Field
+    n_clusters: int
+    rng: np.random.Generator
+    starts_race: bool
+    entered: dict[int, tuple[View, Frames]] = attrs.Factory(dict)
+
+    @property
+    def weights(self) -> Mapping[str, float]:
+        return self.field.recipe.selection.weights if self.starts_race else DEFAULT_WEIGHTS["race"]
+
+    @property
+    def seats(self) -> int:
+        return self.field.recipe.selection.voters * (1 if self.field.known is None else 2)
+
+    def heats(self, subset: np.ndarray | None) -> tuple[list[Entry], np.ndarray]:
+        """The candidates on the `subset`, best first, and their costs."""
+        recipe, views = self.field.recipe, list(range(len(self.field.views)))
+        self._enter("computing views", views, subset)
+        starts, known = _starts(recipe), self.entered[0][1].known
+        if not recipe.selection.thorough:
+            starts = starts[
+                : max(_HEAT_STARTS + 1, len(starts) * _MANY_CLUSTERS // self.n_clusters)
+            ]
+        first, others = starts[:_HEAT_STARTS], starts[_HEAT_STARTS:]
+        entries = self._run("trying views", list(product(views, first)))
+        if len(views) > _KEPT_VIEWS and others and not recipe.selection.thorough:
+            entries = _ranked(across_views(self.weights), entries, known)[0]
+            views = list(dict.fromkeys(each.view for each in entries))[:_KEPT_VIEWS]
+        entries += self._run("trying starts", list(product(views, others)))
+        return _ranked(self.weights, entries, known)
+
+    def final(
+        self, ranked: list[Entry], costs: np.ndarray, n_tried: int
+    ) -> tuple[list[Entry], np.ndarray]:
+        """The best of the heats, which saw `n_tried` samples, run and ranked on all."""
+        known = self.field.known
+        # A small part of many samples may misjudge the views, so two stay in. Many samples also
+        # show their valleys surely enough to mend a clustering by them.
+        many = self.starts_race and len(self.field.rows) > _SMALL_PART * n_tried
+        close = list(compress(ranked, (costs < costs[0] + _OUTRUN) | (known is not None)))
+        finalists = _finalists(close, 2 if many else 1, self.seats)
+        self._enter("computing the chosen view", list(dict(finalists)), None)
+        if not self.starts_race:
+            return ranked, costs
+        entries = self._run("running the best starts", finalists)
+        if many:
+            jobs = zip(entries, self.rng.spawn(len(entries)), strict=True)
+            entries = thread_map(lambda job: repaired(*job), jobs)
+        return _ranked(self.weights, entries, known)
+
+    def _enter(self, phase: str, numbers: list[int], subset: np.ndarray | None) -> None:
+        def enter(number: int) -> tuple[View, Frames]:
+            return self.field.enter(self.field.views[number], self.n_clusters, subset)
+
+        self.entered.update(zip(numbers, reported_map(phase, enter, numbers), strict=True))
+
+    def _run(self, phase: str, pairs: Sequence[tuple[int, Recipe]]) -> list[Entry]:
+        def one(job: tuple[tuple[int, Recipe], np.random.Generator]) -> Entry:
+            (view, start), seed = job
+            frames = self.entered[view][1]
+            entry = run_start(self.field.recipe, start, frames, self.n_clusters, seed)
+            return attrs.evolve(entry, view=view)
+
+        return reported_map(phase, one, list(zip(pairs, self.rng.spawn(len(pairs)), strict=True)))
 
 
 def _finalists(ranked: list[Entry], n_views: int, seats: int) -> list[tuple[int, Recipe]]:

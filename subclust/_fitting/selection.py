@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
 
 from .._assembly.recipe import Recipe
 from .._assembly.registry import registry
@@ -14,6 +13,7 @@ from .._errors import SubclustError
 from .._interfaces.extensions import Survey
 from .._interfaces.state import State
 from ..numerics import thread_map, unit_mean_degree
+from ..numerics._partitions import best_matching
 from .known import Guess, guesses, guided
 
 _VOTE_DECAY = 0.9
@@ -96,14 +96,10 @@ def vote(
     """
     weights = _VOTE_DECAY ** np.arange(len(memberships)) if merits is None else merits.copy()
     first = sparse.csr_array(memberships[0])
-    matched = np.array([each[:, _matching(first.T @ each)] for each in memberships])
+    matched = np.array([each[:, best_matching(first.T @ each)[1]] for each in memberships])
     majority = np.average(matched, axis=0, weights=weights).argmax(axis=1)
     weights /= np.mean(matched.argmax(axis=2) != majority, axis=1) + _DISSENT_FLOOR
     return np.average(matched, axis=0, weights=weights), weights / weights.sum()
-
-
-def _matching(overlap: np.ndarray) -> np.ndarray:
-    return linear_sum_assignment(overlap, maximize=True)[1]
 
 
 @attrs.frozen(eq=False)

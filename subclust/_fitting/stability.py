@@ -53,10 +53,16 @@ def assess(
         evidence = evidence + 1
     if winner.opening and len(winner.rivals) > 2:
         judged = labels if winner.judged is None else labels[winner.judged]
-        agreement = _agreement(judged, winner.rivals, n_clusters)
+        # Most rivals assume a geometry that the data does not have, so only a third of them count.
+        # The closest of all is the winner itself.
+        closest = _likeness(judged, winner.rivals, n_clusters)[1:][
+            : max(2, len(winner.rivals) // 3)
+        ]
     else:
         resampled = [_resampled(witness, rng) for _ in range(_RESAMPLINGS)]
-        agreement = _agreement(labels[rows], resampled, n_clusters, share=1)
+        closest = _likeness(labels[rows], resampled, n_clusters)
+    chance = 1 / (2 * n_clusters - 1)
+    agreement = np.clip((closest.mean(axis=0) - chance) / (1 - chance), 0, 1)
     has_groups = np.clip(5 * (evidence.max() - 0.85), 0, 1)
     each = has_groups * np.maximum(depths**2, (agreement + depths) / 2)
     return float(np.average(each, weights=np.bincount(labels))), each
@@ -145,22 +151,14 @@ def _resampled(state: State, rng: np.random.Generator) -> np.ndarray:
     return embedding_labels(vectors, state.n_clusters, rng, 2)
 
 
-def _agreement(
-    labels: np.ndarray, rivals: Sequence[np.ndarray], n_clusters: int, share: float = 1 / 3
-) -> np.ndarray:
-    """Each cluster's Jaccard index with its likes, above chance, in the closest rivals.
-
-    Most rivals assume a geometry that the data does not have, so only a `share` of them count.
-    """
+def _likeness(labels: np.ndarray, rivals: Sequence[np.ndarray], n_clusters: int) -> np.ndarray:
+    """Each cluster's Jaccard index with its like in each rival, the closest rival first."""
     indices = np.zeros((len(rivals), n_clusters))
     for row, rival in zip(indices, rivals, strict=True):
         shared = overlaps(labels, rival)
         union = shared.sum(axis=1)[:, None] + shared.sum(axis=0) - shared
         row[: len(shared)] = np.max(shared / np.maximum(union, 1), axis=1)
-    closest = np.argsort(-indices.mean(axis=1), kind="stable")
-    closest = closest[share < 1 :][: max(2, int(share * len(rivals)))]  # the first is the winner
-    chance = 1 / (2 * n_clusters - 1)
-    return np.clip((indices[closest].mean(axis=0) - chance) / (1 - chance), 0, 1)
+    return indices[np.argsort(-indices.mean(axis=1), kind="stable")]
 
 
 def verdict(stability: float | None) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..numerics import unit_rows
+from ..numerics._linalg import as_dense
 
 _MAX_DIMENSION = 100
 _SPECTRUM_SIZE = 500  # the side of the largest Gram matrix that is decomposed
@@ -144,8 +145,7 @@ def _leading_directions(directions: Any, lengths: np.ndarray) -> tuple[np.ndarra
 
 
 def _gram(matrix: Any) -> np.ndarray:
-    gram = matrix.T @ matrix
-    return gram.toarray() if sparse.issparse(gram) else gram
+    return as_dense(matrix.T @ matrix)
 
 
 def _singular_values(energies: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from .._interfaces.contracts import broken, call_stage, read_only
 from .._interfaces.maps import FeatureMap
 from .._interfaces.state import State
 from ..numerics import thin_svd
-from ..numerics._linalg import sketch_directions
+from ..numerics._linalg import as_dense, sketch_directions
 from .size import require_dense_room
 
 # Wide data keeps at most this many directions, or four a cluster if that is more.
@@ -39,23 +39,19 @@ class View:
     def unprojected(self, samples: Any) -> Any:
         if self.feature_map is None:
             return samples
-        return self.feature_map(samples if self.takes_sparse else _dense(samples))
+        return self.feature_map(samples if self.takes_sparse else as_dense(samples))
 
     def project(self, features: Any) -> np.ndarray:
         if self.basis is None:
-            return np.asarray(_dense(features), dtype=np.float64)
+            return np.asarray(as_dense(features), dtype=np.float64)
         used = features if self.columns is None else features[:, self.columns]
         if sparse.issparse(used) and used.nnz:
             peak = abs(used.data).max()
             return ((used / peak).astype(np.float32) @ self.basis.T).astype(np.float64) * peak
-        return np.asarray(_dense(used) @ self.basis.T, dtype=np.float64)
+        return np.asarray(as_dense(used) @ self.basis.T, dtype=np.float64)
 
     def __call__(self, samples: Any) -> np.ndarray:
         return self.project(self.unprojected(samples))
-
-
-def _dense(matrix: Any) -> np.ndarray:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def learn_views(
@@ -68,7 +64,7 @@ def learn_views(
     """The recipe's candidates. `auto` takes the samples as they are, and each view that suits."""
 
     def state_for(stage: Any) -> State:
-        given = samples if stage.takes_sparse else _dense(require_dense_room(samples))
+        given = samples if stage.takes_sparse else as_dense(require_dense_room(samples))
         given = given if sparse.issparse(given) else read_only(given)
         pieces = {"rng": rng, "rows": read_only(rows), "image_size": image_size}
         return State(samples=given, features=given, n_clusters=1, **pieces)  # type: ignore[arg-type]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import SubclustError
+from ..numerics._linalg import as_dense
 from .maps import FeatureMap
 from .stages import METHODS, Stage
 from .state import State
@@ -63,8 +64,7 @@ def _features(stage: Stage, output: Any, state: State) -> np.ndarray:
 
 
 def _memberships(stage: Stage, output: Any, state: State) -> np.ndarray:
-    dense = output.toarray() if sparse.issparse(output) else output
-    memberships = _matrix(stage, dense, (len(state.samples), state.n_clusters))
+    memberships = _matrix(stage, as_dense(output), (len(state.samples), state.n_clusters))
     if memberships.min() < 0 or not np.allclose(memberships.sum(axis=1), 1, atol=1e-5):
         raise broken(stage, "rows that are not on the simplex (non-negative, with sum 1)")
     return memberships

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.optimize import linear_sum_assignment
 
 from .._assembly.registry import registry
 from .._interfaces.data import Dataset
+from ..numerics._partitions import best_matching, overlaps
 from ..numerics._threads import row_blocks
 
 Run = dict[str, Any]
@@ -22,10 +22,8 @@ def clustering_error(truth: np.ndarray, labels: np.ndarray) -> float:
     classes, clusters = _numbered(truth), np.asarray(labels)
     if clusters.dtype.kind != "i" or clusters.max() >= len(clusters):
         clusters = _numbered(clusters)
-    width = int(clusters.max()) + 2
-    pairs = np.bincount(classes * width + clusters + 1, minlength=(classes.max() + 1) * width)
-    overlap = pairs.reshape(-1, width)[:, 1:]
-    matched = overlap[linear_sum_assignment(overlap, maximize=True)].sum()
+    overlap = overlaps(classes, clusters + 1)[:, 1:]
+    matched = overlap[best_matching(overlap)].sum()
     return float(100 * (len(clusters) - matched) / len(clusters))
 
 

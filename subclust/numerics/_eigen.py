@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ._compile import kernel
+from ._linalg import as_dense
 
 _DENSE_LIMIT = 200
 _MAX_FILTERS = 40
@@ -28,7 +29,7 @@ def top_eigenpairs(
     size = matrix.shape[0]
     width = min(size, -(-(count + max(5, count // 5)) // 16) * 16)
     if size <= max(_DENSE_LIMIT, 3 * width):
-        return _by_lapack(matrix.toarray() if sparse.issparse(matrix) else matrix, count)
+        return _by_lapack(as_dense(matrix), count)
     single = matrix.astype(np.float32)
     if sparse.issparse(single):
         single.data[single.data < 1e-3 * tolerance] = 0

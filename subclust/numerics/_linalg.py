@@ -12,6 +12,11 @@ _EXACT_LIMIT = 700
 _POWER_STEPS = 3
 
 
+def as_dense(matrix: Any) -> Any:
+    """A sparse matrix as an array, and anything else as it is."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
 def unit_rows(matrix: np.ndarray) -> np.ndarray:
     """Rows scaled to length 1, at any magnitude. Zero rows stay zero."""
     squares = np.einsum("ij,ij->i", matrix, matrix)

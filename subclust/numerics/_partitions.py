@@ -10,7 +10,12 @@ def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)
 
 
+def best_matching(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and columns, each used at most once, whose entries have the largest sum."""
+    return linear_sum_assignment(table, maximize=True)
+
+
 def overlap_error(first: np.ndarray, second: np.ndarray) -> float:
     """The share of samples that two labellings place differently, under the best renaming."""
     table = overlaps(first, second)
-    return float(1 - table[linear_sum_assignment(table, maximize=True)].sum() / len(first))
+    return float(1 - table[best_matching(table)].sum() / len(first))

@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 from hypothesis import HealthCheck, Phase, given, settings
-from scipy import sparse
 
 from .._errors import SubclustError
 from .._interfaces.component import build, parameters_of
 from .._interfaces.contracts import apply_stage, describe
 from .._interfaces.stages import Affinity, LabelModel, SelfRepresentation, Stage, TransformLearner
 from .._interfaces.state import State
+from ..numerics._linalg import as_dense
 from ._strategies import states
 
 _PIECES = ("samples", "features", "representation", "affinity", "memberships")
@@ -33,7 +33,7 @@ def check_affinity(stage: Affinity, examples: int = 10) -> None:
     """W is N×N, finite, symmetric and non-negative, and links some samples."""
 
     def extra(_: State, after: State) -> None:
-        graph = _dense(after.affinity)
+        graph = as_dense(after.affinity)
         _require(np.triu(graph, 1).any(), stage, "returned a graph with no links")
 
     _check(stage, Affinity, extra, examples)
@@ -127,15 +127,11 @@ def _apply_twice(stage: Stage, state: State) -> State:
                 f"{error} (does it read a piece that is not in `needs`?)"
             ) from error
         for piece in _PIECES:
-            same = np.array_equal(_dense(getattr(copy, piece)), _dense(getattr(state, piece)))
+            same = np.array_equal(as_dense(getattr(copy, piece)), as_dense(getattr(state, piece)))
             _require(same, stage, f"changed state.{piece}")
-    first, second = (_dense(getattr(r, _OUTPUT.get(stage.group, stage.group))) for r in results)
+    first, second = (as_dense(getattr(r, _OUTPUT.get(stage.group, stage.group))) for r in results)
     _require(np.allclose(first, second), stage, "gave two results for one seed: use state.rng")
     return results[0]
-
-
-def _dense(matrix: Any) -> Any:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def _require(condition: Any, stage: Stage, complaint: str) -> None:
