@@ -114,11 +114,21 @@ def _exact_count(sweeps: Sequence[Sweep], counts: range, rng: np.random.Generato
     # A graph of the wrong geometry may see some of the parts as one, so the finest goes first.
     for count, ratio, sweep in sorted(clear, key=lambda gap: gap[:2], reverse=True)[:_CHECKED_GAPS]:
         evidence = valleys(sweep.graph, sweep.cut(count, rng), sweep.vectors)[1]
-        # An exact plane is a circle of directions, along which chance alone digs valleys.
-        is_exact = sweep.probe == "wide" and ratio > 2 * _CLEAR_GAP
-        if np.median(evidence) >= 1 and (is_exact or _is_final(sweep, count, rng)):
+        if np.median(evidence) < 1:
+            continue
+        if _are_planes(sweep, count, ratio) or _is_final(sweep, count, rng):
             return count
     return None
+
+
+def _are_planes(sweep: Sweep, count: int, gap: float) -> bool:
+    """An exact plane is a circle of directions, inside which chance alone digs valleys.
+
+    So a very wide gap is believed as it is, if there is room for that many planes: in fewer
+    dimensions, the parts are arcs of a single circle.
+    """
+    is_wide = sweep.probe == "wide" and gap > 2 * _CLEAR_GAP
+    return is_wide and effective_dimension(sweep.survey.samples) > count
 
 
 def _is_final(sweep: Sweep, count: int, rng: np.random.Generator) -> bool:

@@ -15,6 +15,8 @@ from ..numerics import (
     graph_spectrum,
     nearest_neighbors,
     overlaps,
+    thin_svd,
+    unit_rows,
     valleys,
 )
 from .loop import Outcome
@@ -42,8 +44,8 @@ def assess(
     if n_clusters == 1:
         return 1.0, np.ones(1)
     report("judging the clusters")
-    samples = winner.frames.samples
-    witnesses = _witnesses(winner, outcome, labels, rng)
+    samples = _in_fewest_features(winner.frames.samples)
+    witnesses = _witnesses(winner, outcome, samples, labels, rng)
     found = [valleys(each.affinity, labels[rows], each.spectrum()[1]) for rows, each in witnesses]
     clearest = int(np.argmax([evidence.max() for _, evidence in found]))
     (rows, witness), (depths, evidence) = witnesses[clearest], found[clearest]
@@ -68,12 +70,25 @@ def assess(
     return float(np.average(each, weights=np.bincount(labels))), each
 
 
+def _in_fewest_features(samples: np.ndarray) -> np.ndarray:
+    """A plane or a space is no less one for being written in many features."""
+    some = unit_rows(samples[:: len(samples) // _PLAIN_NEIGHBORS + 1])
+    if len(thin_svd(some)[1]) >= _FEW_DIMENSIONS:
+        return samples
+    left, values, _ = thin_svd(samples / (np.abs(samples).max() or 1), _FEW_DIMENSIONS)
+    return left * values if 0 < len(values) < _FEW_DIMENSIONS <= samples.shape[1] else samples
+
+
 def _witnesses(
-    winner: Winner, outcome: Outcome, labels: np.ndarray, rng: np.random.Generator
+    winner: Winner,
+    outcome: Outcome,
+    samples: np.ndarray,
+    labels: np.ndarray,
+    rng: np.random.Generator,
 ) -> list[tuple[np.ndarray, State]]:
     """Graphs in which to look for valleys, each with the positions of its samples."""
     state = winner.opening.state if winner.opening else outcome.state
-    start, samples = outcome.starts[0] if winner.opening else None, winner.frames.samples
+    start = outcome.starts[0] if winner.opening else None
     torn = start and start.center and start.normalize
     torn = torn and effective_dimension(samples[:_PLAIN_SAMPLES]) < _FEW_DIMENSIONS
     # Directions in a plane or in space form chains or sheets, which break anywhere by chance.

@@ -46,14 +46,14 @@ def _valley(graph: sparse.csr_array, closeness: np.ndarray, size: int) -> tuple[
     if size < 3:
         return 0.0, 0.0
     swept = np.argsort(-closeness, kind="stable")[: 3 * size]
-    ranks = np.full(n_samples, len(swept))
+    ranks = np.full(n_samples, len(swept), np.int32)
     ranks[swept] = np.arange(len(swept))
-    links = graph[swept].tocoo()
-    outward = links.row < ranks[links.col]
-    inner, ends, weights = links.row[outward], links.col[outward], links.data[outward]
-    outer, length = ranks[ends], len(swept) + 1
+    links = graph[swept]
+    own_ranks = np.repeat(np.arange(len(swept), dtype=np.int32), np.diff(links.indptr))
+    # A sample that joins cuts its links to later ones, and mends those to earlier ones.
+    changes = links.data * np.sign(ranks.take(links.indices) - own_ranks)
     # cuts[t] is the weight that leaves the first t + 1 samples.
-    cuts = np.cumsum(np.bincount(inner, weights, length) - np.bincount(outer, weights, length))[:-1]
+    cuts = np.append(0, np.cumsum(changes))[links.indptr[1:]]
     low = int(0.8 * size) - 1
     floor = low + int(cuts[low : int(1.2 * size)].argmin())
     sides = int(cuts[: floor + 1].argmax()), floor + int(cuts[floor:].argmax())
@@ -61,12 +61,12 @@ def _valley(graph: sparse.csr_array, closeness: np.ndarray, size: int) -> tuple[
     height, peak = min((cuts[max(0, at - reach) : at + reach + 1].mean(), at) for at in sides)
 
     def variance(at: int) -> float:
-        crossing = (inner <= at) & (outer > at)
-        shares = (np.bincount(each[crossing], weights[crossing]) for each in (inner, ends))
+        inner, outside = links[: at + 1], ranks > at
+        shares = inner @ outside.astype(float), (np.ones(at + 1) @ inner)[outside]
         return float(sum(each @ each for each in shares))
 
     dip = height - max(cuts[floor], 0)
-    if dip <= 1e-9 * weights.sum():
+    if dip <= 1e-9 * links.data.sum():
         return 0.0, 0.0
     depth, surprise = dip / height, dip / np.sqrt(variance(peak) + variance(floor))
     # Deep valleys arise by chance where cuts are thin, so they have to be the more surprising.

@@ -61,6 +61,7 @@ def test_the_other_half_of_digits_is_predicted_as_well():
     assert abs(clustering_error(truth[1::2], model.predict(samples[1::2])) - fitted) < 3
 
 
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")  # k-means only carries the count
 def test_the_number_of_clusters_is_found():
     found = []
     for seed in range(18):

@@ -28,6 +28,14 @@ def test_data_without_groups_is_one_cluster_and_forcing_more_is_warned_of(name):
         assert subclust.make(n_clusters=3, random_state=0).fit(samples).verdict_ == "low"
 
 
+def test_a_square_has_no_groups_in_whatever_features_it_is_written():
+    rng = np.random.default_rng(0)
+    with pytest.warns(SubclustWarning, match="may be arbitrary"):
+        subclust.make(n_clusters=3, random_state=0).fit(
+            rng.random((300, 2)) @ rng.normal(size=(2, 12))
+        )
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("samples", "count"),
