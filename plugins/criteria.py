@@ -26,7 +26,7 @@ class FineEvidence(Criterion):
         n_clusters = starts[0].n_clusters
         whitened = unit_rows(survey.directions(15 * n_clusters).T).T
         # Whitening would let a direction that a handful of samples carry outvote the rest.
-        carriers = 1 / np.maximum(np.sum(whitened**4, axis=0), 1e-300)
+        carriers = 1 / np.maximum(np.sum(np.square(whitened**2), axis=0), 1e-300)
         shared = carriers > 0.2 * len(whitened) / n_clusters
         shared[: n_clusters + 1] = True
         surprises = np.minimum(_surprises(unit_rows(whitened[:, shared]), starts), 1e100)

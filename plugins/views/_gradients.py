@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from subclust import FeatureMap, State, parameter
-from subclust.numerics import thread_map, unit_rows
+from subclust.numerics import unit_rows
 
 from ._images import (
     ImageView,
@@ -40,7 +40,7 @@ class GradientMap(FeatureMap):
     local_contrast: bool
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
-        return np.vstack(thread_map(self._histograms, in_batches(samples, _BATCH)))
+        return in_batches(self._histograms, samples, _BATCH)
 
     def _histograms(self, samples: np.ndarray) -> np.ndarray:
         images = unit_peak(samples, (self.smooth[0].shape[1], self.smooth[1].shape[1]))

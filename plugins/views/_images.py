@@ -1,10 +1,13 @@
 """What the image views share."""
 
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from subclust import State, SubclustError, TransformLearner
+from subclust.numerics import thread_map
 
 # Below this, a side has too few pixels for an edge to have a direction.
 _SMALLEST_SIDE = 6
@@ -12,6 +15,7 @@ _SMALLEST_SIDE = 6
 
 class ImageView(TransformLearner):
     is_view: ClassVar[bool] = True
+    takes_sparse: ClassVar[bool] = True
 
     def suits(self, state: State) -> bool:
         return state.image_size is not None and min(state.image_size) >= _SMALLEST_SIDE
@@ -64,5 +68,11 @@ def both_sides(down: np.ndarray, images: np.ndarray, across: np.ndarray) -> np.n
     return down.astype(np.float32) @ rows.reshape(*images.shape[:-1], -1)
 
 
-def in_batches(samples: np.ndarray, size: int) -> list[np.ndarray]:
-    return [samples[first : first + size] for first in range(0, len(samples), size)]
+def in_batches(function: Callable[[np.ndarray], np.ndarray], samples: Any, size: int) -> np.ndarray:
+    """The function's rows for `size` samples at a time; only those are ever dense."""
+
+    def batch(first: int) -> np.ndarray:
+        rows = samples[first : first + size]
+        return function(rows.toarray() if sparse.issparse(rows) else rows)
+
+    return np.vstack(thread_map(batch, range(0, samples.shape[0], size)))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from subclust import FeatureMap, State, parameter
-from subclust.numerics import thread_map, unit_rows
+from subclust.numerics import unit_rows
 
 from ._images import (
     ImageView,
@@ -84,7 +84,7 @@ class ScatteringMap(FeatureMap):
                     parts += [pooled(moduli(inner, each)) for each in second[scale:]]
             return unit_rows(np.sqrt(np.hstack(parts), dtype=np.float64))
 
-        return np.vstack(thread_map(scatter, in_batches(samples, _BATCH)))
+        return in_batches(scatter, samples, _BATCH)
 
 
 @attrs.frozen

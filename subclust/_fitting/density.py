@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from ..numerics import kmeans_labels, thin_svd, thread_map
 
@@ -40,32 +41,36 @@ class Mixture:
         self._noise = densities[0].noise
         means = np.array([each.mean for each in densities])
         self._centre = means.mean(axis=0)
-        self._means = means - self._centre
-        # A row of zeros first, so that a density with no direction still has a sum.
+        means = means - self._centre
         axes = [
-            np.vstack([0 * self._centre, np.sqrt(v / (v + self._noise))[:, None] * directions])
-            for v, directions in ((each.variances, each.directions) for each in densities)
+            np.sqrt(each.variances / (each.variances + self._noise))[:, None] * each.directions
+            for each in densities
         ]
-        self._axes = np.vstack(axes)
-        self._shifts = np.concatenate([a @ m for a, m in zip(axes, self._means, strict=True)])
-        self._bounds = np.cumsum([0, *map(len, axes[:-1])])
+        # The samples get a last coordinate 1, so that one product also subtracts the means.
+        shifts = np.concatenate([a @ m for a, m in zip(axes, means, strict=True)])
+        self._axes = np.column_stack([np.vstack(axes), -shifts])
+        self._means = np.column_stack([-2 * means, np.einsum("ij,ij->i", means, means)])
+        bounds = np.cumsum([0, *map(len, axes)])
+        self._sums = sparse.csr_array(
+            (np.ones(bounds[-1]), np.arange(bounds[-1]), bounds), (len(axes), bounds[-1])
+        )
         self._levels = np.array(
             [each.log_prior - np.log1p(each.variances / each.noise).sum() / 2 for each in densities]
         )
 
     def distances(self, features: np.ndarray) -> np.ndarray:
         """Squared Mahalanobis distances from each density."""
-        centred = features - self._centre
-        along = centred @ self._axes.T
-        along -= self._shifts
-        along *= along
-        total = np.einsum("ij,ij->i", centred, centred)[:, None] - 2 * centred @ self._means.T
-        total += np.einsum("ij,ij->i", self._means, self._means)
-        return np.maximum(total - np.add.reduceat(along, self._bounds, axis=1), 0) / self._noise
+        # Samples run along the rows here, which makes every sum one of long vectors.
+        centred = np.ones((features.shape[1] + 1, len(features)))
+        np.subtract(features.T, self._centre[:, None], out=centred[:-1])
+        along, total = self._axes @ centred, self._means @ centred
+        total += np.einsum("ij,ij->j", centred[:-1], centred[:-1])
+        total -= self._sums @ np.square(along, out=along)
+        return (np.maximum(total, 0) / self._noise).T
 
     def log_likelihoods(self, features: np.ndarray) -> np.ndarray:
         """For each cluster, up to a constant."""
-        step = max(1, 2**20 // len(self._axes))
+        step = max(1, 2**20 // (len(self._axes) + len(self._means)))
         if len(features) > step:
             parts = np.array_split(features, -(-len(features) // step))
             return np.vstack([self.log_likelihoods(part) for part in parts])

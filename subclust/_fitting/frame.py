@@ -45,7 +45,7 @@ class Frames:
         # Root-mean-square length 1, by a route on which 1e±150 neither overflows nor vanishes.
         self._scale = float(peak * (np.linalg.norm(samples / peak) / np.sqrt(len(samples)) or 1))
         self._rotated: dict[tuple[bool, bool, float], tuple[Frame, np.ndarray]] = {}
-        self._lock = Lock()
+        self._locks: dict[tuple[bool, bool, float], Lock] = {}
 
     def subset(self, positions: np.ndarray) -> "Frames":
         known = None if self.known is None else self.known[positions]
@@ -58,7 +58,7 @@ class Frames:
         if rank is None:
             return self._plain(normalize, center, lift)
         key = (normalize, center, lift)
-        with self._lock:
+        with self._locks.setdefault(key, Lock()):
             if key not in self._rotated:
                 frame, prepared = self._plain(*key)
                 basis = principal_directions(prepared, self._largest_rank)

@@ -1,5 +1,6 @@
 """Labelling samples that the fit has not seen."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +8,7 @@ import attrs
 import numpy as np
 
 from .._interfaces.maps import FeatureMap
-from ..numerics import unit_rows
+from ..numerics import thread_map, unit_rows
 from ..numerics._threads import row_blocks
 from .density import Density, Mixture
 from .frame import Frame
@@ -18,7 +19,7 @@ from .subspaces import Subspace
 from .views import View
 
 # Pieces that stay in the processor's cache through all the steps, but still make a fast product.
-_PIECE_VALUES = 100_000
+_PIECE_VALUES = 400_000
 _PIECE_ROWS = 200
 
 
@@ -53,20 +54,25 @@ class Predictor:
         return compressed(block) if self.is_sparse else dense(block)
 
     def transform(self, block: Any) -> dict[str, np.ndarray]:
-        parts = [self._features(self.completed(block[rows])) for rows in self._pieces(block)]
-        return {"features": np.vstack(parts)}
+        return {"features": np.vstack(self._in_pieces(self._features, block))}
 
     def describe(self, block: Any) -> dict[str, np.ndarray]:
         """Each sample's label, memberships, residual, outlier score and place in `seen` or −1."""
-        parts = [self._describe(self.completed(block[rows])) for rows in self._pieces(block)]
+        parts = self._in_pieces(self._describe, block)
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
     def residuals(self, samples: Any, labels: np.ndarray) -> np.ndarray:
         residuals = np.empty(len(labels))
-        for cluster in np.unique(labels):
+
+        def measure(cluster: int) -> None:
             rows = np.flatnonzero(labels == cluster)
             residuals[rows] = self.subspaces[cluster].residuals(samples[rows])
+
+        thread_map(measure, np.flatnonzero(np.bincount(labels)).tolist())
         return residuals
+
+    def _in_pieces(self, function: Callable[[Any], Any], block: Any) -> list[Any]:
+        return thread_map(lambda rows: function(self.completed(block[rows])), self._pieces(block))
 
     def _pieces(self, block: Any) -> list[slice]:
         n_rows, width = block.shape

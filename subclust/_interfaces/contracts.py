@@ -47,7 +47,9 @@ def apply_stage(stage: Stage, state: State) -> State:
         return attrs.evolve(state, representation=matrix)
     if matrix.min() < 0:
         raise broken(stage, "negative weights")
-    if abs(matrix - matrix.T).max() > 1e-6 * matrix.max():
+    # Two products with an irregular vector show this, at a fraction of the cost of transposing.
+    probe = 2 + np.sin(np.arange(n_samples) ** 2)
+    if np.abs((image := matrix @ probe) - probe @ matrix).max() > 1e-6 * image.max():
         raise broken(stage, "a matrix that is not symmetric")
     return attrs.evolve(state, affinity=matrix)
 

@@ -24,10 +24,10 @@ _BLOCK_ENTRIES = 2**25
 _SKETCH_EIGHTHS = (1, 3, 4)
 
 
-def _blocks(n_samples: int) -> list[slice]:
+def _blocks(n_samples: int, tallest: int = 1024) -> list[slice]:
     """Tall enough for a fast product; several even at small N, so that threads share them."""
     height = min(n_samples // 8 + 1, _BLOCK_ENTRIES // n_samples)
-    return row_blocks(n_samples, int(np.clip(height, 128, 1024)))
+    return row_blocks(n_samples, int(np.clip(height, 128, tallest)))
 
 
 def strongest_products(
@@ -50,7 +50,7 @@ def strongest_products(
     def pick(rows: slice) -> None:
         pick_strongest(left32[rows] @ right32.T, rows.start, signed, values[rows], columns[rows])
 
-    thread_map(pick, _blocks(n_samples))
+    thread_map(pick, _blocks(n_samples, 256))  # low enough to be searched in the cache
     starts = np.arange(n_samples + 1) * count
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), (n_samples, n_samples))
 

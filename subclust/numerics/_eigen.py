@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from ._compile import kernel
+from ._compile import bare_kernel
 from ._linalg import as_dense
 
 _DENSE_LIMIT = 200
@@ -92,7 +92,7 @@ def _recur(
         previous[:] = scale * (matrix @ current - centre * current) - previous
 
 
-@kernel
+@bare_kernel
 def _recur_rows(
     starts: np.ndarray,
     columns: np.ndarray,

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ._threads import row_blocks, thread_map
+
 # Singular values from a Gram matrix are noise below this share of the largest.
 _NEGLIGIBLE = 1e-6
 _EXACT_LIMIT = 700
 _POWER_STEPS = 3
+_STRIP_WIDTH = 48
 
 
 def as_dense(matrix: Any) -> Any:
@@ -64,14 +67,20 @@ def sketch_directions(matrix: Any, rank: int, mean: np.ndarray | None = None) ->
     width = min(rank + 10 + rank // 10, *matrix.shape)
     left = np.random.default_rng(0).standard_normal((matrix.shape[0], width), np.float32)
     for step in range(_POWER_STEPS + 1):
-        right = single.T @ left
+        right = _product(single.T, left)
         if shift.any():
             right -= np.outer(shift, left.sum(axis=0))
         if step < _POWER_STEPS:
             # One strong direction would push the others below float32's resolution.
             right = right if sparse.issparse(single) else _orthonormal(right).astype(np.float32)
-            left = _orthonormal(single @ right - shift @ right).astype(np.float32)
+            left = _orthonormal(_product(single, right) - shift @ right).astype(np.float32)
     return _orthonormal(right).T
+
+
+def _product(matrix: Any, block: np.ndarray) -> np.ndarray:
+    """`matrix @ block` in fixed strips of columns, which threads share and the cache holds."""
+    strips = row_blocks(block.shape[1], _STRIP_WIDTH * (1 if sparse.issparse(matrix) else 4))
+    return np.hstack(thread_map(lambda strip: matrix @ block[:, strip], strips))
 
 
 def _orthonormal(tall: np.ndarray) -> np.ndarray:
