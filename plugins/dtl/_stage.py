@@ -12,6 +12,7 @@ from ._latent import convex_start, separate
 from ._operator import solve_admm, solve_by_majorising
 
 _REFERENCE_CLUSTER_SIZE = 40
+_ENOUGH_SAMPLES = 2500
 
 
 @attrs.frozen
@@ -41,7 +42,8 @@ class Dtl(TransformLearner):
         "auto" takes closed-form steps, of which a square A needs one. "admm" is the paper's.
     relative : bool
         Weigh the samples as if each cluster had 40, so that one setting suits every N, and
-        rescale A after each round so that the features keep their size.
+        rescale A after each round so that the features keep their size. Of 5,000 samples or more,
+        an even subset is then enough.
     """
 
     name: ClassVar[str] = "dtl"
@@ -73,11 +75,14 @@ class Dtl(TransformLearner):
         lengths = np.linalg.norm(samples @ matrix.T, axis=1)
         scales = np.linalg.norm(state.features, axis=1) / np.where(lengths > 0, lengths, 1)
         samples *= scales[:, None]
+        rows = np.arange(len(samples))
         if self.relative:
-            samples *= np.sqrt(_REFERENCE_CLUSTER_SIZE * state.n_clusters / len(samples))
+            reference = _REFERENCE_CLUSTER_SIZE * state.n_clusters
+            rows = rows[:: max(1, len(rows) // max(_ENOUGH_SAMPLES, reference))]
+            samples *= np.sqrt(reference / len(rows))
         elif lengths.any():
             samples /= np.sqrt(np.mean(scales**2))
-        matrix = self._update(matrix, samples, state) @ span
+        matrix = self._update(matrix, samples, rows, state) @ span
         if self.relative:
             matrix *= np.linalg.norm(state.samples) / (
                 np.linalg.norm(state.samples @ matrix.T) or 1
@@ -92,13 +97,16 @@ class Dtl(TransformLearner):
         gaussian = state.rng.normal(size=(len(directions), len(span)))
         return gaussian / thin_svd(gaussian)[1][0] @ span
 
-    def _update(self, matrix: np.ndarray, samples: np.ndarray, state: State) -> np.ndarray:
-        memberships, features = np.asarray(state.memberships), samples @ matrix.T
+    def _update(
+        self, matrix: np.ndarray, atoms: np.ndarray, rows: np.ndarray, state: State
+    ) -> np.ndarray:
+        samples = atoms[rows]
+        memberships, features = np.asarray(state.memberships)[rows], samples @ matrix.T
         latent = convex_start(features, memberships, self.fidelity, self.start_steps)
         latent = separate(
             latent, features, memberships, self.fidelity, self.step_size, self.steps, state.observer
         )
-        errors = state.representation @ samples - samples
+        errors = state.representation[rows] @ atoms - samples
         hessian = self.fidelity * samples.T @ samples + errors.T @ errors
         inertia = self.inertia + 1e-13 * (np.trace(hessian) or 1)
         hessian += inertia * np.eye(len(hessian))

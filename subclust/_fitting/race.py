@@ -162,13 +162,32 @@ class _Race:
         self.entered.update(zip(numbers, reported_map(phase, enter, numbers), strict=True))
 
     def _run(self, phase: str, pairs: Sequence[tuple[int, Recipe]]) -> list[Entry]:
-        def one(job: tuple[tuple[int, Recipe], np.random.Generator]) -> Entry:
-            (view, start), seed = job
-            frames = self.entered[view][1]
-            entry = run_start(self.field.recipe, start, frames, self.n_clusters, seed)
-            return attrs.evolve(entry, view=view)
+        lenders, seeds = [_lender(pairs, *pair) for pair in pairs], self.rng.spawn(len(pairs))
 
-        return reported_map(phase, one, list(zip(pairs, self.rng.spawn(len(pairs)), strict=True)))
+        def one(place: int) -> Entry:
+            view, start = pairs[place]
+            if lenders[place] is not None:
+                start = attrs.evolve(start, representation=None, affinity=None)
+            frames = self.entered[view][1]
+            return run_start(self.field.recipe, start, frames, self.n_clusters, seeds[place])
+
+        entries = reported_map(phase, one, range(len(pairs)))
+        for place, ((view, start), lender) in enumerate(zip(pairs, lenders, strict=True)):
+            state = entries[place].state
+            if lender is not None:
+                state = entries[lender].state.on_same_graph(memberships=state.memberships)
+            entries[place] = attrs.evolve(entries[place], start=start, state=state, view=view)
+        return entries
+
+
+def _lender(pairs: Sequence[tuple[int, Recipe]], view: int, start: Recipe) -> int | None:
+    """The place of a start whose graph this one can borrow, if it has one only to be judged by."""
+    if start.affinity is None or start.labels.needs or start.transform.needs:
+        return None
+    for place, (number, other) in enumerate(pairs):
+        if number == view and other.labels.needs and other.affinity == start.affinity:
+            return place if attrs.evolve(other, labels=start.labels) == start else None
+    return None
 
 
 def _finalists(ranked: list[Entry], n_views: int, seats: int) -> list[tuple[int, Recipe]]:

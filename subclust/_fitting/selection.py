@@ -70,7 +70,7 @@ def summed_costs(weights: Mapping[str, float], entries: Sequence[Entry]) -> np.n
         if registry().find("criterion", name).across_views:
             total += weight * _costs(name, entries)
             continue
-        for view in np.unique(views):
+        for view in np.flatnonzero(np.bincount(views) > 1):
             costs = _costs(name, [each for each in entries if each.view == view])
             total[views == view] += weight * (costs - costs.min())
     return total

@@ -5,11 +5,11 @@ from scipy.stats import multivariate_t
 import subclust
 from subclust._fitting import selection
 from subclust._runs.scoring import clustering_error
-from subclust_plugins import criteria
+from subclust_plugins.criteria import _evidence
 
 
 def test_evidence_is_the_product_of_student_predictives(monkeypatch):
-    monkeypatch.setattr(criteria, "_PRIOR_SCALES", np.array([0.5]))
+    monkeypatch.setattr(_evidence, "_PRIOR_SCALES", np.array([0.5]))
     samples = np.random.default_rng(0).normal(size=(12, 3))
 
     def by_chain_rule(labels):
@@ -23,8 +23,9 @@ def test_evidence_is_the_product_of_student_predictives(monkeypatch):
         return total / 12
 
     first, second = np.arange(12) % 2, (np.arange(12) < 3).astype(int)
-    ours = criteria.log_evidence(samples, first, 2) - criteria.log_evidence(samples, second, 2)
-    assert ours == pytest.approx(by_chain_rule(first) - by_chain_rule(second))
+    ours = _evidence.log_evidence(samples, [first, second, 1 - first, 0 * first], 2)
+    assert (ours[2], ours[3]) == (pytest.approx(ours[0]), -np.inf)
+    assert ours[0] - ours[1] == pytest.approx(by_chain_rule(first) - by_chain_rule(second))
 
 
 def test_voters_are_renamed_and_a_dissenter_counts_little():

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
-from scipy.special import gammaln
 
 from subclust import Criterion, State, Survey, hookimpl
 from subclust.numerics import cut_share, thread_map, unit_rows
 
-_PRIOR_SCALES = 10.0 ** np.arange(-9, 1.6, 0.25)
+from ._evidence import log_evidence
+
 _EIGENVALUE_FLOOR = 0.01
 _FEW_FEATURES = 10
 
@@ -43,7 +43,8 @@ class CoarseEvidence(Criterion):
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
         rank = 4 * starts[0].n_clusters
         samples = survey.directions(rank, normalize=False, center=True, lift=1.0)
-        return _surprises(unit_rows(samples / np.sqrt(np.linalg.norm(samples, axis=0))), starts)
+        halfway = unit_rows(samples / np.sqrt(np.linalg.norm(samples, axis=0)))
+        return list(_surprises(halfway, starts))
 
 
 @attrs.frozen
@@ -71,10 +72,7 @@ class FlatEvidence(Criterion):
         rank = max(2, len(survey.samples) // (6 * starts[0].n_clusters))
         points = survey.directions(rank, normalize=False, center=True)
         scale = np.sqrt(np.mean(points**2) * points.shape[1]) or 1
-        evidence = [
-            log_evidence(points / scale, _labels(start), start.n_clusters, centred=True)
-            for start in starts
-        ]
+        evidence = -_surprises(points / scale, starts, centred=True)
         # Real clusters are not Gaussian, so a small gap says little; a large one means thin flats.
         bounded = np.maximum(evidence, -1e6)
         gaps = (bounded.max() - bounded) / points.shape[1]
@@ -144,38 +142,9 @@ def _entropy(labels: np.ndarray) -> float:
     return float(-shares @ np.log(shares))
 
 
-def _surprises(samples: np.ndarray, starts: Sequence[State]) -> list[float]:
-    def surprise(start: State) -> float:
-        return -log_evidence(samples, _labels(start), start.n_clusters)
-
-    return thread_map(surprise, starts)
-
-
-def log_evidence(
-    samples: np.ndarray, labels: np.ndarray, n_clusters: int, centred: bool = False
-) -> float:
-    """Log marginal likelihood a sample, up to a constant, of zero-mean Gaussian clusters.
-
-    Each covariance has the prior inverse-Wishart(g·I, n_features + 1), with the likeliest g.
-    With `centred`, each cluster has a mean of its own, which costs it one sample.
-    """
-    n_samples, width = samples.shape
-    total = np.zeros(len(_PRIOR_SCALES))
-    halves = (width + 1 - np.arange(width)) / 2
-    for cluster in range(n_clusters):
-        block = samples[labels == cluster]
-        size = len(block)
-        if not size:
-            return -np.inf
-        total += size * np.log(size / n_samples)
-        if centred:
-            total -= width / 2 * np.log(size)
-            block, size = block - block.mean(axis=0), size - 1
-        energies = np.linalg.eigvalsh(block.T @ block if width < size else block @ block.T)
-        volume = np.log1p(np.maximum(energies, 0)[:, None] / _PRIOR_SCALES).sum(axis=0)
-        total -= (width + 1 + size) / 2 * volume + size * width / 2 * np.log(_PRIOR_SCALES)
-        total += np.sum(gammaln(halves + size / 2) - gammaln(halves))
-    return float(total.max() / n_samples)
+def _surprises(samples: np.ndarray, starts: Sequence[State], centred: bool = False) -> np.ndarray:
+    labellings = [_labels(start) for start in starts]
+    return -log_evidence(samples, labellings, starts[0].n_clusters, centred)
 
 
 def _eigenvalue_ratio(start: State) -> float:
