@@ -1,7 +1,7 @@
 """One choice of view and start, without labels: heats and a field on a subsample, then a final."""
 
 from collections.abc import Mapping, Sequence
-from itertools import compress, product
+from itertools import chain, compress, product
 from typing import Any
 
 import attrs
@@ -152,7 +152,7 @@ class _Race:
         entries = self._run("running the best starts", finalists)
         if many:
             jobs = zip(entries, self.rng.spawn(len(entries)), strict=True)
-            entries = thread_map(lambda job: repaired(*job), jobs)
+            entries = [*chain(*thread_map(lambda job: repaired(*job), jobs))]
         return _ranked(self.weights, entries, known)
 
     def _enter(self, phase: str, numbers: list[int], subset: np.ndarray | None) -> None:
