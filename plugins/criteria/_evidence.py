@@ -33,8 +33,9 @@ def log_evidence(
         batches[-1].append(rows)
     found = thread_map(lambda batch: _by_prior_scale(samples, batch, centred), batches)
     evidence = dict(zip(distinct, np.vstack(found), strict=True))
-    best = [sum(evidence[key] for key in part).max() if all(part) else -np.inf for part in parts]
-    return np.array(best) / len(samples)
+    evidence[b""] = np.full(len(_PRIOR_SCALES), -np.inf)  # an empty cluster
+    totals = [np.sum([evidence[key] for key in part], axis=0) for part in parts]
+    return np.max(totals, axis=1) / len(samples)
 
 
 def _by_prior_scale(samples: np.ndarray, clusters: list[np.ndarray], centred: bool) -> np.ndarray:

@@ -5,10 +5,10 @@ import numpy as np
 
 from .._assembly.registry import registry
 from .._errors import SubclustError
+from .field import Field
 from .frame import Frames
 from .loop import FrameSurvey
 from .progress import report, reported_map
-from .race import Field
 from .result import Request
 from .views import View
 

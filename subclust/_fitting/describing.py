@@ -6,12 +6,13 @@ import numpy as np
 from ..numerics import thread_map
 from ..numerics._kmeans import fill_empty_clusters
 from .density import fit_densities, held_out_likelihoods
+from .field import Field
 from .gaps import Filler
 from .known import keep_known
 from .loop import Outcome
 from .predictor import Predictor
 from .progress import report
-from .race import Field, Winner
+from .race import Winner
 from .samples import fingerprints
 from .strays import neighbourhood_signs, score_strays
 from .subspaces import fit_subspace

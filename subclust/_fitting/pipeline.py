@@ -8,6 +8,7 @@ import numpy as np
 from ..numerics._partitions import overlap_error
 from .count import count_clusters
 from .describing import build_predictor
+from .field import Field
 from .gaps import REFILLS, Filler, fit_filler, refine_filler
 from .known import most_helpful
 from .labelling import gather, spread
@@ -16,11 +17,12 @@ from .loop import Outcome, run_recipe
 from .pixels import smooth_scene
 from .predictor import Predictor
 from .progress import report
-from .race import Field, Winner, choose, start_words
+from .race import Winner, choose
 from .result import Fit, Request
 from .samples import dense
 from .stability import assess
 from .views import learn_views
+from .words import start_words
 
 
 def fit(request: Request, rng: np.random.Generator) -> Fit:

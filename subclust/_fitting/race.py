@@ -1,7 +1,7 @@
 """One choice of view and start, without labels: heats and a field on a subsample, then a final."""
 
 from collections.abc import Mapping, Sequence
-from itertools import chain, compress, product
+from itertools import compress, product
 from typing import Any
 
 import attrs
@@ -9,13 +9,14 @@ import numpy as np
 
 from .._assembly.recipe import PREPARATION, Recipe
 from .._assembly.selection import DEFAULT_WEIGHTS
-from ..numerics import thread_map
+from .field import Field
 from .frame import Frames
-from .loop import largest_rank, run_start
+from .loop import run_start
 from .progress import report, reported_map
 from .repair import repaired
 from .selection import Entry, Opening, across_views, summed_costs, with_guesses
-from .views import View, factor
+from .views import View
+from .words import choice_words
 
 _SUBSAMPLE = 1000
 _SAMPLES_PER_CLUSTER = 15
@@ -27,38 +28,9 @@ _MANY_CLUSTERS = 20
 # A start that costs this much more than the best would have next to no vote.
 _OUTRUN = 1.5
 _SMALL_PART = 4
-_RAW_WORDS = "the samples as they are"
 
-
-@attrs.frozen(eq=False)
-class Field:
-    """The samples, and the views that compete on some or all of them."""
-
-    recipe: Recipe
-    samples: Any
-    rows: np.ndarray
-    known: np.ndarray | None
-    views: Sequence[View]
-
-    def enter(
-        self, view: View, n_clusters: int, subset: np.ndarray | None = None
-    ) -> tuple[View, Frames]:
-        """The view, fitted to the `subset` or to all samples, and their frames in it."""
-        chosen: Any = slice(None) if subset is None else subset
-        samples = self.samples if subset is None else self.samples[subset]
-        view, features = factor(view, samples, self.recipe, n_clusters)
-        known = None if self.known is None else self.known[chosen]
-        rank = largest_rank(self.recipe, n_clusters)
-        return view, Frames(features, self.rows[chosen], rank, known)
-
-    def subsample(self, size: int, rng: np.random.Generator) -> np.ndarray | None:
-        """Sorted positions, with the known samples first in line; None if that saves little."""
-        if len(self.rows) < 1.4 * size:
-            return None
-        priority = rng.random(len(self.rows))
-        if self.known is not None:
-            priority[np.flatnonzero(self.known >= 0)[: size // 2]] = -1
-        return np.sort(np.argsort(priority)[:size])
+# Entries, best first, and their costs apart from what known labels add.
+Ranking = tuple[list[Entry], np.ndarray]
 
 
 @attrs.frozen(eq=False)
@@ -88,13 +60,14 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
     subset = field.subsample(2 * size if recipe.selection.thorough else size, rng)
     race = _Race(field, n_clusters, rng, racing)
     ranked, costs = race.heats(subset)
-    voters, costs = (ranked, costs) if subset is None else race.final(ranked, costs, len(subset))
-    best = voters[0].view
-    chosen = [i for i, each in enumerate(voters) if each.view == best][: race.seats]
-    voters = [voters[i] for i in chosen]
-    opening = Opening.by_vote(voters, field.known, costs[chosen]) if racing else None
+    if subset is None:
+        voters, costs = race.leaders(ranked, costs)
+    else:
+        voters, costs = race.final(ranked, costs, len(subset))
+    voters, costs = race.leaders(*race.mend(voters, costs) if racing else (voters, costs))
+    best, opening = voters[0].view, Opening.by_vote(voters, field.known, costs) if racing else None
     second = next((e for e in ranked if (e.view, e.start) != (best, voters[0].start)), None)
-    choice = _choice(field.views, voters[0], second, racing) if second else None
+    choice = choice_words(field.views, voters[0], second, racing) if second else None
     return Winner(*race.entered[best], opening, choice, [each.labels for each in ranked], subset)
 
 
@@ -119,7 +92,7 @@ class _Race:
     def seats(self) -> int:
         return self.field.recipe.selection.voters * (1 if self.field.known is None else 2)
 
-    def heats(self, subset: np.ndarray | None) -> tuple[list[Entry], np.ndarray]:
+    def heats(self, subset: np.ndarray | None) -> Ranking:
         """The candidates on the `subset`, best first, and their costs."""
         recipe, views = self.field.recipe, list(range(len(self.field.views)))
         self._enter("computing views", views, subset)
@@ -136,24 +109,37 @@ class _Race:
         entries += self._run("trying starts", list(product(views, others)))
         return _ranked(self.weights, entries, known)
 
-    def final(
-        self, ranked: list[Entry], costs: np.ndarray, n_tried: int
-    ) -> tuple[list[Entry], np.ndarray]:
+    def final(self, ranked: list[Entry], costs: np.ndarray, n_tried: int) -> Ranking:
         """The best of the heats, which saw `n_tried` samples, run and ranked on all."""
         known = self.field.known
-        # A small part of many samples may misjudge the views, so two stay in. Many samples also
-        # show their valleys surely enough to mend a clustering by them.
+        # A small part of many samples may misjudge the views, so two stay in.
         many = self.starts_race and len(self.field.rows) > _SMALL_PART * n_tried
         close = list(compress(ranked, (costs < costs[0] + _OUTRUN) | (known is not None)))
         finalists = _finalists(close, 2 if many else 1, self.seats)
         self._enter("computing the chosen view", list(dict(finalists)), None)
         if not self.starts_race:
             return ranked, costs
-        entries = self._run("running the best starts", finalists)
-        if many:
-            jobs = zip(entries, self.rng.spawn(len(entries)), strict=True)
-            entries = [*chain(*thread_map(lambda job: repaired(*job), jobs))]
-        return _ranked(self.weights, entries, known)
+        return _ranked(self.weights, self._run("running the best starts", finalists), known)
+
+    def mend(self, entries: list[Entry], costs: np.ndarray) -> Ranking:
+        """The entries and their repaired forms.
+
+        A repair keeps its original's agreement, since most candidates share the very fault.
+        """
+        jobs = list(zip(entries, self.rng.spawn(len(entries)), strict=True))
+        found = reported_map("mending the best starts", lambda job: repaired(*job), jobs)
+        originals = [place for place, each in enumerate(found) if each]
+        if not originals:
+            return entries, costs
+        everyone = [*entries, *filter(None, found)]
+        own = summed_costs({**self.weights, "agreement": 0}, everyone)
+        changed = costs[originals] + own[len(entries) :] - own[originals]
+        return _ordered(everyone, np.append(costs, changed), self.field.known)
+
+    def leaders(self, entries: list[Entry], costs: np.ndarray) -> Ranking:
+        """Those that get a vote: the best in the winner's view."""
+        chosen = [i for i, each in enumerate(entries) if each.view == entries[0].view][: self.seats]
+        return [entries[i] for i in chosen], costs[chosen]
 
     def _enter(self, phase: str, numbers: list[int], subset: np.ndarray | None) -> None:
         def enter(number: int) -> tuple[View, Frames]:
@@ -208,36 +194,16 @@ def _starts(recipe: Recipe) -> list[Recipe]:
 
 
 def _ranked(
-    weights: Any, entries: list[Entry], known: np.ndarray | None
-) -> tuple[list[Entry], np.ndarray]:
-    """The entries, best first, and their costs apart from what known labels add."""
+    weights: Mapping[str, float], entries: list[Entry], known: np.ndarray | None
+) -> Ranking:
     report("judging the candidates")
-    totals = costs = summed_costs(weights, entries)
+    return _ordered(entries, summed_costs(weights, entries), known)
+
+
+def _ordered(entries: list[Entry], costs: np.ndarray, known: np.ndarray | None) -> Ranking:
+    totals = costs
     if known is not None:
         entries, penalties = with_guesses(entries, known)
         totals = costs + penalties
     order = np.argsort(totals.round(9), kind="stable")
     return [entries[i] for i in order], costs[order]
-
-
-def start_words(start: Recipe) -> str:
-    if start.description:
-        return start.description.rstrip(".")
-    stage = start.representation or start.affinity or start.labels
-    return f"{getattr(stage, 'name', type(stage).__name__).replace('_', ' ')} ({stage.group})"
-
-
-def _choice(views: Sequence[View], first: Entry, second: Entry, racing: bool) -> dict[str, Any]:
-    def words(entry: Entry) -> str:
-        view = views[entry.view].words or _RAW_WORDS
-        return f"{view}, grouped by {start_words(entry.start)}" if racing else view
-
-    name = views[first.view].name
-    start = f" start={first.start.name}" if racing and first.start.name else ""
-    rival = words(second)
-    return {
-        "view": name,
-        "words": words(first),
-        "runner_up": rival if rival != words(first) else None,
-        "pin": f"view={name}{start}",
-    }

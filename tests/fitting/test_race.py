@@ -113,6 +113,6 @@ def test_a_long_cluster_that_was_cut_in_two_is_mended(state_of):
     faulty = np.where(truth == 2, 1, np.where(samples[:, 0] > 10, 2, 0) * (truth == 0) + truth)
     entry = Entry(None, state.on_same_graph(memberships=np.eye(4)[faulty]), None)
     assert clustering_error(truth, entry.labels) > 30
-    (mended,) = repaired(entry, rng)
+    mended = repaired(entry, rng)
     assert clustering_error(truth, mended.labels) < 2
-    assert repaired(mended, rng) == [mended]
+    assert repaired(mended, rng) is None
