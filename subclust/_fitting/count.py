@@ -6,7 +6,6 @@ import numpy as np
 from .._assembly.registry import registry
 from .._errors import SubclustError
 from .field import Field
-from .frame import Frames
 from .loop import FrameSurvey
 from .progress import report, reported_map
 from .result import Request
@@ -37,8 +36,7 @@ def count_clusters(
     neutral = attrs.evolve(field, recipe=attrs.evolve(field.recipe, max_rank=_RANK))
 
     def survey(view: View) -> FrameSurvey:
-        frames = neutral.enter(view, 1, subset)[1]
-        return FrameSurvey(Frames(frames.samples, frames.rows, _RANK))
+        return FrameSurvey(neutral.enter(view, 1, subset)[1])
 
     surveys = reported_map("computing views", survey, field.views)
     report("counting the clusters")

@@ -2,6 +2,7 @@ import gzip
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -54,33 +55,11 @@ def test_other_text_is_not_taken_for_a_table(tmp_path, text):
         FileData(path=tmp_path / "mine.txt").load()
 
 
-PLUGIN = """
-import json
-from typing import ClassVar
-
-import attrs
-import subclust
-
-
-@attrs.frozen
-class JsonLines(subclust.FileFormat):
-    name: ClassVar[str] = "jsonl"
-    suffixes: ClassVar[tuple[str, ...]] = (".jsonl",)
-
-    def decode(self, path, notes):
-        rows = [json.loads(line) for line in path.read_text("utf-8").splitlines()]
-        names = list(rows[0])
-        return subclust.Table([[row.get(name) for row in rows] for name in names], names)
-
-
-@subclust.hookimpl
-def subclust_extensions():
-    return [JsonLines]
-"""
+EXTRAS = Path(__file__).parents[3] / "docs/examples/subclust-example/subclust_extras.py"
 
 
 def test_a_plugins_format_gets_roles_gaps_and_decompression(tmp_path, install_plugin):
-    install_plugin(PLUGIN)
+    install_plugin(EXTRAS.read_text("utf-8"))
     rows = [{"id": f"s{n}", "a": n / 7, "b": n / 9, "label": "xy"[n % 2]} for n in range(8)]
     del rows[2]["b"]
     text = "\n".join(map(json.dumps, rows))

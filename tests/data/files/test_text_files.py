@@ -182,6 +182,29 @@ def test_a_doubtful_edge_column_is_settled_by_an_option(load):
     assert load(content, ids="none").samples.shape == (12, 4)
 
 
+def test_times_and_codes_are_no_features_without_a_word(load):
+    rng = np.random.default_rng(0)
+    values, steps = rng.normal(size=(40, 4)).round(4), np.arange(40) / 8
+    clocked = lines(1.7e9 + steps, values)
+    with pytest.raises(SubclustError, match=r"in order.* data\.ids=1 .* data\.ids=none"):
+        load(clocked)
+    np.testing.assert_array_equal(load(clocked, ids=1).samples, values)
+    for odd in (steps, 1000 + rng.permutation(9000)[:40]):
+        data = load(lines(100 * values[:, :2], odd, values[:, 2:]))
+        assert data.samples.shape == (40, 5)
+        assert any("Kept as a feature: column 3." in note for note in data.notes)
+    assert not any("Kept" in note for note in load(lines(values)).notes)
+
+
+def test_a_list_of_matrix_entries_is_pointed_out(load):
+    rng = np.random.default_rng(0)
+    rows, columns = np.nonzero(rng.random((30, 12)) < 0.4)
+    values = rng.integers(1, 9, len(rows))
+    for places, is_list in (((rows, columns), True), ((rows // 3, columns), False)):
+        notes = load(lines(*places, values), labels="none").notes
+        assert any("a matrix's entries" in note for note in notes) == is_list
+
+
 def test_a_doubtful_decimal_mark_is_settled_by_an_option(load):
     content = "a;b\n1,234;5\n7;2,500\n"
     with pytest.raises(SubclustError, match=r"row 2, column 1 .*data\.decimal=comma"):

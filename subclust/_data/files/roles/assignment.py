@@ -18,7 +18,7 @@ from .columns import (
     n_distinct,
     same_classes,
 )
-from .doubts import doubts
+from .doubts import doubts, is_list_of_entries
 from .names import Hint, comparable, hint_of, names_a_role
 
 _EDGE = 100
@@ -79,7 +79,7 @@ def assign_roles(
             continue
         kept.add(j)
         is_wanted = j in (features[0], features[-1]) and (role == "ids" or labels is None)
-        if is_wanted and getattr(options, role) is None:
+        if role and is_wanted and getattr(options, role) is None:
             keep = columns.positions[ids] if role == "ids" and ids is not None else "none"
             raise SubclustError(
                 f"In {columns.source}, {columns.describe(j)} holds only {found}, unlike the other "
@@ -101,7 +101,12 @@ def assign_roles(
     if kept:
         notes.append(
             f"Kept as a feature: {listing(map(columns.describe, sorted(kept)))}. "
-            f"If such a {columns.noun} holds ids or classes, leave it out with data.ignore."
+            f"If such a {columns.noun} holds ids, times or classes, leave it out with data.ignore."
+        )
+    if is_list_of_entries(columns, features):
+        notes.append(
+            f"Each of the {len(columns.numbers):,} lines is taken as a sample. If they are the "
+            "row, column and value of a matrix's entries, save that matrix as .mtx or .npz instead."
         )
     return Roles(features, ids, labels, known)
 

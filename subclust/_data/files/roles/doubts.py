@@ -1,20 +1,23 @@
-"""Columns of whole numbers that may be ids or labels as well as features."""
+"""Columns of numbers that may be ids, times or labels as well as features."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..cells.sheet import spread
-from .columns import Columns, could_be_classes, is_distinct, is_whole
+from .columns import Columns, could_be_classes, is_distinct, is_whole, n_distinct
 
 _MOST_CLASSES = 100
 _FEWEST_SAMPLES = 6
 # Among more columns, some stand out by chance, so only the first and the last are looked at.
 _MOST_COLUMNS = 30
 
+# A column's index, its likely role, and what it holds. No role: worth a remark, but no question.
+Doubt = tuple[int, str | None, str]
 
-def doubts(columns: Columns, features: list[int], has_ids: bool) -> Iterator[tuple[int, str, str]]:
-    """Each feature that is unlike the others: its index, its likely role, and what it holds."""
+
+def doubts(columns: Columns, features: list[int], has_ids: bool) -> Iterator[Doubt]:
+    """Each feature that is unlike the others."""
     total = len(columns.numbers)
     if len(features) < 2 or total < _FEWEST_SAMPLES:
         return
@@ -24,18 +27,54 @@ def doubts(columns: Columns, features: list[int], has_ids: bool) -> Iterator[tup
     rows = np.sort(np.random.default_rng(0).choice(total, size, replace=False))
     first, *inner, last = features
     for column in (last, first, *(inner if len(features) <= _MOST_COLUMNS else ())):
-        if not is_whole(columns.numbers[:20, column]):
+        top = np.array(columns.numbers[:20, column], dtype=float)
+        if not (is_whole(top) or _is_sorted(top)):
             continue
         values = np.array(columns.numbers[rows, column], dtype=float)
-        if not (is_whole(values) and np.isfinite(values).any()):
+        if not np.isfinite(values).any():
             continue
         is_edge = column in (first, last)
         rest = inner if is_edge and inner else [j for j in features if j != column]
         others = np.array(columns.numbers[np.ix_(rows, spread(rest, 2000))], dtype=float).T
-        if _looks_like_labels(values[np.isfinite(values)], others):
+        if is_whole(values) and _looks_like_labels(values[np.isfinite(values)], others):
             yield column, "labels", f"{len(np.unique(values))} different whole numbers"
-        elif _looks_like_ids(values, others, is_edge and not has_ids, column == first):
+        elif is_whole(values) and _looks_like_ids(
+            values, others, is_edge and not has_ids, column == first
+        ):
             yield column, "ids", "whole numbers that hardly repeat"
+        elif len(values) >= 10 and _is_sorted(values) and not any(map(_is_sorted, others)):
+            # A clock reads far more than it moves. A measurement may just have been sorted by.
+            is_clock = values.min() > 100 * np.nanmax(np.abs(others), initial=np.ptp(values))
+            yield column, "ids" if is_clock else None, "large numbers in order"
+        elif (
+            is_whole(values)
+            and _is_code(values)
+            and is_distinct(values)
+            and _mostly_fractions(others)
+        ):
+            yield column, None, ""
+
+
+def is_list_of_entries(columns: Columns, features: list[int]) -> bool:
+    """Whether the three features may be the row, the column and the value of a matrix's entries."""
+    if len(features) != 3 or len(columns.numbers) < 20:
+        return False
+    places = np.array(columns.numbers[:100_000], dtype=float)[:, features[:2]]
+    if not (is_whole(places) and np.all(places >= 0)):
+        return False
+    repeats = 2 * max(map(n_distinct, places.T)) <= len(places)
+    return repeats and len(np.unique(places, axis=0)) == len(places)
+
+
+def _is_sorted(values: np.ndarray) -> bool:
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+    return bool(np.all(steps > 0) or np.all(steps < 0))
+
+
+def _is_code(values: np.ndarray) -> bool:
+    """Account numbers, dates and time stamps are long, and all equally so."""
+    return bool(values.min() >= 1000 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}"))
 
 
 def _mostly_fractions(others: np.ndarray) -> bool:
@@ -77,8 +116,7 @@ def _evenly_filled(values: np.ndarray, tolerance: int = 4) -> bool:
 def _looks_like_ids(values: np.ndarray, others: np.ndarray, needed: bool, first: bool) -> bool:
     if len(values) < 10 or not np.isfinite(values).all():
         return False
-    # Account numbers, dates and time stamps are long, and all equally so.
-    is_code = values.min() >= 1000 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
+    is_code = _is_code(values)
     largest, distinct = np.abs(others[np.isfinite(others)]).max(initial=0), is_distinct(values)
     dwarfs = values.min() > 100 * largest
     if is_code and values.min() >= 10_000 and dwarfs and 5 * len(np.unique(values)) > len(values):
