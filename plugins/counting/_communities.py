@@ -13,7 +13,7 @@ from ._sweep import Sweep, rand_index
 
 
 def _neighbors(normalize: bool = True, **parameters: Any) -> dict[str, Any]:
-    affinity = {"name": "neighbors", "angles": normalize, **parameters}
+    affinity = {"name": "subclust-neighbors", "angles": normalize, **parameters}
     return {"center": True, "normalize": normalize, "affinity": affinity}
 
 

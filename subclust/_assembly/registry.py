@@ -16,6 +16,7 @@ from .._interfaces.data import DataSource
 from .._interfaces.extensions import EXTENSIONS
 from .._interfaces.maps import FeatureMap, LinearMap
 from .._interfaces.stages import INTERFACES, METHODS
+from .names import PREFIX, gives_way, with_prefix
 
 OWN_PACKAGE = "subclust"
 _METHODS = {INTERFACES[group]: method for group, method in METHODS.items()} | EXTENSIONS
@@ -37,11 +38,28 @@ class Registry:
     groups: dict[str, dict[str, Entry]] = attrs.Factory(lambda: defaultdict(dict))
     failures: list[str] = attrs.Factory(list)
 
+    def entry(self, group: str, name: object) -> Entry | None:
+        """A built-in also answers to its name with the prefix, which no plugin can take."""
+        if not isinstance(name, str):
+            return None
+        entries = self.groups[group]
+        bare = entries.get(name.removeprefix(PREFIX))
+        return entries.get(name) or (bare if bare and bare.package == OWN_PACKAGE else None)
+
     def find(self, group: str, name: object) -> Any:
-        if not isinstance(name, str) or name not in self.groups[group]:
+        if (entry := self.entry(group, name)) is None:
             error = unknown_name(group, name, self.groups[group])
             raise SubclustError(" ".join([str(error), *self.failures]))
-        return self.groups[group][name].item
+        return entry.item
+
+    def name_of(self, part: Any, lasting: bool = False) -> str:
+        """The name that finds this part's class: here, or if `lasting`, beside any other plugin."""
+        name = getattr(part, "name", type(part).__name__)
+        own = self.entry(part.group, PREFIX + name)
+        at_risk = (
+            gives_way(part.group, name) if lasting else PREFIX + name in self.groups[part.group]
+        )
+        return PREFIX + name if own and own.item is type(part) and at_risk else name
 
     def presets(self) -> dict[str, dict[str, Any]]:
         """Tuned settings by data set and then by recipe."""
@@ -60,6 +78,10 @@ class Registry:
             self.failures.append(f"The plugin in package {package} failed to load ({reason}).")
             return
         for group, name, item in offers:
+            if package != OWN_PACKAGE:
+                self._make_way(group, name)
+            if group == "algo" and package != OWN_PACKAGE:  # a recipe can serve as a start
+                self._make_way("start", name)
             if taken := self.groups[group].get(name):
                 self.failures.append(
                     f"Package {package} offers {group}={name}, a name that {taken.package} "
@@ -67,6 +89,16 @@ class Registry:
                 )
             else:
                 self.groups[group][name] = Entry(item, package)
+
+    def _make_way(self, group: str, name: str) -> None:
+        taken = self.groups[group].get(name)
+        if not (taken and taken.package == OWN_PACKAGE and gives_way(group, name)):
+            return
+        self.groups[group][PREFIX + name] = self.groups[group].pop(name)
+        for entries in (self.groups[each] for each in ("algo", "start", "preset")):
+            for key, entry in entries.items():
+                if entry.package == OWN_PACKAGE:
+                    entries[key] = Entry(with_prefix(entry.item, group, name), OWN_PACKAGE)
 
 
 def _offers(plugin: object) -> list[tuple[str, str, Any]]:
@@ -125,7 +157,7 @@ def discover(entry_points: Iterable[metadata.EntryPoint]) -> Registry:
     found = Registry()
     found.groups["map"]["linear"] = Entry(LinearMap, OWN_PACKAGE)
     packages = {point: point.dist.name if point.dist else point.module for point in entry_points}
-    # Ours go first, so that no other package can take over a built-in name.
+    # Ours go first, so that no other package can take a reserved name.
     for point in sorted(packages, key=lambda p: (packages[p] != OWN_PACKAGE, packages[p], p.name)):
         found.add_plugin(point, packages[point])
     return found

@@ -10,6 +10,7 @@ from .._errors import SubclustError, unknown_name
 from .._interfaces.component import build, parameters_of
 from .._interfaces.contracts import describe
 from .._interfaces.stages import INTERFACES
+from .names import PREFIX
 from .recipe import KEYS, Recipe
 from .registry import registry
 from .selection import Selection
@@ -56,8 +57,8 @@ def resolve(recipe: str | Settings, preset: str | None = None, depth: int = 0) -
 
 
 def _named(name: str) -> Settings:
-    starts = registry().groups["start"]
-    found: Settings = starts[name].item if name in starts else registry().find("algo", name)
+    start = registry().entry("start", name)
+    found: Settings = start.item if start else registry().find("algo", name)
     return found
 
 
@@ -67,6 +68,7 @@ def build_views(given: Any) -> Any:
         return given
     listed = list(given) if isinstance(given, list | tuple) else [given]
     views = {name for name, e in registry().groups["transform"].items() if e.item.is_view}
+    listed = [PREFIX + e if isinstance(e, str) and PREFIX + e in views else e for e in listed]
     for each in listed:
         if isinstance(each, str) and each not in (*views, "none", "identity"):
             raise unknown_name("view", each, [*views, "none", "auto"])
@@ -171,4 +173,4 @@ def to_settings(recipe: Recipe) -> dict[str, Any]:
 
 
 def _stage_settings(stage: Any) -> dict[str, Any]:
-    return {"name": describe(stage).partition("=")[2], **parameters_of(stage)}
+    return {"name": registry().name_of(stage), **parameters_of(stage)}

@@ -67,7 +67,7 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if type(value) in _RECORD_NAMES:
         kind = {"record": _RECORD_NAMES[type(value)]}
     elif _is_registered(value):
-        kind = {"group": value.group, "name": value.name}
+        kind = {"group": value.group, "name": registry().name_of(value, lasting=True)}
     else:
         raise SubclustError(
             f"The model holds a {type(value).__name__}, which no installed plugin registers, so it "
@@ -79,7 +79,7 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
 def _is_registered(value: Any) -> bool:
     if not isinstance(value, Component):
         return False
-    entry = registry().groups[value.group].get(getattr(value, "name", ""))
+    entry = registry().entry(value.group, registry().name_of(value))
     return entry is not None and entry.item is type(value)
 
 
@@ -126,7 +126,7 @@ def _decode(node: Any, arrays: Any) -> Any:
     fields = {key: _decode(value, arrays) for key, value in node["fields"].items()}
     if "record" in node:
         return _RECORDS[node["record"]](**fields)
-    if node["name"] not in registry().groups[node["group"]]:
+    if registry().entry(node["group"], node["name"]) is None:
         raise SubclustError(
             f"The model uses {node['group']}={node['name']}, which is not registered here: "
             "install the plugin that provides it."
