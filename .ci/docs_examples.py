@@ -1,5 +1,6 @@
 """Run the docs' `sh` and `python` blocks, each page in an empty folder, two pages at a time."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -19,21 +20,21 @@ def blocks_of(page: Path) -> list[tuple[str, str]]:
 def passes(page: Path) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(DOCS / "examples", folder, dirs_exist_ok=True)
+        # What a page installs stays in its folder, out of the other pages' way.
+        site = str(Path(folder, "site"))
+        own = os.environ | {"PIP_TARGET": site, "PIP_NO_DEPS": "1", "PYTHONPATH": site}
         for language, code in blocks_of(page):
             command = [*RUNNERS[language], code]
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            done = subprocess.run(command, cwd=folder, env=own, capture_output=True, text=True)
             print(f"--- {page.name}\n{code}{done.stderr}{done.stdout}", flush=True)
             if done.returncode:
                 return False
     return True
 
 
-pages = sorted(DOCS.rglob("*.md"))
-# A page that installs a plugin would change the others' environment under them.
-installing = [page for page in pages if any("pip install" in code for _, code in blocks_of(page))]
-others = [page for page in pages if page not in installing]
+# The longest first, so that the two threads end together.
+pages = sorted(DOCS.rglob("*.md"), key=lambda page: -len(str(blocks_of(page))))
 with ThreadPoolExecutor(2) as pool:
-    passed = dict(zip(others, pool.map(passes, others), strict=True))
-passed |= {page: passes(page) for page in installing}
+    passed = dict(zip(pages, pool.map(passes, pages), strict=True))
 if failed := [page.name for page, good in passed.items() if not good]:
     sys.exit(f"Examples failed in {', '.join(failed)}")

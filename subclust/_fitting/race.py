@@ -122,7 +122,7 @@ class _Race:
         return _ranked(self.weights, self._run("running the best starts", finalists), known)
 
     def mend(self, entries: list[Entry], costs: np.ndarray) -> Ranking:
-        """The entries and their repaired forms.
+        """Each entry or its repaired form, whichever is better.
 
         A repair keeps its original's agreement, since most candidates share the very fault.
         """
@@ -134,7 +134,10 @@ class _Race:
         everyone = [*entries, *filter(None, found)]
         own = summed_costs({**self.weights, "agreement": 0}, everyone)
         changed = costs[originals] + own[len(entries) :] - own[originals]
-        return _ordered(everyone, np.append(costs, changed), self.field.known)
+        ranked, costs = _ordered(everyone, np.append(costs, changed), self.field.known)
+        runners = [(each.view, each.start) for each in ranked]
+        kept = sorted({runners.index(runner) for runner in runners})
+        return [ranked[i] for i in kept], costs[kept]
 
     def leaders(self, entries: list[Entry], costs: np.ndarray) -> Ranking:
         """Those that get a vote: the best in the winner's view."""

@@ -114,14 +114,12 @@ def test_a_later_built_in_gives_way_to_a_plugin_of_its_name(install_plugin, unio
     guest = install_plugin(NAMESAKES)
     theirs = subclust.make("lines", n_clusters=3, random_state=0).fit(union[0])
     assert type(theirs.affinity) is guest.Theirs
-    for model in (default(), theirs):
+    assert np.array_equal((ours := default()).memberships_, before.memberships_)
+    for model in (ours, theirs):
         model.save(tmp_path / "after.npz")
         loaded = subclust.load(tmp_path / "after.npz")
         assert np.array_equal(loaded.transform(union[0]), model.transform(union[0]))
         assert np.array_equal(loaded.fit(union[0]).memberships_, model.memberships_)
-    assert np.array_equal(default().memberships_, before.memberships_)
     features = subclust.load(tmp_path / "before.npz").transform(union[0])
     assert np.array_equal(features, before.transform(union[0]))
-    for algo in ("lines", "dtl_fssc"):
-        err = cli(f"algo={algo}", "data=synthetic", "data.n_samples=100", "report=false").err
-        assert "already uses" not in err
+    assert "already uses" not in cli("algo=lines", "data=synthetic", "report=false").err

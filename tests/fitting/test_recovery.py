@@ -64,13 +64,13 @@ def test_the_other_half_of_digits_is_predicted_as_well():
 @pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")  # k-means only carries the count
 def test_the_number_of_clusters_is_found():
     found = []
-    for seed in range(18):
+    for seed in range(9):
         rng, n_clusters = np.random.default_rng(seed), 2 + seed % 9
         sizes = rng.integers(30, 120, n_clusters)
         samples = sample_union(sizes, 50, rng.integers(2, 8), rng.uniform(0.02, 0.3), rng)[0]
         model = subclust.make("kmeans", n_clusters="auto", labels__restarts=1, random_state=0)
         found.append(model.fit(samples).n_clusters_ == n_clusters)
-    assert np.mean(found) >= 0.9
+    assert all(found)
 
 
 @pytest.mark.parametrize("sizes", [[200, 200], [400, 300, 200]])

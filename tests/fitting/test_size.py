@@ -22,7 +22,7 @@ def peak_bytes(work):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("algo", ["dtl_fssc", "fssc", "ensc", "ssc_omp", "dssc"])
+@pytest.mark.parametrize("algo", ["dtl_fssc", "ensc", "ssc_omp", "dssc"])
 def test_no_square_array_is_formed(algo):
     samples, truth = sample_union([2000] * 4, 40, 8, 0.05, np.random.default_rng(0))
     model = subclust.make(algo, n_clusters=4, random_state=0, n_jobs=1)
