@@ -5,6 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module, resources
 from typing import Any
 
@@ -57,8 +58,10 @@ def _dispatch(arguments: list[str]) -> None:
             raise unknown_name("command", arguments[0], _COMMANDS)
         module = _COMMANDS[arguments.pop(0)]
     from ..numerics._compile import announce_compilation
+    from .first_run import compiling_ahead
 
-    with announce_compilation(logging.getLogger("subclust")):
+    ahead = compiling_ahead() if module == "cluster" else nullcontext()
+    with ahead, announce_compilation(logging.getLogger("subclust")):
         import_module(f".{module}", __package__).run(arguments)
 
 

@@ -60,12 +60,11 @@ def choose(field: Field, n_clusters: int, rng: np.random.Generator) -> Winner:
     subset = field.subsample(2 * size if recipe.selection.thorough else size, rng)
     race = _Race(field, n_clusters, rng, racing)
     ranked, costs = race.heats(subset)
-    if subset is None:
-        voters, costs = race.leaders(ranked, costs)
-    else:
-        voters, costs = race.final(ranked, costs, len(subset))
-    voters, costs = race.leaders(*race.mend(voters, costs) if racing else (voters, costs))
-    best, opening = voters[0].view, Opening.by_vote(voters, field.known, costs) if racing else None
+    voters, costs = race.leaders(ranked, costs) if subset is None else race.final(ranked, costs)
+    if racing:
+        voters, costs = race.leaders(*race.mend(voters, costs))
+    opening = Opening.by_vote(voters, field.known, costs) if racing else None
+    best = voters[0].view
     second = next((e for e in ranked if (e.view, e.start) != (best, voters[0].start)), None)
     choice = choice_words(field.views, voters[0], second, racing) if second else None
     return Winner(*race.entered[best], opening, choice, [each.labels for each in ranked], subset)
@@ -98,9 +97,8 @@ class _Race:
         self._enter("computing views", views, subset)
         starts, known = _starts(recipe), self.entered[0][1].known
         if not recipe.selection.thorough:
-            starts = starts[
-                : max(_HEAT_STARTS + 1, len(starts) * _MANY_CLUSTERS // self.n_clusters)
-            ]
+            affordable = len(starts) * _MANY_CLUSTERS // self.n_clusters
+            starts = starts[: max(_HEAT_STARTS + 1, affordable)]
         first, others = starts[:_HEAT_STARTS], starts[_HEAT_STARTS:]
         entries = self._run("trying views", list(product(views, first)))
         if len(views) > _KEPT_VIEWS and others and not recipe.selection.thorough:
@@ -109,17 +107,20 @@ class _Race:
         entries += self._run("trying starts", list(product(views, others)))
         return _ranked(self.weights, entries, known)
 
-    def final(self, ranked: list[Entry], costs: np.ndarray, n_tried: int) -> Ranking:
-        """The best of the heats, which saw `n_tried` samples, run and ranked on all."""
+    def final(self, ranked: list[Entry], costs: np.ndarray) -> Ranking:
+        """The best of the heats, run and ranked on all samples."""
         known = self.field.known
-        # A small part of many samples may misjudge the views, so two stay in.
-        many = self.starts_race and len(self.field.rows) > _SMALL_PART * n_tried
         close = list(compress(ranked, (costs < costs[0] + _OUTRUN) | (known is not None)))
-        finalists = _finalists(close, 2 if many else 1, self.seats)
-        self._enter("computing the chosen view", list(dict(finalists)), None)
+        if self.starts_race and len(self.field.rows) > _SMALL_PART * len(ranked[0].labels):
+            # A small part of many samples may misjudge the views, and each finalist is dear.
+            finalists = close[: max(2, 2 * self.seats // 3)]
+        else:
+            finalists = self.leaders(close, costs)[0]
+        pairs = [(each.view, each.start) for each in finalists]
+        self._enter("computing the chosen view", list(dict(pairs)), None)
         if not self.starts_race:
             return ranked, costs
-        return _ranked(self.weights, self._run("running the best starts", finalists), known)
+        return _ranked(self.weights, self._run("running the best starts", pairs), known)
 
     def mend(self, entries: list[Entry], costs: np.ndarray) -> Ranking:
         """Each entry or its repaired form, whichever is better.
@@ -177,13 +178,6 @@ def _lender(pairs: Sequence[tuple[int, Recipe]], view: int, start: Recipe) -> in
         if number == view and other.labels.needs and other.affinity == start.affinity:
             return place if attrs.evolve(other, labels=start.labels) == start else None
     return None
-
-
-def _finalists(ranked: list[Entry], n_views: int, seats: int) -> list[tuple[int, Recipe]]:
-    """The best starts of each of the best views, which share the seats."""
-    views = list(dict.fromkeys(each.view for each in ranked))[:n_views]
-    places = -(-seats // len(views))
-    return [(v, e.start) for v in views for e in [e for e in ranked if e.view == v][:places]]
 
 
 def _starts(recipe: Recipe) -> list[Recipe]:

@@ -7,6 +7,7 @@ Users wait for every loop here to compile, so each is written once and called fr
 """
 
 import math
+from pathlib import Path
 
 import numpy as np
 
@@ -176,6 +177,12 @@ def _solve_one_by_one(
             weighed = count = count - 1
             pool[best], weights[best], excess[best] = pool[count], weights[count], excess[count]
         sizes[row] = size
+
+
+def awaits_compilation() -> bool:
+    """Whether the solver has a cache folder, and is not in it yet."""
+    folder = getattr(getattr(_solve_one_by_one, "stats", None), "cache_path", None)
+    return bool(folder and not any(Path(folder).glob("*._solve_one_by_one-*.nbc")))
 
 
 def solve_working_sets(

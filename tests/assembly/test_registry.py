@@ -114,7 +114,8 @@ def test_a_later_built_in_gives_way_to_a_plugin_of_its_name(install_plugin, unio
     guest = install_plugin(NAMESAKES)
     theirs = subclust.make("lines", n_clusters=3, random_state=0).fit(union[0])
     assert type(theirs.affinity) is guest.Theirs
-    assert np.array_equal((ours := default()).memberships_, before.memberships_)
+    ours = default()
+    assert np.array_equal(ours.memberships_, before.memberships_)
     for model in (ours, theirs):
         model.save(tmp_path / "after.npz")
         loaded = subclust.load(tmp_path / "after.npz")
