@@ -16,6 +16,8 @@ from .study import Study, errors, mean_text, panels
 _HIDDEN_SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
 # IterativeImputer takes seconds for one sequence, so the fills are compared on one in so many.
 _FILL_STEP = {"quick": 8, "standard": 16, "full": 1}
+# Its default regression diverges on tracks, whose coordinates are nearly dependent.
+_RIDGE = 1e-3
 
 
 def gaps(study: Study) -> None:
@@ -60,6 +62,7 @@ def _fill_errors(study: Study, share: float) -> list[Any]:
     """Ours and scikit-learn's, on the same gaps."""
     from sklearn.experimental import enable_iterative_imputer  # noqa: F401
     from sklearn.impute import IterativeImputer
+    from sklearn.linear_model import Ridge
 
     whole, job = (
         study.job("dtl_fssc", "hopkins155", None, missing="fill", data={"hidden": hidden})
@@ -73,7 +76,8 @@ def _fill_errors(study: Study, share: float) -> list[Any]:
         for trial, (load_whole, load_hidden) in pairs:
             truth, data = load_whole().samples, load_hidden()
             model = run_trial(job, data, trial, worker_count(job.n_jobs))[1]
-            imputer = IterativeImputer(random_state=job.seed, keep_empty_features=True)
+            ridge = Ridge(_RIDGE * len(truth) * np.nanvar(data.samples, axis=0).mean())
+            imputer = IterativeImputer(ridge, random_state=job.seed, keep_empty_features=True)
             fills = model.complete(data.samples), imputer.fit_transform(data.samples)
             spread, hidden = truth.var(axis=0).mean(), np.isnan(data.samples)
             found.append([np.sqrt(np.mean((f - truth)[hidden] ** 2) / spread) for f in fills])
