@@ -21,10 +21,10 @@ def passes(page: Path) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(DOCS / "examples", folder, dirs_exist_ok=True)
         # What a page installs stays in its folder, out of the other pages' way.
-        site = str(Path(folder, "site"))
-        own = os.environ | {"PIP_TARGET": site, "PIP_NO_DEPS": "1", "PYTHONPATH": site}
+        own = os.environ | {"PYTHONPATH": str(Path(folder, "site"))}
         for language, code in blocks_of(page):
-            command = [*RUNNERS[language], code]
+            local = code.replace("pip install", "pip install --no-deps --target site")
+            command = [*RUNNERS[language], local]
             done = subprocess.run(command, cwd=folder, env=own, capture_output=True, text=True)
             print(f"--- {page.name}\n{code}{done.stderr}{done.stdout}", flush=True)
             if done.returncode:

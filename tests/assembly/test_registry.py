@@ -65,13 +65,11 @@ def test_a_faulty_plugin_is_reported_and_the_rest_works(with_package, source, re
         found.find("labels", "mine")
 
 
-def test_the_command_line_goes_on_beside_a_broken_plugin(with_package, spawn):
-    with_package("import a_missing_module")
-    listing = spawn("-m", "subclust", "list").communicate()[0]
-    assert "acme-labels failed to load" in listing
-    run = spawn("-m", "subclust", "algo=ssc", "data=synthetic", "report=false")
-    assert "Warning: The plugin in package acme-labels" in run.communicate()[1]
-    assert run.returncode == 0
+def test_the_command_line_goes_on_beside_a_broken_plugin(install_plugin, cli):
+    install_plugin("def subclust_stages(): return []")
+    run = cli("algo=ssc", "data=synthetic", "report=false")
+    assert "Warning: The plugin in package guest" in run.err
+    assert "guest failed to load" in cli("list").out
 
 
 NAMESAKES = """

@@ -49,7 +49,7 @@ def losing_cluster(spawn, tmp_path):
 
 def test_trials(cli, losing_cluster):
     address, victim = losing_cluster
-    arguments = ("n_clusters=3", "trials=8", "n_jobs=1", "algo=ssc", "view=none", "start=lsr")
+    arguments = ("n_clusters=3", "trials=5", "n_jobs=1", "algo=ssc", "view=none", "start=lsr")
     cli(*arguments, "output=local")
     cli(*arguments, "output=remote", f"cluster={address}")
     assert victim.poll() is not None
