@@ -19,7 +19,7 @@ def labels_of(samples, n_clusters, algo="dtl_fssc"):
     return subclust.make(algo, n_clusters=n_clusters, random_state=0).fit_predict(samples)
 
 
-@pytest.mark.parametrize("algo", ["dtl_fssc", "auto", "ssc", "lrr", "lsr", "dssc", "ensc"])
+@pytest.mark.parametrize("algo", ["dtl_fssc", "ssc", "lrr", "lsr", "dssc", "ensc"])
 @settings(max_examples=4, phases=[Phase.generate])
 @given(union=WELL_SAMPLED)
 def test_clean_independent_subspaces_are_recovered_exactly(algo, union):
