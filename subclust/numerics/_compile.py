@@ -11,8 +11,8 @@ from numba.extending import register_jitable
 
 # Reordered sums let dot products vectorise; infinities keep their meaning.
 _MATH = {"reassoc", "contract", "nsz", "arcp"}
-_OPTIONS: dict[str, Any] = {"fastmath": _MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-_BARE: dict[str, Any] = {"_nrt": False, **_OPTIONS}
+_OPTIONS: dict[str, Any] = {"fastmath": _MATH, "error_model": "numpy"}
+_BARE: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
