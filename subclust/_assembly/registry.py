@@ -80,8 +80,8 @@ class Registry:
         for group, name, item in offers:
             if package != OWN_PACKAGE:
                 self._make_way(group, name)
-            if group == "algo" and package != OWN_PACKAGE:  # a recipe can serve as a start
-                self._make_way("start", name)
+                if group == "algo":  # a recipe can serve as a start
+                    self._make_way("start", name)
             if taken := self.groups[group].get(name):
                 self.failures.append(
                     f"Package {package} offers {group}={name}, a name that {taken.package} "

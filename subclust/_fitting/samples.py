@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..numerics._linalg import as_dense
+
 # Sparse products overtake dense ones at about this share of entries, and only if there are many.
 _SPARSE_SHARE = 0.08
 _SPARSE_WIDTH = 500
@@ -12,7 +14,7 @@ _SPARSE_WIDTH = 500
 
 def dense(block: Any) -> np.ndarray:
     """A private float64 copy. Adding 0 turns −0 into 0, so that equal samples have equal bits."""
-    values = block.toarray() if sparse.issparse(block) else np.asarray(block)
+    values = np.asarray(as_dense(block))
     return np.add(values, 0.0, dtype=np.float64, order="C", casting="same_kind")
 
 

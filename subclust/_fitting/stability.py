@@ -27,6 +27,7 @@ _LOW, _HIGH = 0.25, 0.7
 _RESAMPLINGS = 2
 _PLAIN_SAMPLES = 1000
 _PLAIN_NEIGHBORS = 30
+_RANK_PROBES = 30
 # Below this many dimensions, unit length tears even a single blob apart at its mean.
 _FEW_DIMENSIONS = 4
 _MANY_DIMENSIONS = 12
@@ -57,9 +58,8 @@ def assess(
         judged = labels if winner.judged is None else labels[winner.judged]
         # Most rivals assume a geometry that the data does not have, so only a third of them count.
         # The closest of all is the winner itself.
-        closest = _likeness(judged, winner.rivals, n_clusters)[1:][
-            : max(2, len(winner.rivals) // 3)
-        ]
+        count = max(2, len(winner.rivals) // 3)
+        closest = _likeness(judged, winner.rivals, n_clusters)[1 : 1 + count]
     else:
         resampled = [_resampled(witness, rng) for _ in range(_RESAMPLINGS)]
         closest = _likeness(labels[rows], resampled, n_clusters)
@@ -72,7 +72,7 @@ def assess(
 
 def _in_fewest_features(samples: np.ndarray) -> np.ndarray:
     """A plane or a space is no less one for being written in many features."""
-    some = unit_rows(samples[:: len(samples) // _PLAIN_NEIGHBORS + 1])
+    some = unit_rows(samples[:: len(samples) // _RANK_PROBES + 1])
     if len(thin_svd(some)[1]) >= _FEW_DIMENSIONS:
         return samples
     left, values, _ = thin_svd(samples / (np.abs(samples).max() or 1), _FEW_DIMENSIONS)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._errors import SubclustError, warn
 from .._fitting.blocks import is_lazy, map_blocks
+from ..numerics._linalg import as_dense
 
 _NAMED = 5
 
@@ -110,7 +111,7 @@ def _gaps_in(rows: slice, block: Any) -> tuple[np.ndarray, tuple[int, int], list
     """The gaps in each column, the first one's place, and the rows that hold nothing else."""
     if np.isfinite(block.data if sparse.issparse(block) else block).all():
         return None
-    block = block.toarray() if sparse.issparse(block) else block
+    block = as_dense(block)
     for row, column in np.argwhere(np.isinf(block))[:1]:
         raise SubclustError(
             f"X holds infinity at row {rows.start + row}, column {column} (counting from 0): "

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from .._runs.palette import colours
 from ..numerics import thin_svd
+from ..numerics._linalg import as_dense
 from .rendering import data_address
 
 _AFFINITY_PIXELS = 240
@@ -54,8 +55,7 @@ def affinity(graph: Any, rows: np.ndarray) -> str:
     size = min(len(rows), _AFFINITY_PIXELS)
     blocks = np.arange(len(rows)) * size // len(rows)
     pool = sparse.csr_array((np.ones(len(rows)), (blocks, rows)), (size, graph.shape[0]))
-    pooled = pool @ graph @ pool.T
-    pooled = pooled.toarray() if sparse.issparse(pooled) else pooled
+    pooled = as_dense(pool @ graph @ pool.T)
     pooled = np.sqrt(pooled / np.outer(*[np.bincount(blocks)] * 2))
     darkest = np.quantile(pooled[pooled > 0], 0.95) if pooled.any() else 1
     axes = _axes()

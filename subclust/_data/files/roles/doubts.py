@@ -36,22 +36,16 @@ def doubts(columns: Columns, features: list[int], has_ids: bool) -> Iterator[Dou
         is_edge = column in (first, last)
         rest = inner if is_edge and inner else [j for j in features if j != column]
         others = np.array(columns.numbers[np.ix_(rows, spread(rest, 2000))], dtype=float).T
-        if is_whole(values) and _looks_like_labels(values[np.isfinite(values)], others):
+        whole, needs_ids = is_whole(values), is_edge and not has_ids
+        if whole and _looks_like_labels(values[np.isfinite(values)], others):
             yield column, "labels", f"{len(np.unique(values))} different whole numbers"
-        elif is_whole(values) and _looks_like_ids(
-            values, others, is_edge and not has_ids, column == first
-        ):
+        elif whole and _looks_like_ids(values, others, needs_ids, column == first):
             yield column, "ids", "whole numbers that hardly repeat"
         elif len(values) >= 10 and _is_sorted(values) and not any(map(_is_sorted, others)):
             # A clock reads far more than it moves. A measurement may just have been sorted by.
             is_clock = values.min() > 100 * np.nanmax(np.abs(others), initial=np.ptp(values))
             yield column, "ids" if is_clock else None, "large numbers in order"
-        elif (
-            is_whole(values)
-            and _is_code(values)
-            and is_distinct(values)
-            and _mostly_fractions(others)
-        ):
+        elif whole and _is_code(values) and is_distinct(values) and _mostly_fractions(others):
             yield column, None, ""
 
 
