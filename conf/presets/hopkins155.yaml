@@ -54,6 +54,9 @@ ensc:
   center: true
   lift: 1.0
 ssc_omp:
+  representation: {n_atoms: 2}
+  transform: {name: pca, whiten: 1.0, center: false}
+  n_components: 6K
   normalize: false
 lsr:
   representation: {dimension: 4}
