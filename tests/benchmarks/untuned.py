@@ -1,6 +1,6 @@
 """The default recipe, with no preset, on a folder of labelled sets.
 
-    python tests/benchmarks/untuned.py <folder> told|count|known|strays [algo] [transform]
+    python tests/benchmarks/untuned.py <folder> told|peers|count|known|strays [algo] [transform]
 
 A set is an .npz with X, y and, for images, image_size. Sets run side by side, one on each core.
 """
@@ -13,9 +13,12 @@ from pathlib import Path
 import joblib
 import numpy as np
 from scipy.stats import spearmanr
+from sklearn.cluster import AgglomerativeClustering, KMeans, SpectralClustering
+from sklearn.decomposition import PCA
+from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
 from sklearn.neighbors import LocalOutlierFactor
-from sklearn.preprocessing import scale
+from sklearn.preprocessing import normalize, scale
 from sklearn.semi_supervised import LabelSpreading
 
 import subclust
@@ -24,12 +27,37 @@ from subclust._runs.scoring import clustering_error
 KNOWN_PER_CLASS = 3
 STRAY_SHARE = 0.02
 MOST_CLASSES, MOST_SAMPLES = 10, 1000
+PEER_COMPONENTS = 50
+CLEAR_LEAD = 10
 
 
 def told(model, samples, truth, _):
     labels = model.fit_predict(samples)
     index = adjusted_rand_score(truth, labels)
     return {"error": clustering_error(truth, labels), "ari": index, "stability": model.stability_}
+
+
+def peers(model, samples, truth, _):
+    """Three of scikit-learn's methods on two scalings of the samples, or four of counts."""
+    scalings = [samples, scale(samples)]
+    if (samples >= 0).all() and 2 * np.count_nonzero(samples) < samples.size:
+        scalings.append(TfidfTransformer().fit_transform(np.log1p(samples)).toarray())
+        scalings.append(np.log1p(np.median(samples.sum(axis=1)) * normalize(samples, "l1")))
+    n_clusters = model.n_clusters
+    reducer = PCA(min(*samples.shape, max(PEER_COMPONENTS, n_clusters)), random_state=0)
+    methods = (
+        KMeans(n_clusters, n_init=10, random_state=0),
+        SpectralClustering(n_clusters, affinity="nearest_neighbors", random_state=0),
+        AgglomerativeClustering(n_clusters),
+    )
+    errors = [
+        clustering_error(truth, method.fit_predict(features))
+        for features in map(reducer.fit_transform, scalings)
+        for method in methods
+    ]
+    own, best = clustering_error(truth, model.fit_predict(samples)), min(errors)
+    figures = {"error": own, "k-means": errors[0], "spectral": errors[1], "best": best}
+    return figures | {"far_behind": own > best + CLEAR_LEAD}
 
 
 def count(model, samples, truth, _):
@@ -84,7 +112,7 @@ def measure(path, task, algo="dtl_fssc", transform=None):
 
 
 def main(folder, task, *recipe):
-    task = {each.__name__: each for each in (told, count, known, strays)}[task]
+    task = {each.__name__: each for each in (told, peers, count, known, strays)}[task]
     jobs = (joblib.delayed(measure)(p, task, *recipe) for p in sorted(Path(folder).glob("*.npz")))
     rows = []
     for name, kind, figures in joblib.Parallel(-1, return_as="generator")(jobs):
