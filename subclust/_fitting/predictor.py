@@ -47,6 +47,11 @@ class Predictor:
     def _mixture(self) -> Mixture:
         return Mixture(self.densities)
 
+    @property
+    def _is_format_1(self) -> bool:
+        """Such a model must go on predicting as it did. Every later one has a scale."""
+        return self.stray_scale is None
+
     def completed(self, block: Any) -> Any:
         """The block in the form of the fitted samples, with its gaps filled."""
         if self.filler is not None:
@@ -96,7 +101,7 @@ class Predictor:
             shares = np.exp(likelihoods - best)
             if self.frame.mean is None:
                 shares[~features.any(axis=1)] = 1  # the origin lies in every subspace
-            if self.stray_scale is not None:
+            if not self._is_format_1:
                 # So it does in a shifted space, unless it is plainly a place inside one cluster.
                 unsure = np.flatnonzero(shares.sum(axis=1) > 1.1)
                 lengths = abs(samples[np.flatnonzero(new)[unsure]]).sum(axis=1)

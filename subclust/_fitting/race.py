@@ -1,4 +1,4 @@
-"""One choice of view and start, without labels: heats and a field on a subsample, then a final."""
+"""One choice of view and start, without labels: heats on a subsample, then a final."""
 
 from collections.abc import Mapping, Sequence
 from itertools import compress, product

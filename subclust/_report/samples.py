@@ -7,6 +7,7 @@ from scipy import sparse
 
 from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
+from ..numerics._linalg import as_dense
 from ..numerics._threads import row_blocks
 from . import figures
 
@@ -60,8 +61,7 @@ def sample_name(data: Dataset, row: int) -> str:
 def listed(rows: np.ndarray, data: Dataset, model: SubspaceClustering) -> list[dict[str, Any]]:
     pictures: list[str | None] = [None] * len(rows)
     if data.image_shape is not None and len(rows):
-        pixels = fetch(data, model, rows)
-        pixels = pixels.toarray() if sparse.issparse(pixels) else pixels
+        pixels = as_dense(fetch(data, model, rows))
         pictures = [figures.picture(each.reshape(data.image_shape)) for each in pixels]
     return [
         {

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...._errors import SubclustError
 from ...._interfaces.data import Dataset
+from ....numerics._linalg import as_dense
 from ..options import Options, is_none
 from ..wording import dimensions, listing
 from .classes import class_fields
@@ -119,7 +120,7 @@ def _find_map(variables: Mapping[str, Any], shape: tuple[int, ...], source: str)
 
 def _as_map(array: Any, name: str, shape: tuple[int, ...], source: str) -> np.ndarray:
     """A map's classes, with NaN for an unlabelled pixel."""
-    grid = np.asarray(array.toarray() if is_sparse(array) else array)
+    grid = np.asarray(as_dense(array))
     grid = grid[..., 0] if grid.shape[2:] == (1,) else grid
     if grid.shape not in (shape[:2], shape[1:]) or not is_whole(grid):
         raise SubclustError(

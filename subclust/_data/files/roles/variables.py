@@ -9,6 +9,7 @@ import numpy as np
 
 from ...._errors import SubclustError
 from ...._interfaces.data import Dataset
+from ....numerics._linalg import as_dense
 from ..options import Options, is_none
 from ..wording import count, dimensions, listing
 from .classes import class_fields
@@ -180,7 +181,7 @@ def _from_one_hot(array: Any, axis: int) -> np.ndarray | None:
         return None
     if (array == 1).sum() != array.shape[axis]:
         return None
-    dense = np.moveaxis(array.toarray() if is_sparse(array) else array, axis, 0)
+    dense = np.moveaxis(as_dense(array), axis, 0)
     if np.isin(dense, (-1, 0, 1)).all() and ((dense == 1).sum(axis=1) == 1).all():
         return np.asarray(dense.argmax(axis=1) + 1)
     return None
@@ -191,7 +192,7 @@ def _vector(array: Any, lengths: set[int]) -> np.ndarray | None:
     if array.ndim == 0 or array.dtype.kind not in "biufUO":
         return None
     if max(array.shape) == np.prod(array.shape) and max(array.shape) in lengths:
-        return np.ravel(array.toarray() if is_sparse(array) else array)
+        return np.ravel(as_dense(array))
     for axis, size in enumerate(array.shape[:2]):
         if size in lengths and (classes := _from_one_hot(array, axis)) is not None:
             return classes
