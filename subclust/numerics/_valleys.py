@@ -33,7 +33,7 @@ def valleys(
     graph = sparse.csr_array(affinity)
     found = [
         _valley(graph, closeness[k], size) if k == 0 or n_clusters > 2 else None
-        for k, size in enumerate(np.bincount(labels))
+        for k, size in enumerate(np.bincount(labels).tolist())
     ]
     depths, evidence = np.transpose([each or found[0] for each in found])
     return depths, evidence

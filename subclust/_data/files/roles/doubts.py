@@ -104,7 +104,7 @@ def _few_whole_numbers(values: np.ndarray) -> bool:
 def _evenly_filled(values: np.ndarray, tolerance: int = 4) -> bool:
     classes, sizes = np.unique(values, return_counts=True)
     numbered = classes[0] in (0, 1) and float(classes[-1]) - float(classes[0]) == len(classes) - 1
-    return bool(numbered and len(classes) > 1 and tolerance * sizes.min() >= max(sizes.max(), 9))
+    return bool(numbered and len(classes) > 1 and tolerance * sizes.min() >= sizes.max(initial=9))
 
 
 def _looks_like_ids(values: np.ndarray, others: np.ndarray, needed: bool, first: bool) -> bool:
@@ -118,4 +118,4 @@ def _looks_like_ids(values: np.ndarray, others: np.ndarray, needed: bool, first:
     is_orderly = first or is_code or bool(np.all(np.diff(values) > 0))
     is_stepped = np.ptp(np.diff(values)) == 0 and np.ptp(np.diff(others), axis=1).all()
     is_apart = dwarfs or is_stepped or (first and is_code and values.min() > max(largest, 1e5))
-    return needed and is_orderly and distinct and (is_apart or _mostly_fractions(others))
+    return bool(needed and is_orderly and distinct and (is_apart or _mostly_fractions(others)))
