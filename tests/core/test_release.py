@@ -18,7 +18,7 @@ from subclust._runs import outputs
 from subclust._runs.job import ALL_KEYS
 from subclust._runs.scoring import clustering_error
 
-FIRST, SECOND = RELEASES = sorted((Path(__file__).parent / "stored").glob("released_*"))
+FIRST, SECOND, THIRD = RELEASES = sorted((Path(__file__).parent / "stored").glob("released_*"))
 SURFACES = {each: json.loads((each / "surface.json").read_text()) for each in RELEASES}
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
@@ -67,6 +67,54 @@ def test_a_model_of_format_2_predicts_the_same(name, tmp_path):
     arguments = {key[4:]: value for key, value in expected.items() if key.startswith("fit:")}
     refitted = model.fit_predict(expected["train"], **arguments)
     assert name == "slim" or clustering_error(refitted + 1, expected["labels"] + 1) <= 5
+
+
+def same(found, expected):
+    """Whether an attribute equals what JSON kept of it."""
+    if isinstance(expected, dict):
+        found = {str(key): value for key, value in found.items()}
+        return found.keys() == expected.keys() and all(same(found[k], expected[k]) for k in found)
+    if isinstance(expected, list):
+        return len(found) == len(expected) and all(map(same, found, expected))
+    return found == expected
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+@pytest.mark.parametrize("name", sorted({p.stem for p in THIRD.glob("*.npz")} - {"expected"}))
+def test_a_model_of_format_3_predicts_the_same(name, install_plugin, tmp_path):
+    if name.startswith("their_"):
+        install_plugin((THIRD / "released_views.py").read_text("utf-8"))
+    with np.load(THIRD / "expected.npz") as file:
+        expected = {k.partition(":")[2]: file[k] for k in file if k.startswith(f"{name}:")}
+    columns, side = (
+        {key.partition(":")[2]: expected[key] for key in expected if key.startswith(prefix)}
+        for prefix in ("column:", "side:")
+    )
+    samples, attributes = columns or expected["X"], json.loads(expected["attributes"].item())
+    # The first 60 rows were fitted.
+    train = {key: values[:60] for key, values in columns.items()} or samples[:60]
+    told = {key: values[:60] for key, values in side.items()}
+    side.pop("known", None)
+    stored = subclust.load(THIRD / f"{name}.npz")
+    stored.save(tmp_path / "again.npz")
+    for model in (stored, subclust.load(tmp_path / "again.npz")):
+        assert all(hasattr(model, attribute) for attribute in SURFACES[THIRD]["fitted"])
+        for attribute, value in attributes.items():
+            assert same(getattr(model, attribute), value), attribute
+        assert np.array_equal(model.predict(samples, **side), expected["predict"])
+        # That release knew a fitted row by its exact values, which processors round differently
+        # where they are computed.
+        is_computed = model.n_gaps_ or model.precomputed or model.encoded_columns_
+        new = slice(60 if is_computed or model.smoothing_ else 0, None)
+        for method in ("predict_proba", "transform", "residuals", "outlier_scores"):
+            found = getattr(model, method)(samples, **side)
+            assert np.allclose(found[new], expected[method][new], atol=1e-4), method
+        for method in ("complete", "encode"):
+            found = getattr(model, method)(samples)
+            assert np.allclose(found, expected[method], atol=1e-5, equal_nan=True), method
+        assert "Cluster 2" in str(model.summary(samples, **side))
+    refitted = model.fit_predict(train, **told)
+    assert clustering_error(refitted + 1, expected["predict"][:60] + 1) <= 5
 
 
 @every_release
