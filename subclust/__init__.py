@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plot
-    from ._data.reading import read
     from ._errors import SubclustError, SubclustWarning
-    from ._interfaces.component import parameter
+    from ._fitting.solving import solve
+    from ._interfaces.component import Record, parameter
     from ._interfaces.data import Dataset, DataSource
+    from ._interfaces.description import Describer, Predictor
     from ._interfaces.extensions import (
         Assessment,
         Counter,
@@ -22,11 +23,16 @@ if TYPE_CHECKING:
     )
     from ._interfaces.formats import FileFormat, Table
     from ._interfaces.hooks import hookimpl
-    from ._interfaces.maps import BatchMap, ColumnWeights, FeatureMap, LinearMap
-    from ._interfaces.stages import Affinity, LabelModel, SelfRepresentation, TransformLearner
+    from ._interfaces.kinds import Exhibit, Kind, Portrait
+    from ._interfaces.maps import BatchMap, ColumnWeights, Encoding, FeatureMap, LinearMap
+    from ._interfaces.preparation import Step, Task
+    from ._interfaces.samples import Samples
+    from ._interfaces.search import Findings, Judgement, Opening, Problem, Proposal, Search, Space
+    from ._interfaces.stages import Affinity, LabelModel, SelfRepresentation, TransformLearner, View
     from ._interfaces.state import State
     from ._model.estimator import SubspaceClustering
     from ._model.factory import load, make
+    from ._model.reading import read
 
 __version__ = "0.3.0"
 
@@ -39,39 +45,62 @@ __all__ = [
     "Criterion",
     "DataSource",
     "Dataset",
+    "Describer",
+    "Encoding",
+    "Exhibit",
     "Explanation",
     "FeatureMap",
     "FileFormat",
+    "Findings",
+    "Judgement",
+    "Kind",
     "LabelModel",
     "LinearMap",
     "MixtureModel",
+    "Opening",
+    "Portrait",
+    "Predictor",
+    "Problem",
+    "Proposal",
+    "Record",
     "Repair",
+    "Samples",
     "Score",
+    "Search",
     "SelfRepresentation",
+    "Space",
     "State",
+    "Step",
     "SubclustError",
     "SubclustWarning",
     "SubspaceClustering",
     "Survey",
     "Table",
+    "Task",
     "TransformLearner",
     "Trust",
+    "View",
     "hookimpl",
     "load",
     "make",
     "parameter",
     "plot",
     "read",
+    "solve",
 ]
 
 # Lightest first. Names load on first use, so `--help` does not wait for scikit-learn.
 _MODULES = (
     "_errors",
     *(f"_interfaces.{name}" for name in ("hooks", "component", "data", "stages", "extensions")),
-    "_interfaces.formats",
+    *(
+        f"_interfaces.{name}"
+        for name in ("formats", "kinds", "preparation", "search", "description")
+    ),
     "_interfaces.maps",
+    "_fitting.solving",
+    "_model.reading",
     "_model.factory",
-    "_data.reading",
 )
 
 

@@ -22,6 +22,7 @@ class SubclustWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issue a `SubclustWarning`."""
     warnings.warn(message, SubclustWarning, stacklevel=3)
 
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
 from ._errors import SubclustError
-from ._model.estimator import SubspaceClustering
+from ._fitting.result import Fit
 from ._palette import colours
 from .numerics import as_dense, nearest_neighbors, thin_svd
 from .numerics._linalg import principal_plane, smallest_angles
@@ -35,19 +35,26 @@ def _given(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
+def _fit(model: Any) -> Fit:
+    """A report passes the result itself, and a user the estimator that holds it."""
+    if not isinstance(fit := getattr(model, "_fit", model), Fit):
+        raise SubclustError("There is nothing to plot yet: fit the model first.")
+    return fit
+
+
 def _whole_numbers(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _by_cluster(model: SubspaceClustering) -> np.ndarray:
+def _by_cluster(fit: Fit) -> np.ndarray:
     """The fitted rows, by cluster and then by certainty."""
-    if not len(rows := model.fitted_rows_):
+    if not len(rows := fit.fitted_rows):
         raise SubclustError("A slim model holds nothing for each sample: save it with slim=False.")
-    rows = rows if len(model.labels_) > len(rows) else np.arange(len(rows))
-    return rows[np.lexsort((-model.memberships_[rows].max(axis=1), model.labels_[rows]))]
+    rows = rows if len(fit.labels) > len(rows) else np.arange(len(rows))
+    return rows[np.lexsort((-fit.memberships[rows].max(axis=1), fit.labels[rows]))]
 
 
-def clusters(model: SubspaceClustering, X: Any, ax: Axes | None = None, **side: Any) -> Axes:
+def clusters(model: Any, X: Any, ax: Axes | None = None, **side: Any) -> Axes:
     """A map of X by cluster. `side` takes `positions` or `batches`, as `predict` does."""
     return samples(model.transform(X, **side), model.predict(X, **side), ax, model.n_clusters_)
 
@@ -88,9 +95,9 @@ def _embedded(features: np.ndarray) -> np.ndarray:
     return np.asarray(method.fit_transform(left * (values / values[0])))
 
 
-def affinity(model: SubspaceClustering, ax: Axes | None = None) -> Axes:
+def affinity(model: Any, ax: Axes | None = None) -> Axes:
     """The links between the samples, by cluster, and summed into blocks where there are many."""
-    rows, graph = _by_cluster(model), model.affinity_
+    rows, graph = _by_cluster(fit := _fit(model)), fit.affinity
     if graph is None:
         raise SubclustError("This recipe builds no graph: set affinity=, or choose another plot.")
     size = min(len(rows), _AFFINITY_PIXELS)
@@ -104,20 +111,20 @@ def affinity(model: SubspaceClustering, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def memberships(model: SubspaceClustering, ax: Axes | None = None) -> Axes:
+def memberships(model: Any, ax: Axes | None = None) -> Axes:
     """A column for each sample, which is pale where it is shared between clusters."""
-    rows, ax = _by_cluster(model), _given(ax)
-    shown = model.memberships_[rows[:: len(rows) // _MOST_POINTS + 1]]
+    rows, ax = _by_cluster(fit := _fit(model)), _given(ax)
+    shown = fit.memberships[rows[:: len(rows) // _MOST_POINTS + 1]]
     ax.imshow(shown.T, cmap="Blues", aspect="auto", interpolation="nearest", vmin=0, vmax=1)
     ax.set(xlabel="samples, by cluster and certainty", ylabel="cluster", xticks=[])
     _whole_numbers(ax.yaxis)
     return ax
 
 
-def angles(model: SubspaceClustering | Sequence[np.ndarray], ax: Axes | None = None) -> Axes:
+def angles(model: Any, ax: Axes | None = None) -> Axes:
     """The least principal angle, in degrees, between a model's subspaces or orthonormal bases."""
-    if isinstance(model, SubspaceClustering):
-        model = [each.basis for each in model.subspaces_]
+    if not isinstance(model, Sequence | np.ndarray):
+        model = [each.basis for each in _fit(model).subspaces]
     table, ax = smallest_angles(model), _given(ax)
     image = ax.imshow(table, cmap="viridis", vmin=0, vmax=90)
     ax.set(xlabel="cluster", ylabel="cluster")
@@ -131,13 +138,11 @@ def angles(model: SubspaceClustering | Sequence[np.ndarray], ax: Axes | None = N
     return ax
 
 
-def progress(
-    model: SubspaceClustering, ax: Axes | None = None, errors: Sequence[float] | None = None
-) -> Axes:
+def progress(model: Any, ax: Axes | None = None, errors: Sequence[float] | None = None) -> Axes:
     """How many labels of each round are unlike the last one's, and any `errors` by round."""
-    _by_cluster(model)
-    changed = [100 * overlap_error(step, model.history_[-1]) for step in model.history_]
-    ax, first = _given(ax), 0 if model.chosen_starts_ else 1
+    _by_cluster(fit := _fit(model))
+    changed = [100 * overlap_error(step, fit.history[-1]) for step in fit.history]
+    ax, first = _given(ax), 0 if fit.findings.chosen_starts else 1
     rounds = first + np.arange(len(changed))
     ax.plot(rounds, changed, "o-", label="labels unlike the last round's", clip_on=False)
     if errors is not None:
@@ -149,11 +154,11 @@ def progress(
     return ax
 
 
-def cluster_count(model: SubspaceClustering, ax: Axes | None = None) -> Axes:
+def cluster_count(model: Any, ax: Axes | None = None) -> Axes:
     """The evidence for each number of clusters."""
-    if not (scores := model.cluster_count_scores_):
+    if not (scores := (fit := _fit(model)).findings.cluster_count_scores):
         raise SubclustError("The number of clusters was given: fit with n_clusters='auto'.")
-    ax, chosen = _given(ax), model.n_clusters_
+    ax, chosen = _given(ax), fit.n_clusters
     ax.plot(list(scores), list(scores.values()), ".-")
     ax.plot([chosen], [scores.get(chosen, np.nan)], "o", markersize=9)
     ax.set(xlabel="number of clusters", ylabel="evidence")

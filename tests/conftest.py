@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 from subclust import State
 from subclust._assembly.registry import registry
 from subclust._cli.main import main
-from subclust._data.benchmarks.synthetic import sample_union
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 os.environ["SUBCLUST_OFFLINE"] = "1"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import subclust
-from subclust import numerics, plot, testing
+from subclust import numerics, plot, testing, toolkit
 from subclust._assembly.registry import registry
 from subclust._interfaces import hooks as _hooks
 from subclust._interfaces.stages import INTERFACES
@@ -15,7 +15,7 @@ from subclust._runs.job import ALL_KEYS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PUBLIC = {module.__name__: module for module in (subclust, numerics, plot, testing)}
+PUBLIC = {module.__name__: module for module in (subclust, numerics, plot, testing, toolkit)}
 API = (ROOT / "docs/api.md").read_text("utf-8")
 
 
@@ -50,7 +50,7 @@ def test_hooks_keys_and_built_ins_are_documented():
     pages = {"data": "configuration.md", "format": "files.md"}
     for group, entries in registry().groups.items():
         for name, entry in entries.items():
-            if entry.package == "subclust" and group not in ("map", "preset", "weight"):
+            if entry.package == "subclust" and group not in ("map", "record", "preset", "weight"):
                 wanted.append((name, pages.get(group, "algorithms.md")))
                 if group in INTERFACES:
                     assert re.search(rf":members:.* {entry.item.__name__}\b", API), name

@@ -4,6 +4,7 @@ from subclust import hookimpl
 
 from ._batches import BatchOffsets, OffsetMap
 from ._relevance import Relevance
+from ._steps import Correction, Weighting
 
 __all__ = ["BatchOffsets", "Relevance"]
 
@@ -11,3 +12,8 @@ __all__ = ["BatchOffsets", "Relevance"]
 @hookimpl
 def subclust_stages() -> list[type]:
     return [Relevance, BatchOffsets, OffsetMap]
+
+
+@hookimpl
+def subclust_extensions() -> list[type]:
+    return [Weighting, Correction]

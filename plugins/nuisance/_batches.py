@@ -173,7 +173,7 @@ def _partners(own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """Mutual nearest neighbours, once `own` is shifted onto them. An unshared class has few."""
     count = min(_PARTNERS, len(own), len(theirs))
 
-    def settled(offset: np.ndarray) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
+    def settled(offset: np.ndarray) -> tuple[float, float, tuple[np.ndarray, np.ndarray]]:
         for _ in range(_MATCHING_STEPS):
             squares = squared_distances(own - offset, theirs)
             across, down = (
@@ -184,12 +184,12 @@ def _partners(own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarr
             close = squares[left, right] <= _FAR * np.quantile(squares[left, right], 0.25)
             left, right = left[close], right[close]
             offset = np.mean(own[left] - theirs[right], axis=0)
-        return float(np.quantile(squares.min(axis=int(len(own) <= len(theirs))), 0.25)), (
-            left,
-            right,
-        )
+        nearest = squares.min(axis=int(len(own) <= len(theirs)))
+        return float(np.quantile(nearest, 0.25)), float(nearest.mean()), (left, right)
 
     # The means differ by the offset alone only if both hold the same classes.
     starts = np.zeros(own.shape[1]), own.mean(axis=0) - theirs.mean(axis=0)
-    (misfit, pairs), (other_misfit, other_pairs) = map(settled, starts)
-    return other_pairs if other_misfit < 0.9 * misfit else pairs
+    (misfit, overall, pairs), (other_misfit, other_overall, other_pairs) = map(settled, starts)
+    # Evenly spaced classes also match when they are one place off, but then not all of them.
+    is_better = other_misfit < 0.9 * misfit or other_overall < overall / 2
+    return other_pairs if is_better else pairs

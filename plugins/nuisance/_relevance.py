@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse, stats
 
-from subclust import ColumnWeights, State, TransformLearner, parameter
+from subclust import ColumnWeights, State, View, parameter
 
 from ._dependence import LEVEL, Scaled, dependent, excess_structure, explained, multimodal
 
@@ -17,7 +17,7 @@ _MOST_UNRELATED = 4
 
 
 @attrs.frozen
-class Relevance(TransformLearner):
+class Relevance(View):
     """Weight 0 for columns that depend on no other, have one mode, and do not part the clusters.
 
     The others keep weight 1. One that only the clusters speak for gets the root of its share of
@@ -34,7 +34,6 @@ class Relevance(TransformLearner):
 
     name: ClassVar[str] = "relevance"
     words: ClassVar[str] = "the columns that say something"
-    is_view: ClassVar[bool] = True
     takes_sparse: ClassVar[bool] = True
 
     idle: float = parameter(0.5, at_least=0, at_most=1)

@@ -5,11 +5,11 @@ from typing import Any
 
 import attrs
 
+from .._compat.names import PREFIX
 from .._errors import SubclustError
 from .._interfaces.component import parameter, parameters_of
 from .._interfaces.contracts import describe
 from .._interfaces.stages import INTERFACES, LabelModel, Stage
-from .names import PREFIX
 from .registry import registry
 from .selection import Selection
 
@@ -53,19 +53,18 @@ class Recipe:
 
     def __attrs_post_init__(self) -> None:
         self.sizes(1)
-        registry().find("counter", self.counter)
-        registry().find("trust", self.trust)
-        if self.mixture != "none":
-            registry().find("mixture", self.mixture)
+        # A default is looked up only when it is used, so that its plugin may be disabled.
+        for key in ("counter", "trust", "mixture", *_LEARNERS):
+            name = getattr(self, key)
+            is_off = name == "none" and key not in ("counter", "trust")
+            if not (is_off or name == attrs.fields_dict(Recipe)[key].default):
+                self.learner(key) if key in _LEARNERS else registry().find(key, name)
         if getattr(self.transform, "is_view", False):
             name = describe(self.transform).partition("=")[2]
             raise SubclustError(f"transform={name} works on the raw samples: write view={name}.")
         if getattr(self.transform, "takes_batches", False):
             name = describe(self.transform).partition("=")[2]
             raise SubclustError(f"transform={name} works on batches: write correction={name}.")
-        for key in _LEARNERS:
-            if getattr(self, key) != "none":
-                self.learner(key)
         for stage in self.stages:
             for needed in stage.needs:
                 if getattr(self, needed) is None:

@@ -1,8 +1,9 @@
 """Finding all that plugins offer, through the `subclust` entry points."""
 
+import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -10,13 +11,14 @@ from typing import Any
 import attrs
 import pluggy
 
+from .._compat.names import PREFIX, gives_way, with_prefix
 from .._errors import SubclustError, unknown_name, warn
 from .._interfaces import hooks as hook_specs
 from .._interfaces.data import DataSource
 from .._interfaces.extensions import EXTENSIONS
+from .._interfaces.kinds import Kind
 from .._interfaces.maps import ColumnWeights, FeatureMap, LinearMap
 from .._interfaces.stages import INTERFACES, METHODS
-from .names import PREFIX, gives_way, with_prefix
 
 OWN_PACKAGE = "subclust"
 _METHODS = {INTERFACES[group]: method for group, method in METHODS.items()} | EXTENSIONS
@@ -37,6 +39,7 @@ class Registry:
 
     groups: dict[str, dict[str, Entry]] = attrs.Factory(lambda: defaultdict(dict))
     failures: list[str] = attrs.Factory(list)
+    disabled: list[metadata.EntryPoint] = attrs.Factory(list)
 
     def entry(self, group: str, name: object) -> Entry | None:
         """A built-in also answers to its name with the prefix, which no plugin can take."""
@@ -48,9 +51,33 @@ class Registry:
 
     def find(self, group: str, name: object) -> Any:
         if (entry := self.entry(group, name)) is None:
+            self.blame_disabled(f"{group}={str(name).removeprefix(PREFIX)}", group, name)
             error = unknown_name(group, name, self.groups[group])
             raise SubclustError(" ".join([str(error), *self.failures]))
         return entry.item
+
+    def installed(self, group: str) -> list[Any]:
+        """Third parties' classes first, since theirs may be special cases of ours."""
+        entries = sorted(self.groups[group].values(), key=lambda e: e.package == OWN_PACKAGE)
+        return [entry.item for entry in entries]
+
+    def first(self, group: str, what: str) -> Any:
+        """The one in use, of a group that has no key. `what` needs it."""
+        for entry in self.groups[group].values():
+            return entry.item()
+        self.blame_disabled(what, group)
+        raise SubclustError(
+            " ".join([f"{what} needs a {group}: reinstall subclust.", *self.failures])
+        )
+
+    def blame_disabled(self, what: str, group: str, name: object = None) -> None:
+        """Refuse if a disabled plugin has that part. Only now is it loaded, to be asked."""
+        for point in self.disabled:
+            (alone := Registry()).add_plugin(point, OWN_PACKAGE)
+            if alone.entry(group, name) or (name is None and alone.groups[group]):
+                raise SubclustError(
+                    f"{what} needs the plugin {point.name}: take it out of SUBCLUST_DISABLE."
+                )
 
     def name_of(self, part: Any, lasting: bool = False) -> str:
         """The name that finds this part's class: here, or if `lasting`, beside any other plugin."""
@@ -147,7 +174,7 @@ def _offer(cls: Any, bases: tuple[type, ...]) -> tuple[str, str, Any]:
         names = ", ".join(base.__name__ for base in bases)
         raise SubclustError(f"{cls!r} is not an attrs class that derives from one of {names}")
     for base, method in _METHODS.items():
-        if issubclass(cls, base) and getattr(cls, method) is getattr(base, method):
+        if method and issubclass(cls, base) and getattr(cls, method) is getattr(base, method):
             raise SubclustError(f"{cls.__name__} has no {method} method")
     component: Any = cls
     return component.group, _checked_name(getattr(cls, "name", None)), cls
@@ -161,13 +188,21 @@ def _checked_name(name: object) -> str:
     return name
 
 
-def discover(entry_points: Iterable[metadata.EntryPoint]) -> Registry:
+def discover(
+    entry_points: Iterable[metadata.EntryPoint], disabled: Collection[str] = ()
+) -> Registry:
     found = Registry()
-    found.groups["map"] |= {cls.name: Entry(cls, OWN_PACKAGE) for cls in (LinearMap, ColumnWeights)}
+    for cls in (LinearMap, ColumnWeights, Kind):
+        found.groups[cls.group][cls.name] = Entry(cls, OWN_PACKAGE)
     packages = {point: point.dist.name if point.dist else point.module for point in entry_points}
     # Ours go first, so that no other package can take a reserved name.
     for point in sorted(packages, key=lambda p: (packages[p] != OWN_PACKAGE, packages[p], p.name)):
-        found.add_plugin(point, packages[point])
+        if point.name in disabled:
+            found.disabled.append(point)
+        else:
+            found.add_plugin(point, packages[point])
+    for name in sorted(set(disabled) - (names := {point.name for point in packages})):
+        found.failures.append(str(unknown_name("plugin in SUBCLUST_DISABLE", name, names)))
     return found
 
 
@@ -177,7 +212,7 @@ def registry() -> Registry:
     points = metadata.entry_points(group="subclust")
     if not points:
         raise SubclustError("subclust is not installed: run `pip install .` in its folder.")
-    found = discover(points)
+    found = discover(points, os.environ.get("SUBCLUST_DISABLE", "").replace(",", " ").split())
     for failure in found.failures:
         warn(failure)
     return found

@@ -29,7 +29,7 @@ class Selection(Component):
     repair: str = parameter("split_and_join")
 
     def __attrs_post_init__(self) -> None:
-        if self.repair != "none":
+        if self.repair not in ("none", attrs.fields(Selection).repair.default):
             registry().find("repair", self.repair)
 
     @classmethod
@@ -41,8 +41,10 @@ class Selection(Component):
             )
         fields = [field.name for field in attrs.fields(cls)[1:]]
         weights = {key: plain(value) for key, value in settings.items() if key not in fields}
+        # Those that have a weight may be named while their plugin is disabled.
+        criteria = {*registry().groups["criterion"], *registry().weights("ranks")}
         for key, weight in weights.items():
-            if key not in (criteria := registry().groups["criterion"]):
+            if key not in criteria:
                 raise unknown_name("selection parameter", key, [*criteria, *fields])
             if type(weight) not in (int, float) or not 0 <= weight < float("inf"):
                 raise SubclustError(f"selection.{key} must be a number from 0 up, not {weight!r}.")

@@ -6,11 +6,11 @@ from typing import Any
 
 import attrs
 
+from .._compat.names import PREFIX
 from .._errors import SubclustError, unknown_name
 from .._interfaces.component import build, parameters_of
 from .._interfaces.contracts import describe
 from .._interfaces.stages import INTERFACES
-from .names import PREFIX
 from .recipe import KEYS, Recipe
 from .registry import registry
 from .selection import Selection
@@ -56,6 +56,30 @@ def resolve(recipe: str | Settings, preset: str | None = None, depth: int = 0) -
     return settings
 
 
+def with_parameters(algo: str | Settings, preset: str | None, parameters: Settings) -> Settings:
+    """A recipe's settings under the estimator's parameters, which may be as `labels__barrier`."""
+    settings = resolve(algo, preset)
+    for name in sorted(parameters, key=lambda name: "__" in name):
+        key, _, inner = name.replace("transform_learner", "transform").partition("__")
+        change = parameters[name]
+        if inner:
+            if key not in (*INTERFACES, "selection"):
+                raise unknown_name("parameter", name, KEYS)
+            change = changed_part(key, settings.get(key), {inner: change})
+        settings = merge(settings, {key: change})
+    return settings
+
+
+def changed_part(key: str, current: Any, changes: dict[str, Any]) -> Any:
+    """A stage, or the `selection`, with other values for some parameters."""
+    if key == "selection":
+        return {**(current or {}), **changes}
+    stage = build_stage(key, current)
+    if stage is None:
+        return build_stage(key, changes)
+    return build(type(stage), parameters_of(stage) | changes)
+
+
 def _named(name: str) -> Settings:
     start = registry().entry("start", name)
     found: Settings = start.item if start else registry().find("algo", name)
@@ -71,13 +95,14 @@ def build_views(given: Any) -> Any:
     listed = [PREFIX + e if isinstance(e, str) and PREFIX + e in views else e for e in listed]
     for each in listed:
         if isinstance(each, str) and each not in (*views, "none", "identity"):
+            registry().blame_disabled(f"view={each}", "transform", each)
             raise unknown_name("view", each, [*views, "none", "auto"])
     built = tuple(build_stage("transform", each) for each in listed)
     for view in built:
         if not (view.is_view or view_name(view) == "none"):
             raise SubclustError(
-                f"{describe(view)} is no view: choose from {', '.join(sorted(views))}, or set "
-                "is_view = True on its class."
+                f"{describe(view)} is no view: choose from {', '.join(sorted(views))}, or derive "
+                "its class from subclust.View."
             )
     return () if all(view_name(view) == "none" for view in built) else built
 
@@ -111,6 +136,8 @@ def build_stage(group: str, given: Any) -> Any:
 def build_recipe(settings: Settings, preset: str | None = None, depth: int = 0) -> Recipe:
     values = {key: value for key, value in settings.items() if key in KEYS}
     values.setdefault("labels", "binary")
+    if _listed(values.get("start")):
+        registry().first("search", "A recipe with starts, such as dtl_fssc,")
     for group in INTERFACES:
         values[group] = build_stage(group, values.get(group))
     values["view"] = build_views(values.get("view"))

@@ -48,7 +48,9 @@ def _groups(configs: Configs) -> Groups:
     """The registry as the command line's keys see it."""
     groups: Groups = {group: {} for group in (*GROUPS, "view")}
     for group, entries in list(registry().groups.items()):
-        for name, entry in entries.items() if group not in ("map", "preset", "weight") else ():
+        for name, entry in (
+            entries.items() if group not in ("map", "record", "preset", "weight") else ()
+        ):
             key = "view" if getattr(entry.item, "is_view", False) else group
             groups.setdefault(key, {})[name] = entry
     for name in configs.names("algo"):

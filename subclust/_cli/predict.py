@@ -6,25 +6,22 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 from .._cluster import on_cluster
-from .._data.files.formats.pictures import is_image_folder
-from .._data.files.formats.sparse_text import INDEX_PREFIX
-from .._data.files.source import FileData
+from .._compat.models import for_reading
 from .._errors import SubclustError
+from .._input.columns import match_columns
 from .._interfaces.component import parameters_of
 from .._interfaces.data import Dataset, DataSource
-from .._model.encoding import matching
-from .._model.estimator import SubspaceClustering
-from .._model.factory import is_from_before_0_3, load
+from .._model.estimator import SubspaceClustering, result_of
+from .._model.factory import load
 from .._progress import PROGRESS, showing_progress
+from .._report.scoring import clustering_error, scored_rows
 from .._runs import files, outputs
 from .._runs.console import say
 from .._runs.fit import locating_gaps
 from .._runs.folder import claimed, set_aside, spare_inputs
 from .._runs.job import build_data
-from .._runs.scoring import clustering_error, scored_rows
 from .overrides import combinations, output_folder, parse
 
 _KEYS = ("model", "data", "output", "features", "missing", "parts", "n_jobs", "cluster")
@@ -55,7 +52,7 @@ def run(arguments: Sequence[str]) -> None:
             for name, writer in writers.items():
                 PROGRESS.info("writing %s", name)
                 writer(folder / name)
-    say(f"Labelled {np.shape(data.samples)[0]} samples. In {folder}: {', '.join(writers)}")
+    say(f"Labelled {data.n_samples} samples. In {folder}: {', '.join(writers)}")
 
 
 def _writers(
@@ -88,16 +85,12 @@ def _writers(
 def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
     """Columns are matched by name where both sides have names."""
     fitted = list(getattr(model, "feature_names_in_", ()))
-    data = (
-        _as_fitted(source, model).load_for(fitted)
-        if isinstance(source, FileData)
-        else source.load()
-    )
+    data = for_reading(source, result_of(model).intake.model_format).load_for(model)
     for sentence in data.notes:
         say(sentence)
     if data.known is not None:
         say("A prediction does not use known labels: they only stay out of the error.")
-    if model.encoded_columns_:
+    if fitted and model.encoded_columns_:
         # The encoding finds its columns by name, whatever they hold this time.
         if data.feature_names is None:
             raise SubclustError(
@@ -105,61 +98,13 @@ def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
             )
         return data if data.other_columns else _as_table(data)
     data, given = attrs.evolve(data, other_columns={}), list(data.feature_names or ())
-    if (
-        given
-        and all(name.startswith(INDEX_PREFIX) for name in given)
-        and sparse.issparse(data.samples)
-    ):
-        return _by_index(data, fitted, model.n_features_in_)
     if not fitted or data.feature_names is None or fitted == given:
         return data
-    if data.precomputed and model.precomputed:
-        if not {*fitted} & {*given}:
-            raise SubclustError(
-                f"{data.name} has no edge to a node that the model knows: add some."
-            )
-        return _with_columns(data, fitted)
     if model.n_channels and not {*fitted} <= {*given}:  # shorter series
         return data
-    samples = data.samples[:, matching(fitted, given)]
+    samples = data.samples[:, match_columns(fitted, given)]
     say("The columns were matched to the model's by name.")
     return attrs.evolve(data, samples=samples, feature_names=fitted)
-
-
-def _as_fitted(source: FileData, model: SubspaceClustering) -> FileData:
-    """Images are read in the model's colours, and those of a folder at its size."""
-    shape: Any = model.image_size or ()
-    if source.as_stored is None:
-        source = attrs.evolve(source, as_stored=is_from_before_0_3(model))
-    if source.colour is None:
-        source = attrs.evolve(source, colour=len(shape) > 2)
-    if shape and source.image_size is None and is_image_folder(source.path):
-        source = attrs.evolve(source, image_size=f"{shape[0]}x{shape[1]}")
-    return source
-
-
-def _by_index(data: Dataset, fitted: list[str], width: int) -> Dataset:
-    """An svmlight file leaves out its zeros, and so may lack the first or the last features."""
-    given = list(data.feature_names or ())
-    if not (fitted and fitted[0].startswith(INDEX_PREFIX)):  # the model does not know its indices
-        first = int(given[0].removeprefix(INDEX_PREFIX))
-        if len(given) < width:
-            say(f"The file's indices were taken to start at {first}, as the model does not say.")
-        fitted = [f"{INDEX_PREFIX}{first + column}" for column in range(max(width, len(given)))]
-    if unknown := len({*given} - {*fitted}):
-        say(f"Left out, as the model has not seen them: {unknown:,} features.")
-    return _with_columns(data, fitted)
-
-
-def _with_columns(data: Dataset, fitted: list[str]) -> Dataset:
-    """Sparse samples with the fitted columns, which are 0 where the file lacks them."""
-    places = {name: place for place, name in enumerate(fitted)}
-    pairs = [(j, places[name]) for j, name in enumerate(data.feature_names or ()) if name in places]
-    shape = data.samples.shape[1], len(fitted)
-    picker = sparse.csr_array(
-        (np.ones(len(pairs)), np.reshape(pairs, (-1, 2)).astype(int).T), shape
-    )
-    return attrs.evolve(data, samples=data.samples @ picker, feature_names=fitted)
 
 
 def _as_table(data: Dataset) -> Dataset:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from .._runs.scoring import mean_with_interval
+from .._report.scoring import mean_with_interval
 from .formats import Table
 from .study import CLUSTER_COUNTS, Study, errors, paired_difference, panels
 

@@ -12,7 +12,7 @@ from .. import plot
 from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
 from .._palette import colours
-from .._runs.scoring import clustering_error
+from .._report.scoring import clustering_error
 from ..numerics import thin_svd
 from ..numerics._linalg import principal_plane, smallest_angles
 from .formats import Table

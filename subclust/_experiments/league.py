@@ -8,11 +8,11 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._atomic import write_text
-from .._report.differences import write_plot
 from .._report.rendering import render
 from .._runs import outputs, pairing
 from .._runs.console import say, show_table
 from .._runs.folder import set_aside
+from .differences import write_plot
 from .formats import Table
 from .sweep import PLOT, TABLE
 

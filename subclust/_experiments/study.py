@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from .._atomic import atomic_file, write_text
 from .._errors import SubclustError
 from .._interfaces.component import parameter
+from .._report.scoring import mean_with_interval
 from .._runs import outputs
 from .._runs.console import note, say
 from .._runs.folder import claimed, set_aside, spare_inputs
 from .._runs.job import Job, build_job
 from .._runs.outputs import Result
-from .._runs.scoring import mean_with_interval
 from .._runs.trials import cell_folder, run_job
 from .formats import Table
 

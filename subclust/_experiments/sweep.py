@@ -29,7 +29,7 @@ def conclude(folder: Path, results: Mapping[str, outputs.Result]) -> None:
     outputs.write_csv(folder / TABLE, records)
     show_table(header, rows)
     if compared:
-        from .._report.differences import write_plot  # matplotlib takes a second to load
+        from .differences import write_plot  # matplotlib takes a second to load
 
         write_plot(folder / PLOT, {name: paired for name, (_, paired) in compared.items()}, "draw")
         titles = ["run", "against", "difference [95% interval]", "wins/ties/losses"]

@@ -1,1 +1,1 @@
-"""One pass over checked samples, from the choice of landmarks to the predictor."""
+"""A whole fit: prepare, search, loop, describe. Start with `pipeline`."""

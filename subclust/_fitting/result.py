@@ -1,57 +1,171 @@
-"""What a fit finds."""
+"""What a fit finds, and what it can then say of any samples."""
 
 from typing import Any
 
 import attrs
 import numpy as np
 
-from .describing.predictor import Predictor
+from .._errors import SubclustError
+from .._input.arguments import pixel_positions
+from .._input.batches import new_batches
+from .._input.matrix import count_gaps
+from .._input.ranges import warn_if_far_out
+from .._interfaces.samples import Samples
+from .._interfaces.search import Findings, Proposal, Search
+from .._loop.loop import Outcome
+from ..numerics import dense_copy
+from .intake import Intake, encoded_features
+from .labeller import Labeller
+from .labelling import Described, gather, map_samples
+from .landmarks import read_rows
+from .preparation import Preparation
+from .problem import PreparedProblem
+
+_ESTIMATING_SAMPLES = 2000
 
 
 @attrs.frozen(eq=False)
+class Clustering:
+    """The loop's result on the landmarks of `everyone`, but for the rows that were `screened`."""
+
+    everyone: Samples
+    intake: Intake
+    preparation: Preparation
+    search: Search
+    problem: PreparedProblem
+    proposal: Proposal
+    outcome: Outcome
+    memberships: np.ndarray
+    screened: np.ndarray
+
+    @property
+    def history(self) -> np.ndarray:
+        return np.array([*self.outcome.history[:-1], self.memberships.argmax(axis=1)], np.int32)
+
+
+@attrs.frozen(eq=False, kw_only=True)
 class Fit:
-    """What a fitted estimator knows; `SubspaceClustering` documents the fields.
+    """All that a fitted estimator knows. `SubspaceClustering` documents it as its attributes."""
 
-    An older model lacks some of those that have a default.
-    """
-
-    predictor: Predictor
+    intake: Intake
+    labeller: Labeller
+    findings: Findings
+    labels: np.ndarray
     memberships: np.ndarray
     residuals: np.ndarray
+    outlier_scores: np.ndarray
     representation: Any
     affinity: Any
     fitted_rows: np.ndarray
     history: np.ndarray
-    chosen_starts: list[str]
-    cluster_count_scores: dict[int, float] | None
-    labels: np.ndarray | None = None
-    outlier_scores: np.ndarray | None = None
-    start_words: list[str] | None = None
-    choice: dict[str, Any] | None = None
-    stability: float | None = None
-    cluster_stability: np.ndarray | None = None
-    label_next: np.ndarray | None = None
-    smoothing: float | None = None
-    n_gaps: int = 0
-    mixture: dict[str, Any] | None = None
-    cluster_count_levels: list[int] = attrs.Factory(list)
-    alternatives: list[dict[str, Any]] = attrs.Factory(list)
-    deciding_feature: int | None = None
+    cluster_names: list[str] | None
+    n_gaps: int
+
+    @property
+    def n_clusters(self) -> int:
+        return self.memberships.shape[1]
+
+    @property
+    def subspaces(self) -> Any:
+        return self.labeller.predictor.subspaces
+
+    @property
+    def view(self) -> str:
+        return str(self._maps("view")[0].name)
+
+    @property
+    def batch_names(self) -> list[str] | None:
+        return self.intake.batch_names
+
+    @property
+    def smoothing(self) -> float | None:
+        return next((getattr(each, "width", None) for each in self._maps("smooth")), None)
+
+    @property
+    def encoded_columns(self) -> list[dict[str, Any]]:
+        return encoded_features(self._maps("encode"))
+
+    @property
+    def feature_weights(self) -> np.ndarray:
+        """For each of the caller's columns, the largest weight among its features."""
+        weights, names = self._maps("view")[0].weights, self.intake.feature_names
+        if not (names and (features := self.encoded_columns)):
+            return np.ones(self.intake.n_features) if weights is None else weights
+        largest = dict.fromkeys(names, 0.0)
+        for number, feature in enumerate(features):
+            weight = 1.0 if weights is None else weights[number]
+            largest[feature["column"]] = max(largest[feature["column"]], weight)
+        return np.array([largest[name] for name in names])
 
     def slim(self) -> "Fit":
         """Only what predicts: nothing that grows with the number of samples."""
-        per_sample = ("memberships", "residuals", "fitted_rows", "labels", "outlier_scores")
-        kept = ("seen", "memberships", "outlier_scores")
+        rowwise = ("labels", "memberships", "residuals", "outlier_scores", "fitted_rows")
+        findings = attrs.evolve(
+            self.findings,
+            alternatives=[a | {"labels": a["labels"][:0]} for a in self.findings.alternatives],
+            label_next=self.fitted_rows[:0],
+        )
         return attrs.evolve(
             self,
-            predictor=attrs.evolve(self.predictor, **_emptied(self.predictor, kept)),
-            alternatives=[each | {"labels": each["labels"][:0]} for each in self.alternatives],
+            labeller=attrs.evolve(self.labeller, memory=None),
+            findings=findings,
             representation=None,
             affinity=None,
             history=self.history[:, :0],
-            **_emptied(self, (*per_sample, "label_next")),
+            **{name: getattr(self, name)[:0] for name in rowwise},
         )
 
+    def encode(self, X: Any) -> Any:
+        return self.intake.encode(X, self._maps("encode"))
 
-def _emptied(record: Any, fields: tuple[str, ...]) -> dict[str, Any]:
-    return {name: value[:0] for name in fields if (value := getattr(record, name)) is not None}
+    def checked(self, X: Any, missing: str) -> Any:
+        """Encoded, with the errors and warnings that new samples deserve."""
+        matrix, can_fill = self.encode(X), bool(self._maps("impute"))
+        names = self.intake.encoded_names(self._maps("encode"))
+        gaps = count_gaps(matrix, missing if can_fill else "fill", names, self.intake.kind.gaps)
+        if gaps and not can_fill:
+            raise SubclustError(
+                f"X has {gaps:,} gap{'s' * (gaps > 1)} (NaN), but the model has not learned to "
+                "fill any: fit it again with missing=fill."
+            )
+        warn_if_far_out(matrix, self.intake.ranges, names)
+        return matrix
+
+    def prepared(self, matrix: Any, positions: Any, batches: Any) -> tuple[Labeller, Samples]:
+        """A labeller that knows these batches, and the samples after the steps that need all."""
+        names, numbers = new_batches(batches, self.batch_names, n_samples := matrix.shape[0])
+        places = pixel_positions(positions, n_samples) if self._maps("smooth") else None
+        labeller, samples = self.labeller, Samples(matrix, batches=numbers, positions=places)
+        samples = labeller.preparation.walk(samples, "smooth")
+        for number in range(len(self.batch_names or ()), len(names)):
+            rows = np.flatnonzero(numbers == number)
+            some = read_rows(samples, rows[:: len(rows) // _ESTIMATING_SAMPLES + 1])
+            try:
+                labeller = labeller.with_batch(some)
+            except SubclustError as error:
+                raise SubclustError(
+                    f"The batch {names[number]!r} is new, and {error}. Predict more of it at once, "
+                    "or give it the name of a fitted batch that is like it."
+                ) from None
+        return labeller, samples
+
+    def describe(self, matrix: Any, positions: Any, batches: Any) -> Described:
+        labeller, samples = self.prepared(matrix, positions, batches)
+        described = gather(labeller.describe, samples)
+        del described["places"]
+        return described
+
+    def transform(self, matrix: Any, positions: Any, batches: Any) -> np.ndarray:
+        labeller, samples = self.prepared(matrix, positions, batches)
+        return gather(labeller.transform, samples)["features"]
+
+    def complete(self, matrix: Any) -> np.ndarray:
+        walk = self.labeller.preparation.walk
+
+        def fill(_: slice, block: Samples) -> np.ndarray:
+            return dense_copy(walk(block, "impute").values)
+
+        return np.vstack(map_samples("filling gaps", fill, Samples(matrix)))
+
+    def _maps(self, phase: str) -> list[Any]:
+        return self.labeller.preparation.of(phase)

@@ -1,1 +1,1 @@
-"""What a plugin sees: the stages, their state, the other extension points and the hooks."""
+"""What a plugin sees: stages, steps, kinds, the search, the other extensions and the hooks."""

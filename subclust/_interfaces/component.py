@@ -26,6 +26,12 @@ class Component:
     name: ClassVar[str]
 
 
+class Record(Component):
+    """A part of a fitted model that is no map, such as a density. Register it to have it saved."""
+
+    group: ClassVar[str] = "record"
+
+
 C = TypeVar("C", bound=Component)
 
 

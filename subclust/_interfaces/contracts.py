@@ -1,6 +1,6 @@
 """Running a stage, and holding what it returns to its interface."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -12,12 +12,17 @@ from .maps import FeatureMap
 from .stages import METHODS, Stage
 from .state import State
 
+M = TypeVar("M", bound=FeatureMap)
+
 
 def describe(stage: Stage) -> str:
     return f"{stage.group}={getattr(stage, 'name', type(stage).__name__)}"
 
 
-def read_only(array: np.ndarray) -> np.ndarray:
+def read_only(array: Any) -> Any:
+    """A view that a stage cannot write to. A sparse array, or None, is returned as it is."""
+    if not isinstance(array, np.ndarray):
+        return array
     view = array.view()
     view.flags.writeable = False
     return view
@@ -34,8 +39,15 @@ def call_stage(stage: Stage, state: State) -> Any:
         raise
 
 
+def learn_map(stage: Stage, state: State, wanted: type[M]) -> M:
+    """The map that a transform learns outside the loop, which has to be of the `wanted` class."""
+    if not isinstance(found := call_stage(stage, state), wanted):
+        raise broken(stage, f"a {type(found).__name__}, not a {wanted.__name__}")
+    return found
+
+
 def apply_stage(stage: Stage, state: State) -> State:
-    """The state with the stage's piece replaced."""
+    """The state with the stage's piece replaced, once that is checked against its interface."""
     output = call_stage(stage, state)
     n_samples = len(state.samples)
     if stage.group == "transform":

@@ -18,7 +18,7 @@ class Dataset:
     Attributes
     ----------
     samples : array of shape (n_samples, n_features)
-        May be memory-mapped or sparse.
+        May be memory-mapped or sparse. For a `Kind` that encodes them, it may hold one object each.
     labels : array of shape (n_samples,), optional
         The true classes, as numbers or text. They are used for scoring only.
     name : str
@@ -71,6 +71,10 @@ class Dataset:
     left_out: Mapping[str, np.ndarray] = attrs.Factory(dict)
 
     @property
+    def n_samples(self) -> int:
+        return int(self.samples.shape[0] if hasattr(self.samples, "shape") else len(self.samples))
+
+    @property
     def table(self) -> Any:
         """What to fit on: the samples, or with `other_columns` a mapping of all columns by name."""
         if not self.other_columns:
@@ -94,6 +98,10 @@ class DataSource(Component):
     def load(self) -> Dataset:
         """Read the whole set."""
         raise NotImplementedError
+
+    def load_for(self, model: Any) -> Dataset:
+        """Read new samples for a fitted `SubspaceClustering` to predict."""
+        return self.load()
 
     def trials(
         self, n_classes: int | None, count: int, seed: int

@@ -6,9 +6,13 @@ from typing import Any, ClassVar, Protocol
 import attrs
 import numpy as np
 
-from .component import Component
+from .component import Component, Record
+from .description import Describer
 from .formats import FileFormat
+from .kinds import Kind
 from .maps import FeatureMap
+from .preparation import Step
+from .search import Search
 from .state import State
 
 
@@ -175,8 +179,8 @@ class Score(Component):
         raise NotImplementedError
 
 
-# The method that each kind has to define.
-EXTENSIONS: dict[type[Component], str] = {
+# The method that each has to define.
+EXTENSIONS: dict[type[Component], str | None] = {
     Criterion: "costs",
     Counter: "scores",
     MixtureModel: "explain",
@@ -184,4 +188,9 @@ EXTENSIONS: dict[type[Component], str] = {
     Trust: "assess",
     Score: "measure",
     FileFormat: "decode",
+    Step: "learn",
+    Search: "propose",
+    Describer: "describe",
+    Kind: None,
+    Record: None,
 }

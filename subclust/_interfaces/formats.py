@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import attrs
 
 from .component import Component
+from .data import Dataset
 
 
 @attrs.frozen(eq=False)
@@ -54,10 +55,11 @@ class FileFormat(Component):
         """Whether the content is in this format. `start` is the first 64 kB; empty for a folder."""
         return start.startswith(self.signatures)
 
-    def decode(self, path: Path, notes: list[str]) -> Table | Mapping[str, Any]:
+    def decode(self, path: Path, notes: list[str]) -> Table | Mapping[str, Any] | Dataset:
         """A table, or dense or sparse arrays by name. Sentences for the user go into `notes`.
 
         The names count as in a .npz file: `X`, `images` or `cube`; `labels`, `ids`,
         `feature_names`, `image_size` and `n_channels`. A file's only array may have the name "".
+        Samples of another `Kind` come as a `Dataset`, which is taken as it is.
         """
         raise NotImplementedError

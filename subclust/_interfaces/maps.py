@@ -1,5 +1,6 @@
 """Maps from samples to features."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -7,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from .component import Component
+from .samples import Samples
 
 
 class FeatureMap(Component):
-    """What a transform learns: a frozen attrs class that also maps new samples.
+    """What a transform or a step learns: a frozen attrs class that also maps new samples.
 
     To be saved with a model, a subclass is registered like a stage and has only arrays, numbers
     and text as fields.
@@ -21,6 +23,33 @@ class FeatureMap(Component):
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """Map (n_samples, n_inputs) to (n_samples, n_features), each row by itself."""
         raise NotImplementedError
+
+    def apply(self, samples: Samples) -> Samples:
+        """The mapped samples. A step's map overrides this if it reads more than their values."""
+        return samples.with_values(self(samples.values))
+
+
+class Encoding(FeatureMap):
+    """The map of a step that turns the caller's X into numbers. It gets all rows at once.
+
+    Attributes
+    ----------
+    features : list of dict
+        Each resulting feature's `name`, the `column` and `kind` that it comes from, and the
+        `factor` that it was multiplied by. Reports use them.
+    n_inputs : int, optional
+        The caller's number of features, if that is not the resulting one.
+    view, words : str
+        If the encoding takes the place of a view: its name, and what a report calls it.
+    shows_groups : bool
+        False if the encoding has found that there are none, which its numbers would not show.
+    """
+
+    features: Sequence[dict[str, Any]] = ()
+    n_inputs: int | None = None
+    view: str = ""
+    words: str = ""
+    shows_groups: bool = True
 
 
 @attrs.frozen(eq=False)
@@ -61,10 +90,15 @@ class ColumnWeights(FeatureMap):
 
 
 class BatchMap(FeatureMap):
-    """What a transform that `takes_batches` learns. Without batches, it changes nothing."""
+    """What a `correction` learns. Without batches, it changes nothing."""
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         return samples
+
+    def apply(self, samples: Samples) -> Samples:
+        if samples.batches is None:
+            return samples
+        return samples.with_values(self.corrected(samples.values, samples.batches))
 
     def corrected(self, features: np.ndarray, batches: np.ndarray) -> np.ndarray:
         """Each row without the effect of its batch. Batches are numbered from 0."""

@@ -1,9 +1,10 @@
-"""The four interfaces."""
+"""The four interfaces, and the view: a transform that is learned before the loop."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 
+from .._compat.flags import ReleasedFlags
 from .component import Component
 from .maps import FeatureMap
 from .state import State
@@ -68,7 +69,7 @@ class LabelModel(Stage):
         raise NotImplementedError
 
 
-class TransformLearner(Stage):
+class TransformLearner(Stage, ReleasedFlags):
     """Learns the features in which clustering is done.
 
     Attributes
@@ -76,50 +77,10 @@ class TransformLearner(Stage):
     default_rounds : int
         The outer rounds of a recipe that does not set them. Leave it at 1 for a map that does not
         depend on the clustering: it is then learned once, however many rounds there are.
-    is_view : bool
-        Whether it can be a `view`: learned once, from the raw samples and with no clustering.
-    takes_sparse : bool
-        Whether, as a view, it and its map accept a sparse array of samples.
-    takes_colour : bool
-        Whether, as a view, it gets colour images as they are. Other views get them in grey.
-    takes_series : bool
-        Whether, as a view, it gets the NaN that ends a shorter series. Other views get the last
-        value there.
-    takes_precomputed : bool
-        Whether it is a view of affinities or distances, whose map takes rows of those. If the map
-        has a false `shows_groups`, the count is 1 and the verdict on more clusters is low.
-    takes_batches : bool
-        Whether it is a `correction`: it reads `state.batches`, and returns a `BatchMap`.
-    is_slow : bool
-        Whether `view=auto` leaves it to a thorough race, as in `algo=auto`.
-    mends : bool
-        Whether, as a view, it only repairs entries, so that subspaces stay what they were.
-    spreads_ties : bool
-        Whether, as a view of a table, its tied values are spread over their steps for the fit.
-    words : str
-        What a report calls it as a view.
     """
 
     group: ClassVar[str] = "transform"
     default_rounds: ClassVar[int] = 1
-    is_view: ClassVar[bool] = False
-    takes_sparse: ClassVar[bool] = False
-    takes_colour: ClassVar[bool] = False
-    takes_series: ClassVar[bool] = False
-    takes_precomputed: ClassVar[bool] = False
-    takes_batches: ClassVar[bool] = False
-    is_slow: ClassVar[bool] = False
-    mends: ClassVar[bool] = False
-    spreads_ties: ClassVar[bool] = False
-    words: ClassVar[str] = ""
-
-    def suits(self, state: State) -> bool:
-        """Whether `view=auto` should try this view on `state.samples`."""
-        return False
-
-    def prevails(self, state: State) -> bool:
-        """Whether, where it suits, `view=auto` should drop the built-in views that do not."""
-        return False
 
     def learn(self, state: State) -> FeatureMap:
         """Return a map from `state.samples` to features.
@@ -128,6 +89,37 @@ class TransformLearner(Stage):
         starting map. Later calls see the last round's Z, W and Q.
         """
         raise NotImplementedError
+
+
+class View(TransformLearner):
+    """A space in which to seek clusters, learned once from the raw samples. `view=` selects it.
+
+    Attributes
+    ----------
+    words : str
+        What a report calls it.
+    kinds : tuple of str
+        The kinds of data that it takes in their own form: colour images, series that end in NaN,
+        a graph's rows. Other views get grey images, and series that keep their last value.
+    takes_sparse : bool
+        Whether it and its map accept a sparse array of samples.
+    is_slow : bool
+        Whether `view=auto` leaves it to a thorough search, as in `algo=auto`.
+    mends : bool
+        Whether it only repairs entries, so that subspaces stay what they were.
+    spreads_ties : bool
+        Whether a table's tied values are spread over their steps for the fit.
+    """
+
+    is_view: ClassVar[bool] = True
+
+    def suits(self, state: State) -> bool:
+        """Whether `view=auto` should try this view on `state.samples`."""
+        return False
+
+    def prevails(self, state: State) -> bool:
+        """Whether, where it suits, `view=auto` should drop the built-in views that do not."""
+        return False
 
 
 INTERFACES: dict[str, type[Stage]] = {

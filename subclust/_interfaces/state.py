@@ -45,16 +45,18 @@ class State:
     image_size : (height, width) or None
         For a view: set if each sample is an image, stored row by row.
     n_colours : int
-        For a view that `takes_colour`: 3 if each pixel has that many values, one after another.
+        For a view of colour images: 3 if each pixel has that many values, one after another.
     n_channels : int or None
         For a view: set if each sample is a series, stored channel after channel.
     precomputed : "affinity", "distances" or None
-        For a view that `takes_precomputed`: `samples` is then the symmetric N×N matrix, and
+        For a view of graphs: `samples` is then the symmetric N×N matrix, and
         `n_clusters` the number that was asked for, or else 1.
     batches : integer array of shape (n_samples,), or None
-        For a transform that `takes_batches`: each sample's, numbered from 0.
+        For a `correction`: each sample's, numbered from 0.
     known : integer array of shape (n_samples,), or None
         The clusters that the caller gave for some samples, and -1 for the rest.
+    kind : str or None
+        For a view: the name of the kind of data.
     """
 
     samples: np.ndarray
@@ -75,9 +77,15 @@ class State:
     precomputed: str | None = None
     batches: np.ndarray | None = None
     known: np.ndarray | None = None
+    kind: str | None = None
     _spectra: dict[int, tuple[np.ndarray, np.ndarray]] = attrs.field(
         init=False, factory=dict, repr=False
     )
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each sample's likeliest cluster, once there are memberships."""
+        return np.argmax(np.asarray(self.memberships), axis=1)
 
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """`graph_spectrum(affinity, n_clusters + 1)`, computed once for all who ask this state."""

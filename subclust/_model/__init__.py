@@ -1,1 +1,1 @@
-"""The estimator, its one check of the input, and model files."""
+"""The estimator, model files, and the functions that make, load and read."""

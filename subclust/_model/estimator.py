@@ -21,36 +21,34 @@ from sklearn.base import (
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._assembly.recipe import KEYS, Recipe
-from .._assembly.settings import build_recipe, build_stage, to_settings
-from .._errors import SubclustError, SubclustWarning, unknown_name, warn
-from .._fitting.choosing.count import rival_count
-from .._fitting.choosing.words import reworded
-from .._fitting.describing.labelling import gather
-from .._fitting.describing.predictor import Predictor
-from .._fitting.describing.trust import verdict, warning
+from .._assembly.settings import build_recipe, changed_part, to_settings
+from .._errors import SubclustWarning, unknown_name, warn
+from .._fitting.intake import Request
+from .._fitting.labeller import Labeller
+from .._fitting.labelling import map_samples
 from .._fitting.pipeline import fit
-from .._fitting.preparing.blocks import map_blocks
-from .._fitting.preparing.pixels import blend
-from .._fitting.preparing.samples import dense
-from .._fitting.request import Request
 from .._fitting.result import Fit
-from .._interfaces.component import build, parameters_of
+from .._input import arguments
+from .._interfaces.component import parameters_of
+from .._interfaces.samples import Samples
 from .._interfaces.stages import INTERFACES, Stage
 from .._parallel import worker_count
 from .._progress import showing_progress
+from .._report import summary
+from .._report.findings import doubt
 from ..numerics._threads import use_threads
-from . import arguments, storage
-from .batches import fitted_batches, new_batches
-from .input import count_gaps
-from .intake import Intake, take_in
-from .ranges import warn_of_strangers
+from . import storage
 from .reproducibility import reproduced_information
 
 # scikit-learn keeps each parameter in an attribute of its name, and `transform` is a method.
 PARAMETER_OF = {key: key for key in KEYS} | {"transform": "transform_learner"}
 KEY_OF = {parameter: key for key, parameter in PARAMETER_OF.items()}
-# The fields of a `Fit` that are attributes as they are.
-_FITTED = [f.name for f in attrs.fields(Fit) if f.name != "predictor"]
+# The members of a `Fit` that are attributes, beside all of its findings.
+_FITTED = (
+    *(name for name in attrs.fields_dict(Fit) if name not in ("intake", "labeller", "findings")),
+    *("n_clusters", "subspaces", "view", "batch_names", "smoothing"),
+    *("encoded_columns", "feature_weights"),
+)
 
 Consumer = Callable[[slice, dict[str, np.ndarray]], Any]
 
@@ -176,12 +174,8 @@ class SubspaceClustering(
         The σ in pixels with which a cube was blended.
     """
 
-    memberships_: np.ndarray
-    residuals_: np.ndarray
-    chosen_starts_: list[str]
-    stability_: float | None
-    smoothing_: float | None
-    _intake: Intake
+    labels_: np.ndarray
+    n_clusters_: int
 
     def __init__(
         self,
@@ -287,41 +281,19 @@ class SubspaceClustering(
         observer : callable, optional
             Called as `observer(solver, objective, residual)` at each step of the loop's solvers.
         """
-        recipe, counts = self._recipe(), arguments.cluster_counts(self.n_clusters)
-        shape, n_channels, precomputed = self._kind_of_samples()
-        rng = arguments.generator(self.random_state)
-        known, cluster_names = arguments.named_known(known, cluster_names)
-        progress = showing_progress("fit") if self.verbose else nullcontext()
-        with progress, use_threads(worker_count(self.n_jobs)):
-            intake, matrix, recipe = take_in(
-                X, feature_names, recipe, counts, n_channels, precomputed, rng
-            )
-            n_samples, n_features = matrix.shape
-            batch_names, codes = fitted_batches(
-                None if recipe.correction == "none" else batches, n_samples
-            )
-            intake = attrs.evolve(intake, batch_names=batch_names)
-            request = Request(
-                recipe=recipe,
-                matrix=matrix,
-                counts=counts,
-                landmarks=arguments.landmark_count(self.landmarks),
-                form=arguments.form(shape, n_channels, n_features),
-                known=arguments.known_clusters(known, n_samples, counts),
-                positions=arguments.pixel_positions(positions, n_samples),
-                batches=codes,
-                n_gaps=count_gaps(matrix, recipe.missing, intake.names, n_channels),
-                is_ungrouped=intake.is_ungrouped,
-                label_all=label_all,
-                observer=observer,
-            )
-            result = fit(request, rng)
-        self.cluster_names_ = cluster_names
-        self._adopt(result, intake)
-        if doubt := warning(
-            result.stability, self.n_clusters_, request.n_clusters, result.cluster_count_levels
-        ):
-            warn(doubt)
+        request = self._request(
+            known=known,
+            cluster_names=cluster_names,
+            positions=positions,
+            batches=batches,
+            feature_names=feature_names,
+            observer=observer,
+        )
+        with showing_progress("fit") if self.verbose else nullcontext(), self._threads():
+            self._adopt(fit(X, request, label_all))
+        counts = arguments.cluster_counts(self.n_clusters)
+        if sentence := doubt(self._fit, was_told=counts is not None and len(counts) == 1):
+            warn(sentence)
         return self
 
     def predict(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
@@ -334,7 +306,9 @@ class SubspaceClustering(
 
     def transform(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
         """The features in which clustering was done, of shape (n_samples, n_components)."""
-        return self._gather("transform", X, positions, batches)["features"]
+        with self._threads():
+            matrix = self._checked(X)
+            return self._fit.transform(matrix, positions, self._heeded(batches))
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> np.ndarray:
         """`fit` with these arguments, and then `transform`."""
@@ -354,18 +328,17 @@ class SubspaceClustering(
 
         For a description of the clusters, see `summary`.
         """
-        described = self._gather("describe", X, positions, batches)
-        del described["places"]
-        return described
+        with self._threads():
+            matrix = self._checked(X)
+            return self._fit.describe(matrix, positions, self._heeded(batches))
 
     def summary(self, X: Any, positions: Any = None, batches: Any = None) -> Any:
         """The findings, and what sets each cluster of X apart: text, or cards in a notebook.
 
         X is the fitted samples, new ones, or a `Dataset` from `subclust.read`.
         """
-        from .._report.summary import summarise
-
-        return summarise(self, X, positions=positions, batches=batches)
+        with self._threads():
+            return summary.summarise(*self._shown(X, positions, batches))
 
     def report(
         self,
@@ -375,27 +348,35 @@ class SubspaceClustering(
         batches: Any = None,
     ) -> Path:
         """Write the command line's report on X, which is as for `summary`, and return its path."""
-        from .._report.summary import report
+        with self._threads():
+            shown = self._shown(X, positions, batches)
+            return summary.report(*shown, self.settings(), Path(path).expanduser())
 
-        return report(self, X, Path(path).expanduser(), positions=positions, batches=batches)
-
-    def score(self, X: Any, y: Any = None, positions: Any = None, batches: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        positions: Any = None,
+        batches: Any = None,
+        sample_weight: Any = None,
+    ) -> float:
         """How far held-out samples, clustered by themselves, fall as predicted. It takes a fit.
 
         It is the information that the two labellings share, less what either has alone: 0 for one
         cluster, log K for K equal ones that recur exactly, and negative for arbitrary ones. Scores
-        can be compared across counts, views and recipes. `y` is ignored.
+        can be compared across counts, views and recipes. `y` is ignored, and `sample_weight` says
+        how much each sample counts in the comparison.
         """
         predicted, again = self.predict(X, positions, batches), clone(self)
         if self.n_clusters_ == 1:
             return 0.0
-        if self._intake.embedding:
+        if self._fit.labeller.preparation.of("encode") and self.precomputed:
             X, again = self.encode(X), again.set_params(precomputed=None, view="none")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SubclustWarning)
             again.set_params(n_clusters=min(self.n_clusters_, len(predicted)), verbose=False)
             own = again.fit_predict(X, positions=positions, batches=batches)
-        return reproduced_information(predicted, own)
+        return reproduced_information(predicted, own, sample_weight)
 
     def describe_blocks(self, X: Any, consume: Consumer, batches: Any = None) -> list[Any]:
         """Call `consume(rows, described)` on each block where it is computed; list the results.
@@ -403,23 +384,22 @@ class SubspaceClustering(
         `rows` is a slice and `described` is as from `describe`. Under Dask this happens on the
         workers, so only what `consume` returns passes through the client.
         """
-        with use_threads(worker_count(self.n_jobs)):
-            matrix = self._checked(X, None)
-            codes, predictor = self._for_batches(batches, matrix)
-            work = partial(_consume_block, predictor, codes, consume)
-            return map_blocks("labelling the samples", work, matrix)
+        with self._threads():
+            matrix = self._checked(X)
+            labeller, samples = self._fit.prepared(matrix, None, self._heeded(batches))
+            work = partial(_consume_block, labeller, consume)
+            return map_samples("labelling the samples", work, samples)
 
     def encode(self, X: Any) -> Any:
         """X as the matrix of numbers that is clustered; `encoded_columns_` says what that holds."""
         check_is_fitted(self)
-        return self._intake.matrix(X)
+        return self._fit.encode(X)
 
     def complete(self, X: Any) -> np.ndarray:
         """The samples with their gaps filled. No observed value changes."""
-        with use_threads(worker_count(self.n_jobs)):
-            matrix, filler = self._checked(X, None, smooth=False), self._fit.predictor.filler
-            fill = dense if filler is None else lambda block: filler.fill(dense(block))
-            return np.vstack(map_blocks("filling gaps", lambda _, block: fill(block), matrix))
+        with self._threads():
+            matrix = self._checked(X)
+            return self._fit.complete(matrix)
 
     def save(self, path: str | PathLike[str], slim: bool = False) -> None:
         """Write the fitted model to one file, without pickle; `subclust.load` reads it.
@@ -437,11 +417,7 @@ class SubspaceClustering(
         recipe = self._recipe()
         settings = to_settings(recipe) | {stage.group: stage for stage in recipe.stages}
         parameters |= {PARAMETER_OF[key]: value for key, value in settings.items()}
-        content = attrs.asdict(self._intake, recurse=False) | {
-            "parameters": parameters,
-            "fit": self._fit.slim() if slim else self._fit,
-            "cluster_names": self.cluster_names_,
-        }
+        content = {"parameters": parameters, "fit": self._fit.slim() if slim else self._fit}
         storage.write(Path(path).expanduser(), content)
 
     def settings(self) -> dict[str, Any]:
@@ -451,7 +427,7 @@ class SubspaceClustering(
         """
         worker_count(self.n_jobs)
         arguments.cluster_counts(self.n_clusters)
-        self._kind_of_samples()
+        arguments.declared_kind(self.image_size, self.n_channels, self.precomputed)
         return {
             "landmarks": arguments.landmark_count(self.landmarks),
             **to_settings(self._recipe()),
@@ -479,7 +455,7 @@ class SubspaceClustering(
             else:
                 known[name] = value
         for name, changes in nested.items():
-            known[name] = _changed(KEY_OF[name], known[name], changes)
+            known[name] = changed_part(KEY_OF[name], known[name], changes)
         for name, value in known.items():
             setattr(self, name, value)
         return self
@@ -495,82 +471,51 @@ class SubspaceClustering(
     def _recipe(self) -> Recipe:
         return build_recipe({key: getattr(self, name) for key, name in PARAMETER_OF.items()})
 
-    def _kind_of_samples(self) -> tuple[tuple[int, ...] | None, int | None, str | None]:
-        return arguments.kind_of_samples(self.image_size, self.n_channels, self.precomputed)
+    def _request(self, **side: Any) -> Request:
+        own = ("n_clusters", "image_size", "n_channels", "precomputed", "landmarks", "random_state")
+        return Request(recipe=self._recipe(), **{key: getattr(self, key) for key in own}, **side)
 
-    def _adopt(self, result: Fit, intake: Intake) -> "SubspaceClustering":
-        self._fit, self._intake, self.n_features_in_ = result, intake, intake.n_features
+    def _threads(self) -> Any:
+        return use_threads(worker_count(self.n_jobs))
+
+    def _adopt(self, result: Fit) -> "SubspaceClustering":
+        self._fit, self.n_features_in_ = result, result.intake.n_features
         self.__dict__.pop("feature_names_in_", None)
-        if intake.feature_names is not None:
-            self.feature_names_in_ = np.array(intake.feature_names, dtype=object)
-        self._n_features_out = len(result.predictor.densities[0].mean)
-        for name in _FITTED:
-            setattr(self, f"{name}_", getattr(result, name))
-        if result.labels is None:  # a model of format 1
-            self.labels_, self.outlier_scores_ = self.memberships_.argmax(axis=1), self.residuals_
-            self.start_words_ = self.chosen_starts_
-        self.n_clusters_ = result.memberships.shape[1]
-        self.subspaces_ = result.predictor.subspaces
-        self.view_ = (intake.embedding or result.predictor.view).name
-        self.encoded_columns_ = intake.encoding.described() if intake.encoding else []
-        if intake.embedding:  # its coordinates are no columns of X
-            self.deciding_feature_ = None
-            self.choice_ = result.choice and reworded(result.choice, intake.embedding)
-            self.alternatives_ = [reworded(each, intake.embedding) for each in result.alternatives]
-        self.feature_weights_ = intake.column_weights(result.predictor.view.weights)
-        self.batch_names_ = intake.batch_names
-        self.verdict_ = verdict(result.stability)
-        self.cluster_count_rival_ = rival_count(result.cluster_count_scores)
+        if (names := result.intake.feature_names) is not None:
+            self.feature_names_in_ = np.array(names, dtype=object)
+        self._n_features_out = result.labeller.predictor.n_features
+        attributes = {name: getattr(result, name) for name in _FITTED}
+        for name, value in (attributes | parameters_of(result.findings)).items():
+            setattr(self, f"{name}_", value)
         return self
 
-    def _checked(self, X: Any, positions: Any, smooth: bool = True) -> Any:
-        """New samples, checked once and blended with their neighbours as the fitted ones were."""
+    def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
-        intake = self._intake
-        if hasattr(X, "columns") and not (intake.encoding or intake.n_channels):
+        if hasattr(X, "columns") and not (self._fit.encoded_columns or self.n_channels):
             validate_data(self, X, skip_check_array=True, reset=False, ensure_2d=False)
-        matrix, can_fill = intake.checked(X), self._fit.predictor.filler is not None
-        missing = self.missing if can_fill else "fill"
-        gaps = count_gaps(matrix, missing, intake.names, intake.n_channels)
-        if gaps and not can_fill:
-            raise SubclustError(
-                f"X has {gaps:,} gap{'s' * (gaps > 1)} (NaN), but the model has not learned to "
-                "fill any: fit it again with missing=fill."
-            )
-        warn_of_strangers(matrix, intake.ranges, intake.names)
-        if not (smooth and self.smoothing_):
-            return matrix
-        if (places := arguments.pixel_positions(positions, matrix.shape[0])) is None:
-            raise SubclustError(
-                "The model was fitted on the pixels of a scene, blended with their neighbours: "
-                "give positions=, or data.samples=pixels on the command line."
-            )
-        return blend(matrix, places, self.smoothing_)
+        return self._fit.checked(X, self.missing)
 
-    def _for_batches(self, batches: Any, matrix: Any) -> tuple[np.ndarray | None, Predictor]:
-        is_ignored = self.correction == "none" and self.batch_names_ is None
-        given = None if is_ignored else batches
-        return new_batches(given, self.batch_names_, matrix, self._fit.predictor)
+    def _heeded(self, batches: Any) -> Any:
+        return None if self.correction == "none" and self._fit.batch_names is None else batches
 
-    def _gather(self, method: str, X: Any, positions: Any, batches: Any) -> dict[str, np.ndarray]:
-        with use_threads(worker_count(self.n_jobs)):
-            matrix = self._checked(X, positions)
-            codes, predictor = self._for_batches(batches, matrix)
-            return gather("labelling the samples", getattr(predictor, method), matrix, codes)
+    def _shown(self, X: Any, positions: Any, batches: Any) -> tuple[Any, Fit]:
+        """X as a `Dataset`, and the fit with its results for those samples."""
+        check_is_fitted(self)
+        data = summary.as_dataset(X, self._fit, positions=positions, batches=batches)
+        described = self.describe(data.table, data.positions, data.batches)
+        return data, summary.about(self._fit, described)
 
 
-def _consume_block(
-    predictor: Predictor, batches: np.ndarray | None, consume: Consumer, rows: slice, block: Any
-) -> Any:
-    described = predictor.describe(block, None if batches is None else batches[rows])
+def _consume_block(labeller: Labeller, consume: Consumer, rows: slice, block: Samples) -> Any:
+    described = labeller.describe(block)
     del described["places"]
     return consume(rows, described)
 
 
-def _changed(key: str, current: Any, changes: dict[str, Any]) -> Any:
-    if key == "selection":
-        return {**(current or {}), **changes}
-    stage = build_stage(key, current)
-    if stage is None:
-        return build_stage(key, changes)
-    return build(type(stage), parameters_of(stage) | changes)
+def result_of(model: SubspaceClustering) -> Fit:
+    """For the layers above, which report on a fit and not on its estimator."""
+    return model._fit
+
+
+def request_of(model: SubspaceClustering, **side: Any) -> Request:
+    return model._request(**side)

@@ -56,14 +56,4 @@ def _with_preset(start: Any, preset: str | None) -> Any:
 def load(path: str | PathLike[str]) -> SubspaceClustering:
     """Read a model that `SubspaceClustering.save` wrote. Only registered stages are built."""
     content = storage.read(Path(path).expanduser())
-    # What an older model does not set keeps the behaviour that it had.
-    model = SubspaceClustering(counter="eigengap", mixture="none").set_params(
-        **content["parameters"]
-    )
-    model.cluster_names_ = content.get("cluster_names")
-    return model._adopt(content["fit"], content["intake"])
-
-
-def is_from_before_0_3(model: SubspaceClustering) -> bool:
-    """Such a model was fitted on less of some files than is read today."""
-    return model._intake.is_from_before_0_3
+    return SubspaceClustering().set_params(**content["parameters"])._adopt(content["fit"])

@@ -11,42 +11,42 @@ from scipy import sparse
 from .. import __version__
 from .._assembly.registry import registry
 from .._atomic import atomic_file
+from .._compat.models import Fingerprints, Part, upgraded
 from .._errors import SubclustError
-from .._fitting.describing.density import Density
-from .._fitting.describing.predictor import Posterior, Predictor
-from .._fitting.describing.strays import StrayScale
-from .._fitting.describing.subspaces import Subspace
-from .._fitting.preparing.factors import Factors
-from .._fitting.preparing.forms import Interpolator
-from .._fitting.preparing.frame import Frame
-from .._fitting.preparing.gaps import Filler
-from .._fitting.preparing.views import View
+from .._fitting.intake import Intake
+from .._fitting.labeller import Labeller
+from .._fitting.memory import Memory, Sketches
+from .._fitting.preparation import Preparation
 from .._fitting.result import Fit
+from .._fitting.views import Projection, ViewMap
 from .._interfaces.component import Component, build, parameters_of, plain
-from .encoding import Column, Encoding
-from .intake import Intake
-from .soundness import DamageError, require_sound
+from .._interfaces.samples import Samples
+from .._interfaces.search import Findings
+from .._loop.frames import Frame, UnitRows
 
-FORMAT = 3
+FORMAT = 4
 
-# Renaming a field of one of these classes changes the format, and needs a migration in `read`.
+# Renaming a field of anything that is saved changes the format, and needs a migration.
 # A new field needs a default that keeps an older model's behaviour.
-_RECORDS: dict[str, type] = {
+_CORE: dict[str, type] = {
     "fit": Fit,
-    "predictor": Predictor,
-    "posterior": Posterior,
+    "intake": Intake,
+    "findings": Findings,
+    "labeller": Labeller,
+    "memory": Memory,
+    "sketches": Sketches,
+    "fingerprints": Fingerprints,
+    "preparation": Preparation,
+    "view": ViewMap,
+    "projection": Projection,
     "frame": Frame,
-    "density": Density,
-    "subspace": Subspace,
-    "encoding": Encoding,
-    "column": Column,
-    "view": View,
-    "filler": Filler,
-    "interpolator": Interpolator,
-    "factors": Factors,
-    "stray_scale": StrayScale,
+    "unit_rows": UnitRows,
 }
-_RECORD_NAMES = {cls: name for name, cls in _RECORDS.items()}
+_CORE_NAMES = {cls: name for name, cls in _CORE.items()}
+
+
+class _DamageError(Exception):
+    """The message names the damaged part."""
 
 
 def write(path: Path, content: dict[str, Any]) -> None:
@@ -68,18 +68,18 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         key = f"array{len(arrays)}"
         arrays[key] = value
-        return {"array": key}
+        return {"array": key, "shape": value.shape}
     if sparse.issparse(value):
         rows = sparse.csr_array(value)
         return {"csr": _encode([rows.data, rows.indices, rows.indptr, rows.shape], arrays)}
-    if type(value) in _RECORD_NAMES:
-        kind = {"record": _RECORD_NAMES[type(value)]}
+    if type(value) in _CORE_NAMES:
+        kind = {"group": "core", "name": _CORE_NAMES[type(value)]}
     elif _is_registered(value):
         kind = {"group": value.group, "name": registry().name_of(value, lasting=True)}
     else:
         raise SubclustError(
             f"The model holds a {type(value).__name__}, which no installed plugin registers, so it "
-            "could not be loaded again. Return its class from a plugin's subclust_stages hook."
+            "could not be loaded again. Return its class from one of a plugin's hooks."
         )
     return {**kind, "fields": {k: _encode(v, arrays) for k, v in parameters_of(value).items()}}
 
@@ -102,43 +102,74 @@ def read(path: Path) -> dict[str, Any]:
                     f"{path} has model format {header['format']}, and this subclust reads up to "
                     f"{FORMAT}: upgrade subclust."
                 )
-            content: dict[str, Any] = _decode(header["content"], arrays)
-            keys = content.keys() & attrs.fields_dict(Intake)
-            content["intake"] = Intake(**{key: content[key] for key in keys})
-            require_sound(content)
-            return content
+            content = _decode(header["content"], arrays, "model")
+        if header["format"] < FORMAT:
+            content = upgraded(content, header["format"])
+        built = {key: _build(value) for key, value in content.items()}
+        _try_out(built["fit"])
+        return built
     except SubclustError:
         raise
     except Exception as error:  # a damaged archive can fail in any of its layers
-        reason = f" ({error})" if isinstance(error, DamageError) else ""
+        reason = f" ({error})" if isinstance(error, _DamageError) else ""
         raise SubclustError(
             f"{path} is not a subclust model, or is damaged or cut short{reason}: "
             "save the model again."
         ) from error
 
 
-def _decode(node: Any, arrays: Any) -> Any:
+def _decode(node: Any, arrays: Any, name: str) -> Any:
+    """Plain values, arrays and `Part`s. `name` is the path to the node."""
     if isinstance(node, list):
-        return [_decode(item, arrays) for item in node]
+        return [_decode(item, arrays, name) for item in node]
     if not isinstance(node, dict):
+        if node != node:
+            raise _DamageError(f"{name} is NaN")
         return node
     if "tuple" in node:
-        return tuple(_decode(node["tuple"], arrays))
+        return tuple(_decode(node["tuple"], arrays, name))
     if "pairs" in node:
-        return dict(_decode(node["pairs"], arrays))
+        return dict(_decode(node["pairs"], arrays, name))
     if "array" in node:
-        return arrays[node["array"]]
+        array = arrays[node["array"]]
+        if array.shape != (shape := tuple(node.get("shape", array.shape))):
+            raise _DamageError(f"{name} has shape {array.shape}, not {shape}")
+        if array.dtype.kind == "f" and not np.isfinite(array).all():
+            raise _DamageError(f"{name} holds NaN or infinity")
+        return array
     if "csr" in node:
-        *parts, shape = _decode(node["csr"], arrays)
+        *parts, shape = _decode(node["csr"], arrays, name)
         matrix = sparse.csr_array(tuple(parts), shape)
         matrix.check_format(full_check=True)
         return matrix
-    fields = {key: _decode(value, arrays) for key, value in node["fields"].items()}
-    if "record" in node:
-        return _RECORDS[node["record"]](**fields)
-    if registry().entry(node["group"], node["name"]) is None:
+    fields = {key: _decode(value, arrays, f"{name}.{key}") for key, value in node["fields"].items()}
+    return Part(node.get("group", "record"), node.get("name") or node["record"], fields)
+
+
+def _build(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_build, value))
+    if isinstance(value, dict):
+        return {key: _build(item) for key, item in value.items()}
+    if not isinstance(value, Part):
+        return value
+    if value.group == "core":
+        return _CORE[value.name](**_build(value.fields))
+    if registry().entry(value.group, value.name) is None:
+        registry().blame_disabled("The model", value.group, value.name)
         raise SubclustError(
-            f"The model uses {node['group']}={node['name']}, which is not registered here: "
+            f"The model uses {value.group}={value.name}, which is not registered here: "
             "install the plugin that provides it."
         )
-    return build(registry().find(node["group"], node["name"]), fields)
+    return build(registry().find(value.group, value.name), _build(value.fields))
+
+
+def _try_out(fit: Fit) -> None:
+    """One sample meets every map, and so shows arrays that do not fit each other."""
+    probe = Samples(np.linspace(1, 2, fit.intake.width)[None], batches=np.zeros(1, int))
+    with np.errstate(all="ignore"):
+        found = attrs.evolve(fit.labeller, memory=None).describe(probe)["memberships"]
+    if found.shape != (1, fit.n_clusters) or fit.labels.shape != fit.memberships.shape[:1]:
+        raise _DamageError("its parts do not fit each other")
+    if not np.allclose(fit.memberships.sum(axis=1), 1, atol=1e-3):
+        raise _DamageError("its memberships do not sum to 1")

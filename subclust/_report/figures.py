@@ -8,13 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from .._palette import colours
 from .rendering import data_address
-
-_MOST_NUMBERED = 20
 
 
 def drawn(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> str:
@@ -25,23 +21,14 @@ def drawn(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> str:
     return embedded_image(Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]))
 
 
-def spectra(means: np.ndarray, ax: Axes) -> Axes:
-    bands = np.arange(1, means.shape[1] + 1)
-    for cluster, (mean, colour) in enumerate(zip(means, colours(len(means)), strict=False)):
-        ax.plot(bands, mean, color=colour, linewidth=1.2, label=str(cluster))
-    ax.set(xlabel="band", ylabel="mean value")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if len(means) <= _MOST_NUMBERED:
-        ax.legend(title="cluster", frameon=False, fontsize=8, ncols=-(-len(means) // 8))
-    return ax
-
-
-def picture(pixels: np.ndarray) -> str:
+def picture(pixels: np.ndarray | None, longest: int = 96) -> str | None:
+    if pixels is None:
+        return None
     low, high = pixels.min(), pixels.max()
     if pixels.ndim == 3 and low >= 0:  # stretching would change the colours
         low, high = 0, next(white for white in (1, 255, 65535, high) if high <= white + 1e-6)
     image = Image.fromarray((255 * (pixels - low) / (high - low or 1)).astype(np.uint8))
-    image.thumbnail((96, 96))
+    image.thumbnail((longest, longest))
     return embedded_image(image)
 
 

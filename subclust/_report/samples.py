@@ -1,46 +1,35 @@
-"""The few samples that the report shows. The rest of the input is never read."""
+"""The single samples that the report lists."""
 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from .._fitting.result import Fit
 from .._interfaces.data import Dataset
-from .._model.estimator import SubspaceClustering
-from ..numerics._linalg import as_dense
-from ..numerics._threads import row_blocks
+from ..numerics import row_blocks
 from . import figures
+from .exhibit import FitExhibit
 
 _LISTED_SAMPLES = 12
 _BLOCK_ROWS = 100_000
 
 
-def fetch(data: Dataset, model: SubspaceClustering, rows: np.ndarray) -> Any:
-    """These rows as floats, with their gaps filled. Sparse ones stay sparse."""
-    if sparse.issparse(data.samples):
-        samples = sparse.csr_array(data.samples)[rows].astype(float)
-    else:
-        whole = data.samples if hasattr(data.samples, "chunks") else np.asarray(data.samples)
-        samples = np.asarray(whole[rows], dtype=float)
-    return model.complete(samples) if model.n_gaps_ else samples
-
-
-def most_doubtful(model: SubspaceClustering) -> tuple[np.ndarray, np.ndarray]:
+def most_doubtful(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """The rows with the least certain cluster, and those with the highest outlier score."""
-    scores, uncertain, outlying = model.outlier_scores_, [], []
+    scores, uncertain, outlying = fit.outlier_scores, [], []
     for block in row_blocks(len(scores), _BLOCK_ROWS):
         # Hard labels are all equally certain: the worst fitted come first among equals.
-        uncertain.append(block.start + _lowest(_certainty(model, block), -scores[block]))
+        uncertain.append(block.start + _lowest(_certainty(fit, block), -scores[block]))
         outlying.append(block.start + _lowest(-scores[block], -scores[block]))
     first, second = np.concatenate(uncertain), np.concatenate(outlying)
     return (
-        first[_lowest(_certainty(model, first), -scores[first])],
+        first[_lowest(_certainty(fit, first), -scores[first])],
         second[_lowest(-scores[second], -scores[second])],
     )
 
 
-def _certainty(model: SubspaceClustering, rows: slice | np.ndarray) -> np.ndarray:
-    memberships = model.memberships_[rows]
+def _certainty(fit: Fit, rows: slice | np.ndarray) -> np.ndarray:
+    memberships = fit.memberships[rows]
     return memberships[np.arange(len(memberships)), memberships.argmax(axis=1)]
 
 
@@ -58,11 +47,9 @@ def sample_name(data: Dataset, row: int) -> str:
     return f"sample {row + 1}"
 
 
-def listed(rows: np.ndarray, data: Dataset, model: SubspaceClustering) -> list[dict[str, Any]]:
-    pictures: list[str | None] = [None] * len(rows)
-    if data.image_shape is not None and len(rows):
-        pixels = as_dense(fetch(data, model, rows))
-        pictures = [figures.picture(each.reshape(data.image_shape)) for each in pixels]
+def listed(rows: np.ndarray, exhibit: FitExhibit) -> list[dict[str, Any]]:
+    data, fit = exhibit.data, exhibit.fit
+    pictures = (figures.picture(fit.intake.kind.picture(exhibit, row)) for row in rows.tolist())
     return [
         {
             "picture": picture,
@@ -70,9 +57,9 @@ def listed(rows: np.ndarray, data: Dataset, model: SubspaceClustering) -> list[d
             "truth": ""
             if data.labels is None or (data.scored is not None and not data.scored[row])
             else str(data.labels[row]),
-            "cluster": model.labels_[row],
-            "membership": model.memberships_[row].max(),
-            "outlier_score": model.outlier_scores_[row],
+            "cluster": fit.labels[row],
+            "membership": fit.memberships[row].max(),
+            "outlier_score": fit.outlier_scores[row],
         }
         for row, picture in zip(rows.tolist(), pictures, strict=True)
     ]

@@ -1,6 +1,5 @@
-"""`summary` and `report` of a fitted estimator."""
+"""A summary or a report of any samples, as the estimator's methods of those names give."""
 
-from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +7,14 @@ import attrs
 import numpy as np
 
 from .. import __version__
+from .._fitting.labelling import Described
+from .._fitting.result import Fit
+from .._input.columns import as_table
+from .._input.matrix import as_matrix, unwrapped
 from .._interfaces.data import Dataset
-from .._model.estimator import SubspaceClustering
-from .._model.input import as_matrix, unwrapped
-from .._model.kinds import table_columns
-from .._runs.findings import choices
-from .._runs.fit import record
-from .._runs.outputs import as_json
-from .page import cards, write_report
-from .rendering import render
+from .exhibit import FitExhibit
+from .findings import choices
+from .record import as_json, record
 
 
 @attrs.frozen(repr=False)
@@ -33,59 +31,58 @@ class Summary:
         return self.html
 
 
-def summarise(model: SubspaceClustering, X: Any, **side: Any) -> Summary:
-    data, model, run = _described(model, X, **side)
-    shown = cards(data, model, run)
+def summarise(data: Dataset, fit: Fit) -> Summary:
+    from .portraits import cards  # matplotlib takes a second to load
+    from .rendering import render
+
+    run, clusters = record(data, fit), cards(FitExhibit(data, fit, fit.labels))
     lines = [*run["findings"][:2], *choices(run)]
-    for card in shown["clusters"]:
+    for card in clusters:
         name = f" ({card['name']})" if card["name"] else ""
-        is_judged = card["stability"] is not None and model.n_clusters_ > 1
+        is_judged = card["stability"] is not None and fit.n_clusters > 1
         stability = f", stability {card['stability']:.2f}" if is_judged else ""
         lines += ["", f"Cluster {card['number']}{name}: {card['size']:,} samples{stability}"]
-        lines += [f"  {feature} {how}" for feature, how in card["distinctions"]]
+        lines += [f"  {feature} {how}" for feature, how in card["facts"] or ()]
         lines.append(f"  typical: {'; '.join(member['name'] for member in card['typical'])}")
-    return Summary("\n".join(lines), render("summary.html", run=run, choices=choices(run), **shown))
+    return Summary(
+        "\n".join(lines), render("summary.html", run=run, choices=choices(run), clusters=clusters)
+    )
 
 
-def report(model: SubspaceClustering, X: Any, path: Path, **side: Any) -> Path:
-    data, model, run = _described(model, X, **side)
+def report(data: Dataset, fit: Fit, settings: dict[str, Any], path: Path) -> Path:
+    from .page import write_report
+
     path = path / "report.html" if path.is_dir() else path
-    result = {
-        "runs": [run],
-        "config": as_json(model.settings()),
-        "versions": {"subclust": __version__},
-    }
-    write_report(path, data, model, result)
+    result = {"runs": [record(data, fit)], "config": as_json(settings)}
+    write_report(path, data, fit, result | {"versions": {"subclust": __version__}})
     return path
 
 
-def _described(
-    model: SubspaceClustering, X: Any, **side: Any
-) -> tuple[Dataset, SubspaceClustering, dict[str, Any]]:
-    """The samples, the model with its attributes about them, and the record of such a run."""
-    data = X if isinstance(X, Dataset) else _dataset(model, X)
+def about(fit: Fit, described: Described) -> Fit:
+    """The fit, with the results of the described samples if those are not the fitted ones."""
+    if np.array_equal(described["labels"], fit.labels):
+        return fit
+    rows = np.arange(len(described["labels"]))
+    findings = attrs.evolve(fit.findings, alternatives=[], label_next=None)
+    unknown = {"affinity": None, "history": np.empty((0, len(rows)), int), "findings": findings}
+    return attrs.evolve(fit, fitted_rows=rows, **described, **unknown)  # type: ignore[arg-type]
+
+
+def as_dataset(X: Any, fit: Fit, **side: Any) -> Dataset:
     given: dict[str, Any] = {k: np.asarray(v) for k, v in side.items() if v is not None}
-    data = attrs.evolve(data, **given)
-    found = model.describe(data.table, data.positions, data.batches)
-    if not np.array_equal(found["labels"], model.labels_):  # other samples than the fitted ones
-        model = copy(model)
-        model.__dict__.update({f"{key}_": value for key, value in found.items()})
-        rows = np.arange(len(found["labels"]))
-        unknown: dict[str, Any] = {"affinity_": None, "alternatives_": [], "label_next_": None}
-        model.__dict__.update(unknown, fitted_rows_=rows, history_=np.empty((0, len(rows)), int))
-    return data, model, record(data, model)
-
-
-def _dataset(model: SubspaceClustering, X: Any) -> Dataset:
+    if isinstance(X, Dataset):
+        return attrs.evolve(X, **given)
     index: Any = getattr(X, "obs_names", X.index if hasattr(X, "iloc") else None)
     is_named = index is not None and not np.array_equal(index, np.arange(len(index)))
-    known: dict[str, Any] = {
-        "name": "The clusters",
-        "ids": [*map(str, index)] if is_named else None,
-    }
-    if model.encoded_columns_ and (columns := table_columns(X)):
-        empty = np.empty((len(columns[0][1]), 0))
-        return Dataset(empty, feature_names=[], other_columns=dict(columns), **known)
-    names = None if model.n_channels else getattr(model, "feature_names_in_", None)
-    samples = as_matrix(unwrapped(X)[0]) if model.precomputed else model.encode(X)
-    return Dataset(samples, feature_names=None if names is None else [*names], **known)
+    given |= {"name": "The clusters", "ids": [*map(str, index)] if is_named else None}
+    if fit.encoded_columns and (table := as_table(X)):
+        columns = dict(zip(table.names or (), table.columns, strict=True))
+        return Dataset(
+            np.empty((len(table.columns[0]), 0)), feature_names=[], other_columns=columns, **given
+        )
+    if not fit.labeller.preparation.of("encode"):
+        return Dataset(fit.encode(X), feature_names=fit.intake.feature_names, **given)
+    return Dataset(
+        as_matrix(unwrapped(X)[0]) if getattr(X, "ndim", 0) == 2 or hasattr(X, "var_names") else X,
+        **given,
+    )

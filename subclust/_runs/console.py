@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 
 from .._progress import note as note
-from .findings import choices
-from .scoring import score_names
+from .._report.findings import choices
+from .._report.scoring import score_names
 
 _SHOWN_CLUSTERS = 30
 
@@ -60,7 +60,7 @@ def summary_rows(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
 
 def show_result(title: str, result: Mapping[str, Any]) -> None:
     runs = result["runs"]
-    if len(runs) == 1:
+    if len(runs) == 1 and runs[0]["findings"]:
         for sentence in [*choices(runs[0]), *runs[0]["findings"]]:
             say(sentence)
         if runs[0]["labels_are_guessed"] and runs[0]["error"] is not None:

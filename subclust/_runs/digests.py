@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import joblib
 import numpy as np
 from scipy import sparse
 
@@ -76,7 +77,11 @@ def _content(array: Any) -> Iterator[Any]:
         array = array[:: max(1, len(array) // _PROBED_ROWS)]
     for block in row_blocks(len(array), max(1, _BLOCK_BYTES // max(1, array[:1].nbytes))):
         values = array[block]
-        yield ascii(values.tolist()).encode() if values.dtype.hasobject else values.tobytes()
+        if not values.dtype.hasobject:
+            yield values.tobytes()
+        else:  # another object's text may leave out most of it
+            is_text = isinstance(next(values.flat, ""), str)
+            yield (ascii if is_text else joblib.hash)(values.tolist()).encode()
 
 
 def code_digest(config: Mapping[str, Any]) -> str:

@@ -17,20 +17,24 @@ from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
 from .._palette import colours
 from .._parallel import worker_count
+from .._report.scoring import Run, label_counts
 from ..numerics._threads import use_threads
 from . import outputs
 from .console import note
 from .job import Job
 from .labels import Described, LabelSheet, write_samples
-from .scoring import Run, label_counts
 
 Writer = Callable[[Path], None]
 
 _SLIM_ABOVE = 1_000_000
 
 
-def fit_writers(job: Job, data: Dataset, model: SubspaceClustering, run: Run) -> dict[str, Writer]:
-    """What to write, by file name."""
+def fit_writers(job: Job, data: Dataset, model: Any, run: Run) -> dict[str, Writer]:
+    """What to write, by file name. A bare run has the loop's state for a `model`."""
+    if job.bare:
+        sheet = LabelSheet(data.ids, data.labels, data.scored, data.positions)
+        found = {"labels": model.labels, "memberships": model.memberships}
+        return {outputs.LABELS: partial(sheet.write, described=found)}
     if job.parts:
 
         def write_and_count(path: Path) -> None:
@@ -62,31 +66,21 @@ def label_writers(
         with use_threads(worker_count(model.n_jobs)):
             _sheet(data, model).write(path, described)
 
-    if (scene := cluster_map(data, described["labels"])) is None:
+    if data.positions is None or data.scene_shape is None:
         return {outputs.LABELS: write_labels}
+    scene = np.full(data.scene_shape, -1, np.int32)
+    scene[tuple(np.transpose(data.positions))] = described["labels"]
 
     def write_picture(path: Path) -> None:
+        palette = (255 * colours(model.n_clusters_)[:, :3]).round().astype(np.uint8)
         with atomic_file(path, binary=True) as file:
-            map_picture(scene, model.n_clusters_).save(file, format="png")
+            Image.fromarray(palette[scene]).save(file, format="png")
 
     return {
         outputs.LABELS: write_labels,
         outputs.MAP_ARRAY: partial(outputs.write_array, array=scene),
         outputs.MAP_PICTURE: write_picture,
     }
-
-
-def cluster_map(data: Dataset, labels: np.ndarray) -> np.ndarray | None:
-    """The scene with each pixel's cluster, and -1 where it has none."""
-    if data.positions is None or data.scene_shape is None:
-        return None
-    scene = np.full(data.scene_shape, -1, np.int32)
-    scene[tuple(np.transpose(data.positions))] = labels
-    return scene
-
-
-def map_picture(scene: np.ndarray, n_clusters: int) -> Image.Image:
-    return Image.fromarray((255 * colours(n_clusters)[:, :3]).round().astype(np.uint8)[scene])
 
 
 def filled_writer(data: Dataset, model: SubspaceClustering) -> dict[str, Writer]:

@@ -8,40 +8,20 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-import attrs
 import numpy as np
 from sklearn.base import clone
-from sklearn.metrics import homogeneity_completeness_v_measure
 
 from .._errors import SubclustError, SubclustWarning
+from .._fitting.solving import solved
+from .._input.arguments import declared_kind, named_known
 from .._interfaces.data import Dataset
-from .._model.arguments import kind_of_samples, named_known
-from .._model.estimator import SubspaceClustering
-from ..numerics._threads import ProcessWide
+from .._model.estimator import request_of, result_of
+from .._report.record import bare_record, record
+from .._report.scoring import Run
+from ..numerics._threads import ProcessWide, use_threads
 from .digests import data_digest
 from .files import require_no_scene
-from .findings import findings
 from .job import KINDS, Job
-from .scoring import Run, label_counts, score
-
-_SAMPLES_TO_LABEL = 12
-# The share of the entropy that is explained. Levels with few samples explain anything.
-_FOLLOWING, _FEWEST_ALIKE = 0.75, 10
-# The estimator's attributes that go into the record as they are.
-_RECORDED = (
-    *("stability", "verdict", "cluster_stability", "cluster_names"),
-    *("cluster_count_scores", "cluster_count_rival", "cluster_count_levels"),
-    *(
-        "mixture",
-        "view",
-        "choice",
-        "chosen_starts",
-        "start_words",
-        "smoothing",
-        "n_gaps",
-        "label_next",
-    ),
-)
 
 _heard: ContextVar[set[str] | None] = ContextVar("heard", default=None)
 
@@ -90,20 +70,14 @@ def locating_gaps(data: Dataset) -> Iterator[None]:
         raise
 
 
-def as_fitted(data: Dataset, model: SubspaceClustering) -> Dataset:
-    """As the kind of samples that the fit was told, which may be the user's word."""
-    shape, n_channels, precomputed = kind_of_samples(*(getattr(model, key) for key in KINDS))
-    return attrs.evolve(data, image_shape=shape, n_channels=n_channels, precomputed=precomputed)
-
-
 def _kind(job: Job, data: Dataset) -> dict[str, Any]:
     """What the user says of the samples, or else what the data does."""
     given = {key: getattr(job, key) for key in KINDS}
     own = dict(zip(KINDS, (data.image_shape, data.n_channels, data.precomputed), strict=True))
-    if not any(said := kind_of_samples(*given.values())):
+    if not (said := declared_kind(*given.values())):
         return {key: own[key] if value is None else value for key, value in given.items()}
     # A height and a width leave the colours as they are.
-    return own if said[0] and said[0] == (data.image_shape or ())[:2] else given
+    return own if said[1] == (data.image_shape or ())[:2] else given
 
 
 def _default_count(data: Dataset, names: Sequence[str]) -> int | str:
@@ -113,8 +87,9 @@ def _default_count(data: Dataset, names: Sequence[str]) -> int | str:
     return max(len(np.unique(labelled)), len(names))
 
 
-def run_trial(job: Job, data: Dataset, trial: int, threads: int) -> tuple[Run, SubspaceClustering]:
-    n_samples = np.shape(data.samples)[0]
+def run_trial(job: Job, data: Dataset, trial: int, threads: int) -> tuple[Run, Any]:
+    """The record, and the fitted estimator or, in a bare run, the loop's last state."""
+    n_samples = data.n_samples
     if data.labels is not None and len(data.labels) != n_samples:
         raise SubclustError(f"{data.name} has {len(data.labels)} labels for {n_samples} samples.")
     if job.parts:
@@ -127,79 +102,18 @@ def run_trial(job: Job, data: Dataset, trial: int, threads: int) -> tuple[Run, S
         random_state=job.seed + trial,
         n_jobs=threads,
     )
+    side = {"known": known, "cluster_names": names, "feature_names": data.feature_names}
+    side |= {"positions": data.positions, "batches": data.batches}
     with _own_warnings() as heard, locating_gaps(data):
         began = time.perf_counter()
-        model.fit(
-            data.table,
-            known=known,
-            cluster_names=names,
-            positions=data.positions,
-            batches=data.batches,
-            feature_names=data.feature_names,
-            label_all=not job.parts,
-        )
+        if job.bare:
+            with use_threads(threads):
+                state = solved(data.table, request_of(model, **side))
+        else:
+            model.fit(data.table, label_all=not job.parts, **side)
         seconds = time.perf_counter() - began
-    from_labels = job.n_clusters is None and model.cluster_count_scores_ is None
-    details = {"seconds": seconds, "warnings": sorted(heard), "data_digest": digest}
-    return record(data, model, trial=trial, count_from_labels=from_labels, **details), model
-
-
-def record(data: Dataset, model: SubspaceClustering, **details: Any) -> Run:
-    """What result.json says of a fit. `details` are what only its run knows."""
-    n_strays, *sizes = label_counts(model.labels_, model.n_clusters_).tolist()
-    run = {
-        "name": data.name,
-        "n_samples": np.shape(data.samples)[0],
-        "n_clusters": model.n_clusters_,
-        **score(data, model),
-        "count_from_labels": False,
-        "labels_are_guessed": data.labels_are_guessed,
-        "cluster_sizes": sizes,
-        "n_strays": n_strays,
-        **{key: _plain(getattr(model, f"{key}_")) for key in _RECORDED},
-        **details,
-    }
-    run["alternatives"] = [
-        {key: value for key, value in each.items() if key != "labels"}
-        for each in model.alternatives_
-    ]
-    run["deciding_feature"] = _feature_name(data, model)
-    run["followed_column"] = _followed_column(data, model)
-    run["n_batches"] = len(model.batch_names_ or ())
-    run["idle_columns"] = int(np.count_nonzero(model.feature_weights_ == 0))
-    run["label_next"] = (run["label_next"] or [])[:_SAMPLES_TO_LABEL]
-    return run | {"findings": findings(run)}
-
-
-def _feature_name(data: Dataset, model: SubspaceClustering) -> str | None:
-    if (column := model.deciding_feature_) is None:
-        return None
-    if model.encoded_columns_:
-        of = model.encoded_columns_[column]
-        return None if of["kind"] == "text" else str(of["column"])
-    return (
-        f"feature {column + 1}" if data.feature_names is None else str(data.feature_names[column])
-    )
-
-
-def _followed_column(data: Dataset, model: SubspaceClustering) -> str | None:
-    """A column that was left out, and that nearly tells the cluster or is nearly told by it."""
-    rows = model.fitted_rows_
-    labels = model.labels_[rows] if len(model.labels_) > len(rows) else model.labels_
-
-    def likeness(name: str) -> float:
-        levels = np.unique(np.asarray(data.left_out[name])[rows].astype(str), return_inverse=True)[
-            1
-        ]
-        if not 0 < levels.max() < len(rows) / _FEWEST_ALIKE or model.n_clusters_ == 1:
-            return 0.0
-        return float(max(homogeneity_completeness_v_measure(levels, labels)[:2]))
-
-    best = max(data.left_out, key=likeness, default=None)
-    return best if best is not None and likeness(best) > _FOLLOWING else None
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {_plain(key): _plain(item) for key, item in value.items()}
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    details = {"trial": trial, "seconds": seconds, "warnings": sorted(heard), "data_digest": digest}
+    details["count_from_labels"] = job.n_clusters is None and model.n_clusters != "auto"
+    if job.bare:
+        return bare_record(data, state.labels, state.n_clusters, **details), state
+    return record(data, result_of(model), **details), model

@@ -8,6 +8,7 @@ import attrs
 from .._assembly.recipe import KEYS
 from .._assembly.registry import registry
 from .._assembly.settings import merge, resolve
+from .._errors import SubclustError
 from .._interfaces.component import build, parameter, parameters_of
 from .._interfaces.data import Dataset, DataSource
 from .._interfaces.stages import INTERFACES
@@ -38,8 +39,13 @@ class Job:
     report: bool = parameter(True)
     slim: bool | str = parameter("auto", choices=("auto",))
     parts: bool = parameter(False)
+    bare: bool = parameter(False)
     everywhere: bool = parameter(False)
     remarks: Sequence[str] = ()
+
+    def __attrs_post_init__(self) -> None:
+        if self.bare and self.parts:
+            raise SubclustError("parts=true needs a predictor, and bare=true builds none: set one.")
 
     @property
     def inputs(self) -> list[Any]:
@@ -66,6 +72,7 @@ class Job:
             "n_channels": self.n_channels,
             "precomputed": self.precomputed,
             "parts": self.parts,
+            "bare": self.bare,
             **self.model.settings(),
         }
 

@@ -37,7 +37,8 @@ class LabelSheet:
         count, n_clusters = described["memberships"].shape
         header = ["id"] * (self.ids is not None) + ["true_label"] * (self.truth is not None)
         header += ["cluster", *(f"membership_{k}" for k in range(n_clusters))]
-        header += ["residual", "outlier_score", *["cluster_name"] * bool(self.names)]
+        header += ["residual", "outlier_score"] * ("residuals" in described)
+        header += ["cluster_name"] * bool(self.names)
         header += ["row", "column"] * (self.positions is not None)
         header += [key for key in described if key.startswith("alternative_")]
         _write(path, header, count, lambda rows: self._cells(described, rows, first_row))
@@ -53,10 +54,14 @@ class LabelSheet:
                 b",",
             ]
         labels = described["labels"][rows]
-        cells.append(_text(labels))
-        cells += [_numbers(described[key][rows]) for key in ("memberships", "residuals")]
-        scores = described["outlier_scores"][rows]
-        cells += [pc.if_else(scores < 0, b",-", b","), _numbers(np.abs(scores), first_comma=False)]
+        cells += [_text(labels), _numbers(described["memberships"][rows])]
+        if "residuals" in described:
+            scores = described["outlier_scores"][rows]
+            cells.append(_numbers(described["residuals"][rows]))
+            cells += [
+                pc.if_else(scores < 0, b",-", b","),
+                _numbers(np.abs(scores), first_comma=False),
+            ]
         if self.names:
             named = np.where((labels < 0) | (labels >= len(self.names)), len(self.names), labels)
             cells += [b",", _text([*self.names, ""]).take(named)]

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._atomic import atomic_file, write_text
-from .scoring import Run, summarise
+from .._report.record import as_json as as_json
+from .._report.scoring import Run, summarise
 
 Result = dict[str, Any]
 
@@ -23,10 +24,6 @@ RUN_FILES = (RESULT, *SAMPLE_FILES, MODEL, REPORT)
 _FORMAT = 1
 _PACKAGES = ("subclust", "numpy", "scipy", "numba", "scikit-learn")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
-
-
-def as_json(value: Any) -> Any:
-    return json.loads(json.dumps(value, default=repr))
 
 
 def build_result(runs: Sequence[Run], **details: Any) -> Result:

@@ -15,10 +15,12 @@ import joblib
 
 from .._cluster import on_cluster
 from .._errors import SubclustError
+from .._fitting.result import Fit
 from .._interfaces.data import Dataset
-from .._model.estimator import SubspaceClustering
+from .._model.estimator import result_of
 from .._parallel import task, worker_count
 from .._progress import PROGRESS, showing_progress
+from .._report.scoring import Run
 from . import outputs
 from .console import note, say
 from .digests import code_digest, data_digest
@@ -27,13 +29,12 @@ from .fit import run_trial
 from .folder import claimed, set_aside, spare_inputs
 from .job import Job
 from .outputs import Result
-from .scoring import Run
 
 _SAVE_SECONDS = 2
 _TITLE_LENGTH = 80
 
 Loaders = Sequence[Callable[[], Dataset]]
-Reporter = Callable[[Path, Dataset, SubspaceClustering, Result], None]
+Reporter = Callable[[Path, Dataset, Fit, Result], None]
 
 
 def run_job(
@@ -57,11 +58,12 @@ def run_job(
     single = verbose and len(loaders) == 1
     if job.parts and not single:
         raise SubclustError("parts=true writes the labels of one run: leave it out of trials.")
-    reporter = reporter if single and job.report and not job.parts else None
+    reporter = reporter if single and job.report and not (job.parts or job.bare) else None
     with claimed(folder):
         record = _Record(folder, details, len(loaders))
         if job.resume:
-            record.resume(loaders, [outputs.MODEL] * single + [outputs.REPORT] * bool(reporter))
+            main = outputs.LABELS if job.bare else outputs.MODEL
+            record.resume(loaders, [main] * single + [outputs.REPORT] * bool(reporter))
         if pending := [trial for trial in range(len(loaders)) if trial not in record.runs]:
             first = loaders[pending[0]]()
             for sentence in first.notes if verbose else ():
@@ -76,8 +78,8 @@ def run_job(
                 if single and model is not None:
                     writers = fit_writers(job, first, model, record.runs[0])
                     if reporter:
-                        draft = record.result(complete=False)
-                        writers[outputs.REPORT] = lambda path: reporter(path, first, model, draft)
+                        draft, fit = record.result(complete=False), result_of(model)
+                        writers[outputs.REPORT] = lambda path: reporter(path, first, fit, draft)
                     record.write(writers)
         return record.save(complete=True)
 
@@ -191,7 +193,7 @@ class _Record:
 
 def _outcomes(
     job: Job, loaders: Loaders, pending: list[int], first: Dataset
-) -> Iterator[tuple[Run, SubspaceClustering | None]]:
+) -> Iterator[tuple[Run, Any]]:
     workers = worker_count(job.n_jobs)
     if job.cluster is None or len(loaders) == 1:
         # One trial here meets any mistake, and compiles the kernels, once for all the workers.

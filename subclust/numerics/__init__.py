@@ -15,14 +15,26 @@ from ._kmeans import fill_empty_clusters, kmeans_labels
 from ._linalg import (
     as_dense,
     map_singular_values,
+    nearest_rows,
     principal_directions,
     project_to_simplex,
+    sketch_directions,
     squared_distances,
     thin_svd,
     unit_rows,
 )
 from ._nuclear import nuclear_gap
-from ._partitions import adjusted_rand, overlaps
+from ._partitions import adjusted_rand, best_matching, overlap_error, overlaps
+from ._rows import (
+    dense_copy,
+    forward_filled,
+    luminance,
+    map_rows,
+    reciprocals,
+    scaled,
+    sparse_copy,
+    trailing_gaps,
+)
 from ._spectral import (
     cluster_weights,
     cut_share,
@@ -31,7 +43,7 @@ from ._spectral import (
     spectral_labels,
     unit_mean_degree,
 )
-from ._threads import thread_map
+from ._threads import row_blocks, thread_map
 from ._ties import dequantised
 from ._valleys import effective_dimension, valleys
 
@@ -39,31 +51,44 @@ __all__ = [
     "adjusted_rand",
     "are_curves",
     "as_dense",
+    "best_matching",
     "cluster_weights",
     "code_without_copies",
     "cut_share",
+    "dense_copy",
     "dequantised",
     "effective_dimension",
     "embedding_labels",
     "fill_empty_clusters",
+    "forward_filled",
     "graph_spectrum",
     "kernel",
     "kmeans_labels",
     "largest_correlations",
+    "luminance",
+    "map_rows",
     "map_singular_values",
     "nearest_neighbors",
+    "nearest_rows",
     "nuclear_gap",
+    "overlap_error",
     "overlaps",
     "principal_directions",
     "project_to_simplex",
+    "reciprocals",
     "require_nonzero",
+    "row_blocks",
+    "scaled",
+    "sketch_directions",
     "sparse_codes",
+    "sparse_copy",
     "spectral_labels",
     "squared_distances",
     "strongest_products",
     "subspace_neighbors",
     "thin_svd",
     "thread_map",
+    "trailing_gaps",
     "unit_mean_degree",
     "unit_rows",
     "valleys",

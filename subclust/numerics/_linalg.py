@@ -161,3 +161,12 @@ def squared_distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """‖left_i − right_j‖² for every pair of rows."""
     lengths = np.sum(left**2, axis=1)[:, None] + np.sum(right**2, axis=1)
     return np.maximum(lengths - 2 * left @ right.T, 0)
+
+
+def nearest_rows(points: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """For each point, the position of the nearest of the others."""
+    centre = among.mean(axis=0)
+    peak = np.abs(among - centre).max() or 1
+    points, among = (((each - centre) / peak).astype(np.float32) for each in (points, among))
+    halves, parts = np.sum(among**2, axis=1) / 2, np.array_split(points, len(points) // 1000 + 1)
+    return np.concatenate([np.argmax(part @ among.T - halves, axis=1) for part in parts])

@@ -6,7 +6,7 @@ import pytest
 
 import subclust
 from subclust import SubclustError
-from subclust._assembly.registry import discover
+from subclust._assembly.registry import discover, registry
 
 STAGE = """
 import attrs, subclust
@@ -125,3 +125,62 @@ def test_a_later_built_in_gives_way_to_a_plugin_of_its_name(install_plugin, unio
     assert np.array_equal(features, before.transform(union[0]))
     for algo in ("lines", "dtl_fssc"):
         assert "already uses" not in cli(f"algo={algo}", "data=synthetic", "report=false").err
+
+
+@pytest.fixture
+def disable(monkeypatch):
+    def without(names):
+        monkeypatch.setenv("SUBCLUST_DISABLE", names)
+        registry.cache_clear()
+
+    yield without
+    registry.cache_clear()
+
+
+def test_a_method_runs_with_the_search_and_the_readers_never_loaded(spawn, monkeypatch):
+    monkeypatch.setenv("SUBCLUST_DISABLE", "search,files")
+    code = (
+        "import sys; from subclust._cli.main import main; "
+        "assert main(['algo=ssc', 'data=synthetic', 'output=out']) == 0; "
+        "assert not {'subclust_plugins.search', 'subclust_plugins.files'} & set(sys.modules)"
+    )
+    out, err = (run := spawn("-c", code)).communicate()
+    assert run.returncode == 0, err
+    assert "stability was not measured" in out and "report.html" in out
+
+
+@pytest.mark.parametrize(
+    ("plugin", "arguments"),
+    [
+        ("search", ["algo=dtl_fssc"]),
+        ("search", ["n_clusters=auto"]),
+        ("search", ["strays=auto"]),
+        ("search", ["view=[none,standard]"]),
+        ("search", ["labels=soft_subspaces"]),
+        ("files", ["data=file", "data.path=mine.csv"]),
+        ("benchmarks", []),
+        ("description", []),
+        ("images", ["image_size=5x10"]),
+        ("series", ["n_channels=1"]),
+        ("tables", ["view=standard"]),
+        ("imputation", ["missing=fill"]),
+        ("nuisance", ["data.batches=2"]),
+    ],
+)
+def test_what_needs_a_disabled_plugin_names_it(plugin, arguments, disable, cli):
+    disable(plugin)
+    assert (
+        f"needs the plugin {plugin}:" in cli("algo=ssc", "data=synthetic", *arguments, code=2).err
+    )
+
+
+def test_the_loop_needs_no_plugin_but_its_stages(disable, union):
+    every = {point.name for point in metadata.entry_points(group="subclust")}
+    disable(",".join(every - {"conf", "basic", "ssc"}))
+    assert len(set(zip(subclust.solve(union[0], 3, "ssc").labels, union[1], strict=True))) == 3
+
+
+def test_a_misspelt_plugin_is_pointed_out(disable):
+    disable("serch")
+    with pytest.warns(subclust.SubclustWarning, match="did you mean 'search'"):
+        registry()

@@ -18,10 +18,10 @@ import spams
 from sklearn.linear_model import lars_path_gram
 from threadpoolctl import threadpool_limits
 
-from subclust._data.benchmarks.images import UspsDigits
 from subclust.numerics import largest_correlations, sparse_codes, thread_map, unit_rows
 from subclust.numerics._coding import _blocks
 from subclust.numerics._threads import use_threads
+from subclust_plugins.benchmarks.images import UspsDigits
 
 TOLERANCE = 1e-4
 CORES = joblib.cpu_count()

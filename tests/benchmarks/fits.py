@@ -21,9 +21,9 @@ from sklearn.cluster import SpectralClustering
 from sklearn.datasets import load_wine
 
 import subclust
-from subclust._data.benchmarks.images import UspsDigits
-from subclust._data.benchmarks.synthetic import sample_union
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
+from subclust_plugins.benchmarks.images import UspsDigits
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 
 def timed(model, samples, truth):

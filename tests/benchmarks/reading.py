@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from subclust._data.files.source import FileData
+from subclust_plugins.files.source import FileData
 
 # The number of columns, what pandas is told, and what subclust is told.
 FILES = {

@@ -19,7 +19,7 @@ from sklearn.decomposition import PCA
 from sklearn.preprocessing import normalize
 
 import subclust
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 
 COPIES, COMPONENTS = 10, 30
 

@@ -29,7 +29,7 @@ from sklearn.preprocessing import normalize, scale
 from sklearn.semi_supervised import LabelSpreading
 
 import subclust
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 from subclust.numerics import overlaps
 
 KNOWN_PER_CLASS = 3

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import subclust
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 
 SMALL = ("data=synthetic", "data.n_samples=60", "n_clusters=2", "report=false", "n_jobs=1")
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from subclust._assembly.registry import registry
-from subclust._data.benchmarks.synthetic import sample_union
 from subclust._runs.pairing import pair
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 DRAWS = ("data=synthetic", "data.n_samples=60", "data.noise=1.5", "n_clusters=2", "n_jobs=1")
 FRAGILE = """

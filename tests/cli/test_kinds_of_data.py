@@ -10,7 +10,7 @@ from PIL import Image
 from scipy.io import savemat
 
 import subclust
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 
 NAMES = np.array(["oak", "=elm", "ash"])
 

@@ -13,10 +13,10 @@ import pytest
 
 import subclust
 from subclust._assembly.registry import registry
-from subclust._data.benchmarks.synthetic import sample_union
+from subclust._report.scoring import clustering_error
 from subclust._runs import outputs
 from subclust._runs.job import ALL_KEYS
-from subclust._runs.scoring import clustering_error
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 FIRST, SECOND, THIRD = RELEASES = sorted((Path(__file__).parent / "stored").glob("released_*"))
 SURFACES = {each: json.loads((each / "surface.json").read_text()) for each in RELEASES}

@@ -8,7 +8,7 @@ from scipy import stats
 
 from subclust._experiments.formats import Table
 from subclust._experiments.study import paired_difference
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 
 
 def test_error_is_under_the_best_matching():

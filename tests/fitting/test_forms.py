@@ -9,9 +9,9 @@ from sklearn.neighbors import kneighbors_graph
 
 import subclust
 from subclust import SubclustError, SubclustWarning
-from subclust._fitting.choosing.field import _spatial_order
-from subclust._runs.scoring import clustering_error
-from subclust_plugins.embeddings import ClassicalScaling, SpectralEmbedding
+from subclust._report.scoring import clustering_error
+from subclust_plugins.graphs import ClassicalScaling, SpectralEmbedding
+from subclust_plugins.search._pool import spatial_order
 from subclust_plugins.views import Convolutions, Patches
 
 
@@ -252,7 +252,7 @@ def test_clean_data_has_no_strays(points):
 
 def test_a_subsample_thins_a_curve_evenly():
     rng, turns = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 600, endpoint=False)
-    order = _spatial_order(np.c_[np.cos(turns), np.sin(turns)] @ rng.normal(size=(2, 30)), rng)
+    order = spatial_order(np.c_[np.cos(turns), np.sin(turns)] @ rng.normal(size=(2, 30)), rng)
     assert (
         np.diff(np.sort(order[::3])).max() <= 9 < np.diff(np.sort(rng.permutation(600)[::3])).max()
     )

@@ -9,10 +9,10 @@ from sklearn.datasets import make_blobs, make_circles, make_moons
 from sklearn.preprocessing import scale
 
 import subclust
-from subclust._data.benchmarks.synthetic import sample_union
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 from subclust.numerics import nearest_neighbors
-from subclust_plugins.criteria import SplitAndJoin
+from subclust_plugins.benchmarks.synthetic import sample_union
+from subclust_plugins.search.criteria import SplitAndJoin
 
 
 def stacked(*groups):

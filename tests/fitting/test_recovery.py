@@ -7,10 +7,10 @@ from sklearn.datasets import load_digits
 
 import subclust
 from subclust._assembly.registry import registry
-from subclust._data.benchmarks.synthetic import sample_union
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 from subclust.numerics import unit_rows
 from subclust.testing import unions_of_subspaces
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 WELL_SAMPLED = unions_of_subspaces(dimension=(3, 5), samples_per_dimension=(10, 14))
 

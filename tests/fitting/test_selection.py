@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import multivariate_t
 
 import subclust
-from subclust._fitting.looping import selection
-from subclust._runs.scoring import clustering_error
-from subclust_plugins.criteria import _evidence
+from subclust._report.scoring import clustering_error
+from subclust_plugins.search import _voting
+from subclust_plugins.search.criteria import _evidence
 
 
 def test_evidence_is_the_product_of_student_predictives(monkeypatch):
@@ -32,7 +32,7 @@ def test_voters_are_renamed_and_a_dissenter_counts_little():
     labels = np.arange(30) % 3
     dissent = np.where(np.arange(30) < 12, 0, labels)
     voters = [np.eye(3)[each] for each in (dissent, (labels + 1) % 3, (labels + 2) % 3)]
-    memberships, weights = selection.vote(voters)
+    memberships, weights = _voting.vote(voters)
     assert np.array_equal(memberships.argmax(axis=1), labels)
     assert weights[0] < 0.1
 

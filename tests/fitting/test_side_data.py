@@ -9,9 +9,9 @@ from sklearn.metrics import roc_auc_score
 
 import subclust
 from subclust import SubclustError, SubclustWarning
-from subclust._data.benchmarks.synthetic import sample_union
-from subclust._fitting.preparing.pixels import blend, choose_width
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
+from subclust_plugins.benchmarks.synthetic import sample_union
+from subclust_plugins.cubes import blend, choose_width
 
 
 def make(algo="dtl_fssc", n_clusters=3, **options):

@@ -7,10 +7,10 @@ from scipy import sparse
 
 import subclust
 from subclust import SubclustError
-from subclust._data.benchmarks.synthetic import sample_union
-from subclust._fitting.preparing import size as _size
-from subclust._fitting.preparing.samples import compressed, dense, fingerprints
-from subclust._runs.scoring import clustering_error
+from subclust._fitting import size as _size
+from subclust._report.scoring import clustering_error
+from subclust.numerics._rows import dense_copy, fingerprints, sparse_copy
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 
 def peak_bytes(work):
@@ -32,7 +32,7 @@ def test_no_square_array_is_formed(algo):
 
 def test_landmarks_are_announced_and_a_memory_map_is_read_in_blocks(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(_size, "AUTO_LANDMARKS", 600)
-    monkeypatch.setattr("subclust._fitting.preparing.blocks._BLOCK_VALUES", 50_000)
+    monkeypatch.setattr("subclust._input.blocks._BLOCK_VALUES", 50_000)
     samples, truth = sample_union([30_000, 30_000, 600], 100, 4, 0.1, np.random.default_rng(0))
     np.save(tmp_path / "big.npy", samples)
     mapped = np.load(tmp_path / "big.npy", mmap_mode="r")
@@ -83,7 +83,7 @@ def test_the_form_of_storage_changes_nothing():
         for each in (samples, samples.toarray())
     )
     assert np.array_equal(packed.memberships_, plain.memberships_)
-    assert np.array_equal(fingerprints(compressed(samples)), fingerprints(dense(samples)))
+    assert np.array_equal(fingerprints(sparse_copy(samples)), fingerprints(dense_copy(samples)))
 
 
 def test_a_slim_model_does_not_grow_and_predicts_new_samples_alike(tmp_path):
@@ -100,7 +100,7 @@ def test_a_slim_model_does_not_grow_and_predicts_new_samples_alike(tmp_path):
 
 @pytest.mark.parametrize("kind", ["dask.array", "zarr"])
 def test_a_lazy_array_gives_the_same_labels(kind, union, monkeypatch):
-    monkeypatch.setattr("subclust._fitting.preparing.blocks._BLOCK_VALUES", 500)
+    monkeypatch.setattr("subclust._input.blocks._BLOCK_VALUES", 500)
     library = pytest.importorskip(kind)
     lazy = (library.array if kind == "zarr" else library.from_array)(union[0], chunks=(20, 20))
     model = subclust.make("ssc", n_clusters=3, landmarks=60, random_state=0)

@@ -3,9 +3,9 @@ import pytest
 from scipy import linalg, sparse
 from sklearn.datasets import load_digits
 
-from subclust._data.benchmarks.synthetic import sample_union
-from subclust._fitting.describing.subspaces import Subspace, fit_subspace
 from subclust._interfaces.component import parameters_of
+from subclust_plugins.benchmarks.synthetic import sample_union
+from subclust_plugins.description._subspaces import Subspace, fit_subspace
 
 
 def noisy(n_samples, n_features, dimension, noise):
@@ -52,7 +52,7 @@ def test_digits_get_small_dimensions():
 def test_residuals_are_the_sines_of_angles(form, scale):
     angles = np.array([0.0, 1e-2, 0.7, np.pi / 2])
     rows = np.vstack([np.column_stack([3 * np.cos(angles), 3 * np.sin(angles)]), [0, 0]])
-    found = Subspace(basis=np.eye(2, 1)).residuals(form(scale * rows))
+    found = Subspace(np.eye(2, 1)).residuals(form(scale * rows))
     assert np.allclose(found, [*np.sin(angles), 0], rtol=0, atol=1e-12)
 
 

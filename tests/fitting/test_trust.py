@@ -10,8 +10,8 @@ from sklearn.metrics import adjusted_rand_score, roc_auc_score
 
 import subclust
 from subclust import SubclustError, SubclustWarning
-from subclust._fitting.choosing.count import count_levels, rival_count
 from subclust.numerics import adjusted_rand, graph_spectrum, nearest_neighbors, overlaps, valleys
+from subclust_plugins.search._count import count_levels, rival_count
 
 NO_GROUPS = {
     "noise": lambda r: r.normal(size=(200, 30)),
@@ -156,9 +156,10 @@ def test_misplaced_digits_are_the_doubted_ones():
 
 
 @pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(("size", "landmarks"), [(400, "auto"), (3000, 1500)])
-def test_a_second_grouping_is_offered(size, landmarks, tmp_path):
-    rng = np.random.default_rng(0)
+def test_a_second_grouping_is_offered(size, landmarks, seed, tmp_path):
+    rng = np.random.default_rng(seed)
     first, second = rng.integers(2, size=(2, size))
     samples = np.column_stack([100 * first, second, second, second]) + rng.normal(
         0, [15, 0.15, 0.15, 0.15], (size, 4)

@@ -9,8 +9,8 @@ import pytest
 
 import subclust
 from subclust import SubclustError
-from subclust._data.benchmarks.synthetic import sample_union
 from subclust_plugins.basic import BinaryLabels
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 SOURCE = Path(__file__).parents[2] / "docs/examples/subclust-example/subclust_extras.py"
 PLANES, TRUTH = sample_union([20] * 3, 12, 2, 0.01, np.random.default_rng(0))

@@ -9,7 +9,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import subclust
 from subclust import SubclustError
 from subclust._assembly.registry import registry
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 from subclust_plugins.basic import BinaryLabels
 from subclust_plugins.fssc import FuzzyLabels
 
@@ -23,7 +23,8 @@ EXCEPTIONS = {
 @pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
 @parametrize_with_checks(
     [
-        subclust.make(n_clusters=2, start=["neighbors", "flats", "cones"]),
+        subclust.make(),
+        subclust.make(n_clusters=2),
         subclust.SubspaceClustering(2),
     ],
     expected_failed_checks=lambda _: EXCEPTIONS,

@@ -9,7 +9,7 @@ from sklearn.datasets import load_digits
 import subclust
 from subclust import SubclustError, SubclustWarning
 from subclust._assembly.registry import registry
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 
 
 def read_only(samples):

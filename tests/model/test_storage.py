@@ -57,8 +57,8 @@ def test_format_1_still_opens(algo):
     ("old", "new", "message"),
     [
         ('"name": "ssc"', '"name": "os.system"', "not registered here"),
-        ('"record": "frame"', '"record": "os.system"', "not a subclust model"),
-        ('"format": 3', '"format": 4', "upgrade subclust"),
+        ('"name": "frame"', '"name": "os.system"', "not a subclust model"),
+        ('"format": 4', '"format": 5', "upgrade subclust"),
     ],
 )
 def test_only_known_things_are_built(saved, old, new, message):

@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import subclust
 from subclust import SubclustError, SubclustWarning
-from subclust._data.files.source import FileData
+from subclust_plugins.files.source import FileData
 
 TRUTH = np.arange(300) % 3
 TOPICS = [

@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 from subclust.numerics import cut_share, graph_spectrum, kmeans_labels, spectral_labels
 
 RNG = np.random.default_rng

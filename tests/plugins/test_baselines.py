@@ -16,10 +16,10 @@ from sklearn.metrics.pairwise import polynomial_kernel, rbf_kernel
 
 import subclust
 from subclust import SubclustError
-from subclust._data.benchmarks.synthetic import sample_union
 from subclust.numerics import nuclear_gap, unit_rows
 from subclust.testing import states, unions_of_subspaces
 from subclust_plugins.basic import Pca
+from subclust_plugins.benchmarks.synthetic import sample_union
 from subclust_plugins.ensc import ElasticNet
 from subclust_plugins.lrr import LowRank, ShapeInteraction
 from subclust_plugins.lrt import LocalAffine, LowRankTransform

@@ -5,7 +5,7 @@ import pytest
 
 from subclust import SubclustError, SubspaceClustering, testing
 from subclust._assembly.registry import registry
-from subclust._data.benchmarks.synthetic import sample_union
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 CHECKS = {
     "representation": testing.check_representation,

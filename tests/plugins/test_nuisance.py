@@ -8,8 +8,8 @@ from sklearn.datasets import load_wine
 
 import subclust
 from subclust import SubclustError
-from subclust._data.benchmarks.synthetic import sample_union
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
+from subclust_plugins.benchmarks.synthetic import sample_union
 from subclust_plugins.nuisance import Relevance
 from subclust_plugins.nuisance._batches import two_way_offsets
 

@@ -9,10 +9,10 @@ from sklearn.metrics.pairwise import polynomial_kernel
 
 import subclust
 from subclust import SubclustError
-from subclust._data.benchmarks.synthetic import Synthetic, sample_union
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 from subclust.numerics import embedding_labels, largest_correlations, unit_rows
 from subclust_plugins.bdr import BlockDiagonal
+from subclust_plugins.benchmarks.synthetic import Synthetic, sample_union
 from subclust_plugins.kss import CoAssociation, k_subspaces
 from subclust_plugins.lrsc import ClosedLowRank, cleaned_values
 from subclust_plugins.ls3c import KernelFeatures

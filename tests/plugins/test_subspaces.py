@@ -8,11 +8,11 @@ from sklearn.decomposition import PCA
 
 import subclust
 from subclust import SubclustWarning
-from subclust._data.benchmarks.synthetic import Synthetic, sample_union
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 from subclust.numerics import overlaps
-from subclust_plugins.subspaces import SubspaceMixture
-from subclust_plugins.subspaces._flat import TAIL, fit_flat
+from subclust_plugins.benchmarks.synthetic import Synthetic, sample_union
+from subclust_plugins.search.subspaces import SubspaceMixture
+from subclust_plugins.search.subspaces._flat import TAIL, fit_flat
 from subclust_plugins.views import Despiked
 
 

@@ -7,9 +7,9 @@ from sklearn.preprocessing import StandardScaler, normalize
 
 import subclust
 from subclust import SubclustError
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
 from subclust_plugins import views
-from subclust_plugins.views._scattering import morlet
+from subclust_plugins.images._scattering import morlet
 
 IMAGE_VIEWS = [views.Gradients(), views.FineGradients(), views.Scattering()]
 COUNTS = np.random.default_rng(0).poisson(0.3, (40, 30)).astype(float)

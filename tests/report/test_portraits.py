@@ -7,20 +7,16 @@ import pytest
 from scipy import sparse
 from sklearn.datasets import load_wine
 
-from subclust import Dataset
+import subclust
 from subclust._report import samples as shown
-from subclust._report.portraits import Profile
+from subclust._report.profile import Profile
 
 LABELS = np.repeat([0, 1, 2], [40, 60, 100])
 NAMES = list("abcdef")
 
 
 def profile(samples, labels=LABELS):
-    rows = np.arange(len(labels))
-    fit = SimpleNamespace(
-        n_clusters_=3, labels_=labels, fitted_rows_=rows, n_gaps_=0, encoded_columns_=[]
-    )
-    return Profile.of(Dataset(samples), fit, labels, np.bincount(labels))
+    return Profile.of(samples, labels, np.bincount(labels))
 
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
@@ -39,19 +35,25 @@ def test_a_cluster_is_set_apart_by_its_shift_or_else_its_spread(kind):
     assert profile(kind(samples)).distinctions(2, NAMES) == []
 
 
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
 def test_signals_are_curves_and_tables_are_not():
     walks = np.random.default_rng(0).normal(size=(200, 40))
-    assert profile(walks.cumsum(axis=1)).is_curve
-    assert not profile(walks).is_curve
-    assert not profile(walks + np.arange(40) * 10).is_curve
-    assert not profile(*load_wine(return_X_y=True)).is_curve
+
+    def is_drawn(samples):
+        model = subclust.make("kmeans", n_clusters=3, random_state=0).fit(samples)
+        return "the mean curve" in model.summary(samples).html
+
+    assert is_drawn(walks.cumsum(axis=1))
+    assert not is_drawn(walks)
+    assert not is_drawn(walks + np.arange(40) * 10)
+    assert not is_drawn(load_wine().data)
 
 
 def test_the_doubtful_samples_are_those_of_a_full_sort(monkeypatch):
     monkeypatch.setattr(shown, "_BLOCK_ROWS", 17)
     rng = np.random.default_rng(0)
     memberships, scores = rng.dirichlet([1, 1], 100).round(1), rng.random(100)
-    fit = SimpleNamespace(memberships_=memberships, outlier_scores_=scores)
+    fit = SimpleNamespace(memberships=memberships, outlier_scores=scores)
     uncertain, outlying = shown.most_doubtful(fit)
     assert uncertain.tolist() == np.lexsort((-scores, memberships.max(axis=1)))[:12].tolist()
     assert outlying.tolist() == np.argsort(-scores)[:12].tolist()

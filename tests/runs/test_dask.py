@@ -12,8 +12,8 @@ import pytest
 
 import subclust
 from subclust._cluster import on_cluster
-from subclust._data.benchmarks.synthetic import sample_union
 from subclust._runs import trials
+from subclust_plugins.benchmarks.synthetic import sample_union
 
 distributed = pytest.importorskip("distributed")
 
@@ -66,7 +66,7 @@ def test_trials(cli, losing_cluster):
 
 def test_blocks_of_samples(cli, losing_cluster, monkeypatch):
     address, victim = losing_cluster
-    monkeypatch.setattr("subclust._fitting.preparing.blocks._BLOCK_VALUES", 30_000)
+    monkeypatch.setattr("subclust._input.blocks._BLOCK_VALUES", 30_000)
     np.save("big.npy", sample_union([5000] * 3, 30, 4, 0.5, np.random.default_rng(0))[0])
     arguments = ("data.path=big.npy", "n_clusters=3", "landmarks=300", "report=false")
     cli(*arguments, "output=local")
@@ -116,7 +116,7 @@ def lone_worker(spawn, tmp_path):
 def test_a_zarr_folder_that_the_worker_cannot_see(lone_worker, monkeypatch, tmp_path):
     zarr, dask_array = pytest.importorskip("zarr"), pytest.importorskip("dask.array")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("subclust._fitting.preparing.blocks._BLOCK_VALUES", 6000)
+    monkeypatch.setattr("subclust._input.blocks._BLOCK_VALUES", 6000)
     samples = sample_union([300] * 3, 20, 3, 0.1, np.random.default_rng(0))[0]
     zarr.open_array("near.zarr", mode="w", shape=samples.shape, chunks=(300, 20), dtype="f8")[:] = (
         samples

@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from subclust._data.benchmarks.folder import Distribution
+from subclust_plugins.benchmarks.folder import Distribution
 
 CONTENT = b"content" * 100
 

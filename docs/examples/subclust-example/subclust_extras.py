@@ -11,11 +11,10 @@ from subclust import numerics
 
 
 @attrs.frozen
-class Steps(subclust.TransformLearner):
+class Steps(subclust.View):
     """A view: the differences between neighbouring features, which removes a baseline."""
 
     name: ClassVar[str] = "steps"
-    is_view: ClassVar[bool] = True
 
     def learn(self, state):
         return subclust.LinearMap(np.diff(np.eye(state.samples.shape[1]), axis=0))

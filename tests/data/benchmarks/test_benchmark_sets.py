@@ -11,9 +11,15 @@ from scipy.io import loadmat, savemat
 
 import subclust
 from subclust import SubclustError
-from subclust._data.benchmarks.hopkins import Hopkins
-from subclust._data.benchmarks.images import ALPHADIGITS, Alphadigits, Digits, UspsDigits, YaleFaces
-from subclust._runs.scoring import clustering_error
+from subclust._report.scoring import clustering_error
+from subclust_plugins.benchmarks.hopkins import Hopkins
+from subclust_plugins.benchmarks.images import (
+    ALPHADIGITS,
+    Alphadigits,
+    Digits,
+    UspsDigits,
+    YaleFaces,
+)
 
 
 @pytest.fixture

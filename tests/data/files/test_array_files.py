@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 from scipy.io import savemat
 
-from subclust._data.files.source import FileData
 from subclust._errors import SubclustError
+from subclust_plugins.files.source import FileData
 
 X = np.random.default_rng(0).normal(size=(12, 5))
 Y = np.array([1, 2, 3] * 4)

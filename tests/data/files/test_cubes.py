@@ -4,8 +4,8 @@ import tifffile
 from PIL import Image
 from scipy.io import savemat
 
-from subclust._data.files.source import FileData
 from subclust._errors import SubclustError
+from subclust_plugins.files.source import FileData
 
 RNG = np.random.default_rng(0)
 MAP = RNG.integers(0, 4, (6, 7), dtype=np.uint8)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from subclust._data.files.source import FileData
 from subclust._errors import SubclustError
+from subclust_plugins.files.source import FileData
 
 TABLE = "a,b,label\n" + "0.5,1.5,x\n2.5,3.5,y\n4.5,5.5,z\n" * 2
 
@@ -71,7 +71,7 @@ def test_a_plugins_format_gets_roles_gaps_and_decompression(tmp_path, install_pl
 
 def test_importing_loads_no_reader_library():
     script = (
-        "import sys, subclust._data.plugin;"
+        "import sys, subclust_plugins.files, subclust_plugins.benchmarks;"
         "heavy = {'h5py', 'openpyxl', 'PIL', 'scipy.io', 'pandas', 'pyarrow', 'zarr'};"
         "sys.exit(bool(heavy & set(sys.modules)))"
     )

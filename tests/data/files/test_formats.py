@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.io import mmwrite, savemat
 from sklearn.datasets import dump_svmlight_file
 
-from subclust._data.files.formats import archives
-from subclust._data.files.source import FileData
 from subclust._errors import SubclustError
+from subclust_plugins.files.formats import archives
+from subclust_plugins.files.source import FileData
 
 X = np.random.default_rng(0).normal(size=(12, 5)).round(3).clip(0)
 Y = np.array([1, 2, 3] * 4)

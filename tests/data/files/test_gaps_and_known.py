@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from subclust._data.files.source import FileData
+from subclust_plugins.files.source import FileData
 
 X = np.random.default_rng(0).normal(size=(12, 3)).round(4)
 CLASSES = ["a", "b", "c"] * 4

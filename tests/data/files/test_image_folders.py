@@ -4,8 +4,8 @@ import pytest
 import tifffile
 from PIL import Image
 
-from subclust._data.files.source import FileData
 from subclust._errors import SubclustError
+from subclust_plugins.files.source import FileData
 
 PIXELS = np.arange(12, dtype=np.uint8).reshape(4, 3) * 20
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from subclust import SubclustError
-from subclust._data.files.source import FileData
+from subclust_plugins.files.source import FileData
 
 
 def read(text, name="mine.csv", **options):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from subclust._data.files.source import FileData
+from subclust_plugins.files.source import FileData
 
 X = np.random.default_rng(0).gamma(2, 3, size=(18, 5))
 FRAME = pd.DataFrame(X, [f"s{n}" for n in range(18)], list("abcde"))

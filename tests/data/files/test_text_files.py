@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from subclust._data.files.cells import decimals
-from subclust._data.files.formats import delimited
-from subclust._data.files.source import FileData
+import subclust
 from subclust._errors import SubclustError
+from subclust_plugins.files.cells import decimals
+from subclust_plugins.files.formats import delimited
+from subclust_plugins.files.source import FileData
 
 X = np.random.default_rng(0).normal(size=(12, 3)).round(4)
 IDS = [f"{3 * number:03}" for number in range(12)]
@@ -252,7 +253,8 @@ def test_none_restores_a_feature_whatever_its_name(load):
 
 def test_a_models_features_are_not_taken_for_labels(tmp_path):
     (tmp_path / "new.csv").write_text("a,b,c,y\n" + lines(X, CLASSES))
-    data = FileData(path=tmp_path / "new.csv").load_for(["a", "b", "c", "y"])
+    model = subclust.make("kmeans", n_clusters=1).fit(np.eye(4), feature_names=list("abcy"))
+    data = FileData(path=tmp_path / "new.csv").load_for(model)
     assert data.samples.shape == (12, 4) and data.labels is None
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from subclust._data.benchmarks.hopkins import Hopkins
-from subclust._data.benchmarks.street_scenes import StreetScenes
 from subclust._errors import SubclustError
+from subclust_plugins.benchmarks.hopkins import Hopkins
+from subclust_plugins.benchmarks.street_scenes import StreetScenes
 
 
 def test_hidden_points_follow_the_seed(tmp_path):

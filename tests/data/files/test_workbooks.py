@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from openpyxl import Workbook
 
-from subclust._data.files.source import FileData
 from subclust._errors import SubclustError
+from subclust_plugins.files.source import FileData
 
 X = np.random.default_rng(0).normal(size=(8, 3)).round(6)
 

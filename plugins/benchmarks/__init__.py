@@ -1,0 +1,13 @@
+"""The benchmark sets, and generated unions of subspaces."""
+
+from subclust import hookimpl
+
+from .hopkins import Hopkins
+from .images import Alphadigits, Digits, UspsDigits, YaleFaces
+from .street_scenes import StreetScenes
+from .synthetic import Synthetic
+
+
+@hookimpl
+def subclust_datasets() -> list[type]:
+    return [Digits, Alphadigits, YaleFaces, Hopkins, StreetScenes, UspsDigits, Synthetic]

@@ -1,0 +1,124 @@
+"""Finding a benchmark set in the data folder, as a file, a zip or an unpacked folder."""
+
+import io
+import os
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+import attrs
+
+from subclust import SubclustError
+
+_TIMEOUT_SECONDS = 30
+_RETRIES = 2
+
+
+def data_folder() -> Path:
+    if named := os.environ.get("SUBCLUST_DATA"):
+        return Path(named).expanduser().absolute()
+    import pooch
+
+    return Path(pooch.os_cache("subclust"))
+
+
+def _fetch(address: str, file: str, store: object) -> None:
+    """One attempt. pooch repeats it after a network error, which a refusal is not."""
+    import pooch
+
+    try:
+        pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(address, file, store)
+    except OSError as error:
+        status = getattr(getattr(error, "response", None), "status_code", None)
+        if status in (401, 403, 404, 410):
+            raise FileNotFoundError(address) from error
+        raise
+
+
+@attrs.frozen
+class Distribution:
+    """How a set is published. With a `sha256`, the addresses are those of the file itself."""
+
+    title: str
+    file_name: str
+    addresses: Sequence[str]
+    sha256: str | None = None
+
+    def locate(self, path: str | None) -> Path:
+        """The user's `path`, else the set in the data folder, else a checked download."""
+        if path is not None:
+            given = Path(path).expanduser()
+            if not given.exists():
+                raise SubclustError(f"data.path={path} does not exist: point it at {self.title}.")
+            return self._inside(given) or given
+        folder = data_folder()
+        return self._inside(folder) or self._download(folder)
+
+    def _inside(self, folder: Path) -> Path | None:
+        wanted = {self.file_name.lower(), self.file_name.lower().removesuffix(".zip")}
+        entries = sorted(folder.iterdir()) if folder.is_dir() else []
+        return next((entry for entry in entries if entry.name.lower() in wanted), None)
+
+    def _download(self, folder: Path) -> Path:
+        if self.sha256 is None:
+            raise self._missing(folder, "")
+        if os.environ.get("SUBCLUST_OFFLINE", "").lower() not in ("", "0", "false"):
+            raise self._missing(folder, " and SUBCLUST_OFFLINE forbids downloads")
+        import pooch
+
+        pooch.get_logger().setLevel("WARNING")
+        reason = "failed"
+        for address in self.addresses:
+            store = pooch.Pooch(
+                folder,
+                base_url="",
+                registry={self.file_name: self.sha256},
+                urls={self.file_name: address},
+                retry_if_failed=_RETRIES,
+            )
+            try:
+                return Path(store.fetch(self.file_name, downloader=_fetch))
+            except OSError:
+                continue
+            except ValueError:
+                reason = "did not match its checksum"
+        raise self._missing(folder, f" and the download {reason}")
+
+    def _missing(self, folder: Path, reason: str) -> SubclustError:
+        unpacked = " (or unpack it there)" if self.file_name.endswith(".zip") else ""
+        return SubclustError(
+            f"{self.title} is not in the data folder{reason}. Get it from "
+            f"{' or '.join(self.addresses)} and save it as {folder / self.file_name}{unpacked}, "
+            "or set SUBCLUST_DATA to the folder that holds it."
+        )
+
+    @contextmanager
+    def reading(self, path: str | None) -> Iterator[Path]:
+        """Yield the set's location, and word any failure to parse what is there."""
+        location = self.locate(path)
+        try:
+            yield location
+        except SubclustError:
+            raise
+        except Exception as error:  # each reader has its own family of exceptions
+            raise SubclustError(
+                f"{location} cannot be read as {self.title} ({error}). "
+                f"Replace it with a fresh copy from {self.addresses[0]}."
+            ) from error
+
+
+def members(
+    location: Path, wanted: Callable[[PurePosixPath], bool]
+) -> Iterator[tuple[PurePosixPath, io.BytesIO]]:
+    """The wanted files of a zip or a folder, in one order for both."""
+    if location.is_dir():
+        root = location.resolve()
+        for name in sorted(PurePosixPath(file.as_posix()) for file in root.rglob("*")):
+            if wanted(name):
+                yield name, io.BytesIO(Path(name).read_bytes())
+    else:
+        with zipfile.ZipFile(location) as archive:
+            for name in sorted(map(PurePosixPath, archive.namelist())):
+                if wanted(name):
+                    yield name, io.BytesIO(archive.read(str(name)))

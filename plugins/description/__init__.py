@@ -1,0 +1,136 @@
+"""The description of the clusters: a density and a subspace for each, and outlier scores."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from subclust import Describer, Judgement, Predictor, Problem, Proposal, State, hookimpl
+from subclust.numerics import forward_filled, thread_map
+from subclust.toolkit import report_progress
+
+from ._density import Density, Mixture, fit_densities, fit_temperature, held_out_likelihoods
+from ._outliers import OutlierScale, neighbourhood_signs, score_outliers
+from ._subspaces import Subspace, fit_subspace
+
+
+@attrs.frozen(eq=False, slots=False)
+class Densities(Predictor):
+    """The posterior of the clusters' densities, flattened by the `temperature`.
+
+    Without a `scale`, a sample's outlier score is its residual.
+    """
+
+    name: ClassVar[str] = "densities"
+
+    densities: list[Density]
+    subspaces: list[Subspace]
+    is_centred: bool
+    scale: OutlierScale | None = None
+    temperature: float = 1.0
+    doubts_zeros: bool = True
+
+    @property
+    def n_features(self) -> int:
+        return len(self.densities[0].mean)
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return Mixture(self.densities)
+
+    def assign(
+        self, values: Any, features: np.ndarray, memberships: np.ndarray | None
+    ) -> dict[str, np.ndarray]:
+        likelihoods = np.nan_to_num(self._mixture.log_likelihoods(features), copy=False)
+        best = likelihoods.max(axis=1)
+        if memberships is None:
+            shares = np.exp((likelihoods - best[:, None]) / self.temperature)
+        else:
+            shares = memberships / memberships.max(axis=1, keepdims=True)
+        if not self.is_centred:
+            shares[~features.any(axis=1)] = 1  # the origin lies in every subspace
+        if self.doubts_zeros:
+            # So it does in a shifted space, unless it is plainly a place inside one cluster.
+            unsure = np.flatnonzero(shares.sum(axis=1) > 1.1)
+            shares[unsure[abs(values[unsure]).sum(axis=1) == 0]] = 1
+        shares /= shares.sum(axis=1, keepdims=True)
+        residuals = self.residuals(values, shares.argmax(axis=1))
+        scores = self.scale.score(best, residuals) if self.scale else residuals
+        return {"memberships": shares, "residuals": residuals, "outlier_scores": scores}
+
+    def residuals(self, values: Any, labels: np.ndarray) -> np.ndarray:
+        residuals = np.empty(len(labels))
+
+        def measure(cluster: int) -> None:
+            rows = np.flatnonzero(labels == cluster)
+            residuals[rows] = self.subspaces[cluster].residuals(values[rows])
+
+        thread_map(measure, np.flatnonzero(np.bincount(labels)).tolist())
+        return residuals
+
+
+@attrs.frozen
+class DensityDescriber(Describer):
+    """Student-t densities in the loop's features, and linear subspaces in the input space."""
+
+    name: ClassVar[str] = "densities"
+
+    def describe(
+        self, problem: Problem, proposal: Proposal, state: State, judgement: Judgement
+    ) -> tuple[Densities, np.ndarray]:
+        report_progress("describing the clusters")
+        recipe, rng, labels, count = (
+            problem.task.recipe,
+            problem.task.rngs["description"],
+            state.labels,
+            state.n_clusters,
+        )
+        values, features = forward_filled(problem.samples.values), state.features
+        is_centred = bool(recipe.following(proposal.opening and proposal.opening.start).center)
+        signs = neighbourhood_signs(
+            (features, proposal.space.samples.values), state.affinity, labels
+        )
+        unexplained = (
+            np.zeros(len(labels), bool) if judgement.outliers is None else judgement.outliers
+        )
+
+        def described(members: np.ndarray) -> tuple[Densities, np.ndarray]:
+            def subspace(cluster: int) -> Subspace:
+                rows, dimension = (
+                    members == cluster,
+                    judgement.dimensions and judgement.dimensions[cluster],
+                )
+                if dimension and np.any(rows & ~unexplained):
+                    rows &= ~unexplained
+                return fit_subspace(values[np.flatnonzero(rows)], dimension or None)
+
+            densities = fit_densities(features, members, count, rng)
+            predictor = Densities(densities, thread_map(subspace, range(count)), is_centred)
+            likelihoods = held_out_likelihoods(features, members, count, rng)
+            scores, scale = score_outliers(likelihoods, predictor.residuals(values, labels), signs)
+            return attrs.evolve(predictor, scale=scale), scores
+
+        predictor, scores = described(labels)
+        if share := unexplained.mean() if recipe.strays == "auto" else recipe.strays:
+            # Twice, since an outlier that helped to shape its cluster hides the better.
+            predictor, scores = described(_without_outliers(scores, share, state))
+            last = described(_without_outliers(scores, share, state))[0]
+            predictor = attrs.evolve(last, scale=predictor.scale)
+        if judgement.memberships is not None and judgement.posterior is None:
+            temperature = fit_temperature(predictor.densities, features, judgement.memberships)
+            predictor = attrs.evolve(predictor, temperature=temperature)
+        return predictor, scores
+
+
+def _without_outliers(scores: np.ndarray, share: float, state: State) -> np.ndarray:
+    """The labels with −1 for that share, but for a cluster that would have no member left."""
+    labels, outliers = state.labels, scores > np.quantile(scores, 1 - share)
+    if state.known is not None:
+        outliers &= state.known < 0
+    return np.where(outliers & np.isin(labels, labels[~outliers]), -1, labels)
+
+
+@hookimpl
+def subclust_extensions() -> list[type]:
+    return [DensityDescriber, Densities, Density, Subspace, OutlierScale]

@@ -1,0 +1,98 @@
+"""How badly each sample fits its cluster. No one sign shows every outlier, so several are added."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from subclust import Record
+from subclust.numerics import nearest_neighbors, sketch_directions
+
+_NEIGHBORS = 20
+_MANY_SAMPLES = 3000
+_GROSS = 2.5  # six times the spread
+_KNOTS = 101
+_EXACT_RESIDUAL = 1e-3
+
+
+@attrs.frozen(eq=False)
+class OutlierScale(Record):
+    """Scores a new sample by its likelihood and residual, on the fitted samples' scale.
+
+    Each row of `units` is one sign's typical value and spread. `plain` and `full` are the same
+    quantiles of those signs' sum and of the fitted scores.
+    """
+
+    name: ClassVar[str] = "outlier_scale"
+
+    units: np.ndarray
+    plain: np.ndarray
+    full: np.ndarray
+
+    def score(self, likelihoods: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        plain = _sum(_plain_signs(likelihoods, residuals), self.units)
+        return np.interp(plain, self.plain, self.full) + np.maximum(plain - self.plain[-1], 0)
+
+
+def _plain_signs(likelihoods: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    return np.array([-likelihoods, np.log(residuals + _EXACT_RESIDUAL)]).clip(-1e100, 1e100)
+
+
+def _units(signs: np.ndarray) -> np.ndarray:
+    typical, high = np.quantile(signs, [0.5, 0.9], axis=1)
+    return np.column_stack([typical, np.maximum(high - typical, 0.05)])
+
+
+def _sum(signs: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """The residual is measured in the input space and not in the view, so it counts least."""
+    weights = np.ones(len(signs))
+    weights[-1] = max(1, (len(signs) - 3) / 2)  # cut links count once for each space
+    weights[1] = 0.3
+    strengths = np.arcsinh((signs - units[:, :1]) / units[:, 1:])
+    # One overwhelming sign is enough, however ordinary the others.
+    return weights @ strengths / weights.sum() + np.maximum(strengths.max(axis=0) - _GROSS, 0) / 2
+
+
+def neighbourhood_signs(spaces: Sequence[np.ndarray], graph: Any, labels: np.ndarray) -> np.ndarray:
+    """In each space, a sample's remoteness and that against its neighbours'; then cut links."""
+    n_samples, signs = len(labels), []
+    count = int(np.clip(n_samples // (2 * labels.max() + 2), 1, _NEIGHBORS))
+    for space in spaces[: 1 if n_samples > _MANY_SAMPLES else None]:
+        points = _affordable(space)
+        nearest = nearest_neighbors(points, count).indices.reshape(n_samples, -1)
+        offsets = (points[column] - points for column in nearest.T)
+        distances = np.mean([np.sqrt(np.einsum("ij,ij->i", each, each)) for each in offsets], 0)
+        remoteness = np.log(distances + 1e-3 * distances.mean() + 1e-30)
+        signs += [remoteness, remoteness - remoteness[nearest].mean(axis=1)]
+    if graph is None:
+        cut = np.mean(labels[nearest] != labels[:, None], axis=1)
+    else:
+        members = sparse.csr_array((np.ones(n_samples), (np.arange(n_samples), labels)))
+        inside = np.ravel((graph @ members)[np.arange(n_samples), labels])
+        cut = 1 - inside / np.maximum(np.ravel(graph.sum(axis=1)), 1e-300)
+    return np.array([*signs, cut])
+
+
+def _affordable(points: np.ndarray) -> np.ndarray:
+    """In float32, and in fewer directions where the search would be slow."""
+    rank = 50 if len(points) > _MANY_SAMPLES else 200
+    some = points[:: len(points) // 1000 + 1]
+    if min(some.shape) > 2 * rank:
+        points = points @ sketch_directions(some, rank, some.mean(axis=0)).T
+    return (points / (np.abs(points).max() or 1)).astype(np.float32)
+
+
+def score_outliers(
+    likelihoods: np.ndarray, residuals: np.ndarray, neighbourhood: np.ndarray
+) -> tuple[np.ndarray, OutlierScale]:
+    """The fitted samples' scores, and the scale that gives new samples theirs."""
+    plain = _plain_signs(likelihoods, residuals)
+    signs = np.vstack([plain, neighbourhood])
+    units = _units(signs)
+    # Where clusters are clean, few samples have a link cut: a small share of them means little.
+    units[-1, 1] = max(units[-1, 1], 0.15)
+    scores, levels = _sum(signs, units), np.linspace(0, 1, _KNOTS)
+    quantiles = (np.quantile(each, levels) for each in (_sum(plain, units[:2]), scores))
+    return scores, OutlierScale(units[:2], next(quantiles), next(quantiles))

@@ -1,0 +1,190 @@
+"""Each cluster's subspace, with its dimension measured against the noise floor."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from subclust import Record
+from subclust.numerics import as_dense, unit_rows
+
+_MAX_DIMENSION = 100
+_SPECTRUM_SIZE = 500  # the side of the largest Gram matrix that is decomposed
+_SPECTRUM_ROWS = 5000
+_ROUNDING = 1e-6  # singular values from a Gram matrix are noise below this share of the largest
+_CLEAR_GAP = 2.0
+_MEAN_GAP = 4.0
+_LEAST_SHARE = 0.03
+
+
+@attrs.frozen(eq=False)
+class Subspace(Record):
+    """A linear subspace of the input space.
+
+    Attributes
+    ----------
+    basis : array of shape (n_features, dimension)
+        Orthonormal columns.
+    dimension : int
+    """
+
+    name: ClassVar[str] = "subspace"
+
+    # A sparse cluster stores only the rows of its basis for the `columns` that it uses, in float32.
+    stored: np.ndarray
+    columns: np.ndarray | None = None
+    n_features: int = 0
+
+    @property
+    def dimension(self) -> int:
+        return self.stored.shape[1]
+
+    @property
+    def basis(self) -> np.ndarray:
+        if self.columns is None:
+            return self.stored
+        rows = self.stored.astype(np.float64)
+        basis = np.zeros((self.n_features, self.dimension))
+        # A Newton step restores the orthonormality that was lost in rounding.
+        basis[self.columns] = 1.5 * rows - 0.5 * rows @ (rows.T @ rows)
+        return basis
+
+    def residuals(self, samples: Any) -> np.ndarray:
+        """Each sample's distance from the subspace, as a share of its length."""
+        rows, squares = _measured(samples)
+        basis = self.basis
+        along = rows @ basis
+        outside = np.maximum(squares - np.einsum("ij,ij->i", along, along), 0)
+        close = outside < 1e-6 * squares  # the difference has lost half of its digits
+        if close.any() and not sparse.issparse(rows):
+            errors = rows[close] - along[close] @ basis.T
+            outside[close] = np.einsum("ij,ij->i", errors, errors)
+        return np.sqrt(outside / np.where(squares > 0, squares, 1))
+
+
+def _measured(samples: Any) -> tuple[Any, np.ndarray]:
+    """Rows in float64 and their squared lengths, rescaled if those would overflow or vanish."""
+    if sparse.issparse(samples):
+        rows = sparse.csr_array(samples, dtype=np.float64, copy=True)
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+        owners = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+        if not np.all((abs(rows.data) > 1e-100) & (abs(rows.data) < 1e100)):
+            rows.data /= abs(rows).max(axis=1).toarray().ravel()[owners]
+        return rows, np.bincount(owners, rows.data**2, rows.shape[0])
+    rows = np.asarray(samples, dtype=np.float64)
+    squares = np.einsum("ij,ij->i", rows, rows)
+    if rows[~((squares > 1e-200) & (squares < 1e200))].any():
+        rows = unit_rows(rows)
+        squares = np.einsum("ij,ij->i", rows, rows)
+    return rows, squares
+
+
+def fit_subspace(cluster: Any, dimension: int | None = None) -> Subspace:
+    """The subspace of a cluster's rows, dense or sparse. Its `dimension` is found if not given."""
+    rows, squares = _measured(cluster)
+    n_features, is_sparse = rows.shape[1], sparse.issparse(rows)
+    columns = np.unique(rows.indices) if is_sparse else np.flatnonzero(rows.any(axis=0))
+    if not len(columns):
+        return Subspace(np.zeros((n_features, 0)))
+    lengths = np.sqrt(squares[squares > 0])
+    directions = sparse.diags_array(1 / lengths) @ rows[squares > 0][:, columns]
+
+    limit = _SPECTRUM_ROWS if len(columns) <= _SPECTRUM_SIZE else _SPECTRUM_SIZE
+    chosen = np.sort(np.random.default_rng(0).permutation(len(lengths))[:limit])
+    basis, leverages = _leading_directions(directions[chosen], lengths[chosen], dimension)
+    # An outlier would hide in a direction of its own, which it alone carries.
+    loners = leverages > 0.8
+    if 0 < loners.sum() <= 0.1 * len(chosen):
+        chosen = chosen[~loners]
+        basis = _leading_directions(directions[chosen], lengths[chosen], dimension)[0]
+    if len(lengths) > limit:  # a power step gives every sample its say
+        basis = directions.T @ (directions @ basis)
+    basis = np.linalg.qr(basis)[0]
+
+    if is_sparse and n_features > _SPECTRUM_SIZE:
+        stored = basis.astype(np.float32)
+        return Subspace(stored=stored, columns=columns.astype(np.int32), n_features=n_features)
+    whole = np.zeros((n_features, basis.shape[1]))
+    whole[columns] = basis
+    return Subspace(whole)
+
+
+def _leading_directions(
+    directions: Any, lengths: np.ndarray, given: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Columns that span the subspace of unit rows, and each row's leverage on it."""
+    shape = directions.shape
+    wide = shape[0] < shape[1]
+    gram = _gram(directions.T if wide else directions)
+    energies, vectors = np.linalg.eigh(gram)
+    values = _singular_values(energies)
+    dimension = _above_floor(values, shape)
+    if np.ptp(lengths) > 0.1 * lengths.max():
+        # Noise of one size for all samples is white only at the samples' own lengths.
+        scales = lengths / lengths.max()
+        unscaled = (
+            gram * scales * scales[:, None]
+            if wide
+            else _gram(sparse.diags_array(scales) @ directions)
+        )
+        other = _above_floor(_singular_values(np.linalg.eigvalsh(unscaled)), shape)
+        dimension = min(dimension or other, other or dimension)
+    dimension = given or dimension or _without_floor(values, shape)
+    vectors, values = vectors[:, ::-1][:, :dimension], values[:dimension]
+    left = vectors if wide else directions @ vectors / values
+    return directions.T @ left / values, np.sum(left**2, axis=1)
+
+
+def _gram(matrix: Any) -> np.ndarray:
+    return as_dense(matrix.T @ matrix)
+
+
+def _singular_values(energies: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(energies[::-1], _ROUNDING**2 * energies[-1]))
+
+
+def _noise_edges(values: np.ndarray, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """For r = 1, 2, …: the largest singular value to expect if all after the r-th were white noise
+    (Marchenko and Pastur), and the scale on which it varies (Tracy and Widom)."""
+    ranks = np.arange(1, len(values))
+    height, width = np.sqrt(shape[0] - ranks), np.sqrt(shape[1] - ranks)
+    noise = np.sqrt(np.cumsum(values[::-1] ** 2)[::-1][1:]) / (height * width)
+    return noise * (height + width), noise * np.cbrt(1 / height + 1 / width) / 2
+
+
+def _above_floor(values: np.ndarray, shape: tuple[int, int]) -> int:
+    """How many singular values stand clear of a floor of white noise; 0 if there is no floor."""
+    edges, spreads = _noise_edges(values, shape)
+    last, following = values[:-1], values[1:]
+    flat = following < edges + 3 * spreads
+    clear = last > np.maximum(1.15 * edges, edges + 5 * spreads)
+    clear &= last > 1.15 * following
+    # The last few values of any spectrum look flat, so a short floor needs a cliff above it.
+    ranks = np.arange(1, len(values))
+    cliff = np.minimum(1.15 + 3 / ranks[::-1], _CLEAR_GAP)
+    clear &= (ranks <= len(values) / 2) | ((last > cliff * following) & (last > 0.05 * values[0]))
+    clear &= ranks <= 0.7 * shape[0]  # a few near copies among the samples make a floor too
+    found = np.flatnonzero((flat & clear)[:_MAX_DIMENSION])
+    if not len(found):
+        return 0
+    return int(found[np.argmax((last / following)[found])]) + 1
+
+
+def _without_floor(values: np.ndarray, shape: tuple[int, int]) -> int:
+    """The dimension at the widest clear gap, or else that of the directions with a fair share.
+
+    The spectra of images and texts fall smoothly, and nearly all of it is above any noise.
+    """
+    if len(values) < 3:
+        return 1
+    energies = values**2
+    gaps = (values[:-1] / values[1:])[: min(len(values) // 2, _MAX_DIMENSION)]
+    gaps[np.cumsum(energies)[: len(gaps)] < 0.6 * energies.sum()] = 0
+    # In images the first direction is the mean, and always stands far above the second.
+    gaps[0] /= _MEAN_GAP
+    if gaps.max() > _CLEAR_GAP:
+        return int(gaps.argmax()) + 1
+    least = max(_LEAST_SHARE * energies[1:].sum(), _noise_edges(values, shape)[0][0] ** 2)
+    return 1 + int(np.count_nonzero(energies[1:] > least))

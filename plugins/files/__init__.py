@@ -1,0 +1,33 @@
+"""`data=file`: `formats` only decode a user's file, and its `roles` are decided once after that."""
+
+from subclust import hookimpl
+
+from .formats.anndata import AnnData
+from .formats.arff import Arff
+from .formats.cell_ranger import CellRanger
+from .formats.delimited import Delimited
+from .formats.envi import Envi
+from .formats.matlab import Matlab
+from .formats.numpy_files import Npy, Npz
+from .formats.parquet import Parquet
+from .formats.pictures import Pictures
+from .formats.pixels import Picture
+from .formats.records import Records
+from .formats.sparse_text import MatrixMarket, Svmlight
+from .formats.time_series import TimeSeries
+from .formats.workbook import Workbook
+from .formats.zarr_folder import Zarr
+from .source import FileData
+
+
+@hookimpl
+def subclust_datasets() -> list[type]:
+    return [FileData]
+
+
+@hookimpl
+def subclust_extensions() -> list[type]:
+    # In the order in which they are asked: signatures are surer than the looks of a text.
+    binary = [Npy, Npz, Matlab, Workbook, Parquet, AnnData, CellRanger, Picture]
+    text = [MatrixMarket, Arff, TimeSeries, Svmlight, Records, Delimited]
+    return [*binary, Envi, Zarr, Pictures, *text]

@@ -1,0 +1,149 @@
+"""A folder of images, whose sub-folders are the true classes."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from subclust import FileFormat, SubclustError
+
+from ..options import height_and_width, is_none
+from ..wording import dimensions, listing, parsing
+from .pixels import opaque, read_pages, stacked
+
+IMAGE_SUFFIXES = frozenset(
+    {".bmp", ".gif", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff"}
+    | {".jfif", ".webp"}
+)
+# No view looks closer than this, and photographs at full size would fill the memory.
+_LONGEST_SIDE = 128
+
+
+@attrs.frozen
+class Pictures(FileFormat):
+    """A folder of images. It takes any folder that no other format does."""
+
+    name: ClassVar[str] = "images"
+
+    labels: str | int | None = None
+    image_size: str | int | None = None
+    colour: bool | None = None
+
+    def decode(self, path: Path, notes: list[str]) -> dict[str, np.ndarray]:
+        if self.labels is not None and not is_none(self.labels):
+            raise SubclustError(
+                "The labels of images are the names of their sub-folders. "
+                "Leave data.labels out, or set data.labels=none."
+            )
+        entries = {file.relative_to(path).as_posix(): file for file in _walk(path, ())}
+        files = {name: file for name, file in entries.items() if _is_image(file)}
+        if not files:
+            found = f" (it holds {listing(entries, 4)})" if entries else ""
+            raise SubclustError(
+                f"The folder {path} has no images{found}. Set data.path to a data file, "
+                "or to a folder of PNG, JPEG, TIFF, BMP or PGM images."
+            )
+        if skipped := [name for name in entries if name not in files]:
+            notes.append(f"Skipped as hidden or not an image: {listing(skipped, 4)}.")
+        size = None if self.image_size is None else height_and_width(self.image_size)
+        images = _read_all(files, size, self.colour, notes)
+        arrays = {"images": stacked(list(images.values())), "file names": np.array(list(images))}
+        labels = None if is_none(self.labels) else _classes(list(images))
+        return arrays if labels is None else arrays | {"sub-folder labels": labels}
+
+
+def is_image_folder(path: str | Path | None) -> bool:
+    folder = Path(path or "").expanduser()
+    return bool(path) and folder.is_dir() and any(map(_is_image, _walk(folder, ())))
+
+
+def _is_hidden(path: Path) -> bool:
+    return path.name.startswith(".") or path.name == "__MACOSX"
+
+
+def _is_image(file: Path) -> bool:
+    return file.suffix.lower() in IMAGE_SUFFIXES and not _is_hidden(file) and file.is_file()
+
+
+def natural_order(path: Path) -> tuple[list[str | int], str]:
+    """Sorts img2 before img10, and the same on every system."""
+    parts = re.split(r"(\d+)", path.name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+
+
+def _walk(folder: Path, ancestors: tuple[str, ...]) -> Iterator[Path]:
+    real = os.path.realpath(folder)
+    if real in ancestors:  # a link that leads back up
+        return
+    for entry in sorted(folder.iterdir(), key=natural_order):
+        if entry.is_dir() and not _is_hidden(entry):
+            yield from _walk(entry, (*ancestors, real))
+        else:
+            yield entry
+
+
+def _classes(names: list[str]) -> np.ndarray | None:
+    folders = [name.split("/")[:-1] for name in names]
+    # Unpacking an archive often leaves one folder around everything.
+    depth = next(
+        (level for level, parts in enumerate(zip(*folders, strict=False)) if len(set(parts)) > 1),
+        min(map(len, folders)),
+    )
+    loose = [name for name, parts in zip(names, folders, strict=True) if len(parts) == depth]
+    if len(loose) == len(names):
+        return None
+    if loose:
+        raise SubclustError(
+            f"Some images are in sub-folders, which are the classes, but not {listing(loose, 3)}. "
+            "Move each into its class's folder, or set data.labels=none."
+        )
+    return np.array([parts[depth] for parts in folders])
+
+
+def _read_all(
+    files: dict[str, Path], size: tuple[int, int] | None, colour: bool | None, notes: list[str]
+) -> dict[str, Any]:
+    images: dict[str, np.ndarray] = {}
+    shapes: list[tuple[int, ...]] = []
+    differ = False
+    for name, file in files.items():
+        with parsing(name, "an image"):
+            pages = read_pages(file)
+        for number, page in enumerate(pages, start=1):
+            shapes.append(page.shape[:2])
+            differ = size is None and (differ or shapes[-1] != shapes[0])
+            wanted = _within(shapes[-1], 2 * _LONGEST_SIDE) if differ else size
+            key = f"{name}#{number}" if len(pages) > 1 else name
+            images[key] = _resized(opaque(page, name, colour), wanted)
+    if differ:
+        size = _within(np.median(shapes, axis=0), _LONGEST_SIDE)
+        images = {name: _resized(image, size) for name, image in images.items()}
+        notes.append(
+            f"The images differ in size, so all were resized to {dimensions(size)} (height × "
+            "width). Set data.image_size for another size."
+        )
+    if {image.dtype.name for image in images.values()} >= {"uint8", "uint16"}:
+        images |= {k: v.astype(np.uint16) * 257 for k, v in images.items() if v.dtype == np.uint8}
+        notes.append("The 8-bit images were scaled to the range of the 16-bit ones.")
+    return images
+
+
+def _within(shape: Any, longest: int) -> tuple[int, int]:
+    height, width = (max(1, round(side * min(1, longest / max(shape)))) for side in shape)
+    return height, width
+
+
+def _resized(pixels: np.ndarray, size: tuple[int, int] | None) -> np.ndarray:
+    from PIL import Image
+
+    if size is None or pixels.shape[:2] == size:
+        return pixels
+    if pixels.ndim == 3:
+        return np.dstack([_resized(plane, size) for plane in np.moveaxis(pixels, 2, 0)])
+    exact = Image.fromarray(pixels.astype(np.float32))
+    resized = np.asarray(exact.resize(size[::-1], Image.Resampling.BILINEAR))
+    return resized if pixels.dtype.kind == "f" else resized.round().astype(pixels.dtype)

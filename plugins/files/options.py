@@ -1,0 +1,67 @@
+"""The options of `data=file`, and reading their values."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from subclust import DataSource, SubclustError, parameter
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|", "\\t": "\t"}
+
+
+@attrs.frozen
+class Options(DataSource):
+    """The parameters of `FileData`, which describes them."""
+
+    path: str | Path | None = parameter(None)
+    labels: str | int | None = parameter(None)
+    ids: str | int | None = parameter(None)
+    ignore: str | int | Sequence[str | int] | None = parameter(None)
+    samples: str | None = parameter(None, choices=("rows", "columns", "pixels", "nodes"))
+    variable: str | int | None = parameter(None)
+    header: int | bool | str | None = parameter(None)
+    delimiter: str | None = parameter(None)
+    decimal: str | None = parameter(None, choices=("point", "comma"))
+    encoding: str | None = parameter(None)
+    image_size: str | int | None = parameter(None)
+    known: str | int | None = parameter(None)
+    batches: str | int | None = parameter(None)
+    as_stored: bool | None = parameter(None)
+    colour: bool | None = parameter(None)
+
+    def __attrs_post_init__(self) -> None:
+        header, delimiter = self.header, self.delimiter
+        if not (header is None or is_none(header) or (isinstance(header, int) and header >= 1)):
+            raise SubclustError(
+                f"data.header must be a row number, counted from 1, or none, not {header!r}."
+            )
+        if delimiter not in (None, *DELIMITERS) and not re.fullmatch(r'[^\w"\r\n]', str(delimiter)):
+            raise SubclustError(
+                "data.delimiter must be comma, semicolon, tab, space, pipe or one punctuation "
+                f"mark, not {delimiter!r}."
+            )
+        if self.image_size is not None:
+            height_and_width(self.image_size)
+
+
+def is_none(value: object) -> bool:
+    """Whether a setting says "there is none". Python's None says "find out"."""
+    return value is False or (isinstance(value, str) and value.lower() == "none")
+
+
+def height_and_width(size: str | int) -> tuple[int, int]:
+    match = re.fullmatch(r"([1-9]\d{0,4})(?: ?[x×X] ?([1-9]\d{0,4})(?: ?[x×X] ?3)?)?", str(size))
+    if match is None:
+        raise SubclustError(
+            f"data.image_size must be a height and a width, such as 48x42, not {size!r}."
+        )
+    return int(match[1]), int(match[2] or match[1])
+
+
+def as_list(value: Any) -> list[Any]:
+    if value is None or is_none(value):
+        return []
+    return list(value) if isinstance(value, Sequence) and not isinstance(value, str) else [value]

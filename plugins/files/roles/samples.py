@@ -1,0 +1,164 @@
+"""From columns with roles to a data set, whose cells are numbers or gaps."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+import attrs
+import numpy as np
+
+from subclust import Dataset, SubclustError
+
+from ..cells.numerals import UNCALCULATED, Notation, is_missing, is_number, is_text, is_word
+from ..options import Options
+from ..wording import listing, quoted
+from .assignment import assign_roles, feature_name, present
+from .classes import class_fields
+from .columns import Columns, as_text, could_be_classes, is_whole, n_distinct
+
+_MOST_STRAY_WORDS = 0.1
+_MOST_COMPARED = 20
+# A larger array on disk is left for the estimator to check, which reads it anyway.
+_MOST_MAPPED_VALUES = 1 << 22
+
+
+def columns_dataset(
+    columns: Columns, options: Options, notes: list[str], fitted: Collection[str] = ()
+) -> Dataset:
+    if options.header is None and columns.written is not None:
+        _refuse_coordinates(columns)
+    if columns.written is not None:
+        columns = _without_words(columns, notes)
+    roles = assign_roles(columns, options, notes, fitted)
+    first, last = (roles.features[0], roles.features[-1]) if roles.features else (0, -1)
+    if last - first + 1 == len(roles.features):
+        samples = columns.numbers[:, first : last + 1]  # a view, which stays on disk
+    else:
+        samples = columns.numbers[:, roles.features]
+    first_gap = ""
+    if columns.written is None:
+        first_gap = array_gap(samples, lambda i, j: columns.place(i, roles.features[j]))
+    elif bad := _first_not_finite(samples):
+        first_gap = _gap(columns, bad[0], roles.features[bad[1]])
+    labels, known, ids, batches = (
+        _cells(columns, j) for j in (roles.labels, roles.known, roles.ids, roles.batches)
+    )
+    names = (
+        _distinct_names(columns, roles.features + roles.others)
+        if roles.others
+        else list(map(columns.name, roles.features))
+    )
+    return Dataset(
+        samples,
+        ids=None if ids is None else (ids if ids.dtype == object else as_text(ids)).tolist(),
+        feature_names=names[: len(roles.features)] if roles.others or columns.names else None,
+        other_columns={
+            name: present(columns.texts[j])
+            for name, j in zip(names[len(roles.features) :], roles.others, strict=True)
+        },
+        batches=None if batches is None else present(as_text(batches)),
+        left_out={
+            columns.name(j) or str(columns.positions[j]): values
+            for j in roles.left_out[-_MOST_COMPARED:]
+            if could_be_classes(values := columns.values(j))
+        },
+        labels_are_guessed=roles.is_guess,
+        first_gap=first_gap,
+        **class_fields(labels, known, notes),
+    )
+
+
+def _distinct_names(columns: Columns, chosen: list[int]) -> list[str]:
+    names = [feature_name(columns, j) for j in chosen]
+    return [
+        name if names.count(name) == 1 else f"{name} ({columns.positions[j]})"
+        for name, j in zip(names, chosen, strict=True)
+    ]
+
+
+def _without_words(columns: Columns, notes: list[str]) -> Columns:
+    """A few words in a column of numbers are gaps, and many make it one of text.
+
+    What may be a number, or a header, is left to be refused by its place.
+    """
+    places, texts = [], dict(columns.texts)
+    for j in np.flatnonzero(np.isinf(columns.numbers).any(axis=0)).tolist():
+        rows, cells = np.flatnonzero(np.isinf(columns.numbers[:, j])), columns.cells(j)
+        may_be_header = columns.names is None and rows[0] == 0
+        if j in texts or may_be_header or not all(map(is_word, set(cells[rows]))):
+            continue
+        if len(rows) > max(1, _MOST_STRAY_WORDS * len(cells)) and n_distinct(cells[rows]) > 1:
+            texts[j] = cells
+            continue
+        columns.numbers[rows, j] = np.nan
+        place = f"{quoted(cells[rows[0]])} in row {columns.rows[rows[0]]} of {columns.describe(j)}"
+        places.append(place + f" and {len(rows) - 1} more below it" * (len(rows) > 1))
+    if places:
+        notes.append(f"Not numbers, and so read as gaps: {listing(places)}.")
+    return attrs.evolve(columns, texts=texts)
+
+
+def _refuse_coordinates(columns: Columns) -> None:
+    """A sparse matrix's shape and number of entries, then the row, column and value of each."""
+    top, rest = columns.numbers[0], columns.numbers[1:, :2]
+    is_sized = len(top) == 3 and top[2] == len(rest) > 9
+    if is_sized and is_whole(rest) and ((rest >= 1) & (rest <= top[:2])).all():
+        raise SubclustError(
+            f"{columns.source} looks like Matrix Market without its first line. Add the line "
+            "'%%MatrixMarket matrix coordinate real general', or set data.header=none for a table."
+        )
+
+
+def _first_not_finite(matrix: Any) -> tuple[int, int] | None:
+    """The first infinite value or, if there is none, the first NaN."""
+    is_large = isinstance(matrix, np.memmap) and matrix.size > _MOST_MAPPED_VALUES
+    values = matrix.data if hasattr(matrix, "tocoo") else matrix
+    if matrix.dtype.kind != "f" or is_large or np.isfinite(values).all():
+        return None
+    infinite = np.isinf(values)
+    first = int((infinite if infinite.any() else np.isnan(values)).argmax())
+    if values is matrix:
+        return divmod(first, matrix.shape[1])
+    entries = matrix.tocoo()
+    return int(entries.row[first]), int(entries.col[first])
+
+
+def array_gap(samples: Any, place: Callable[[int, int], str]) -> str:
+    """The sentence for an array's first NaN, if it has one. An infinity is refused."""
+    bad = _first_not_finite(samples)
+    if bad and np.isinf(samples[bad]):
+        raise SubclustError(
+            f"{place(*bad)} is infinite. Replace it with a number or remove the sample."
+        )
+    return f"{place(*bad)} is NaN." if bad else ""
+
+
+def _cells(columns: Columns, column: int | None) -> np.ndarray | None:
+    if column is None:
+        return None
+    cells = columns.cells(column)
+    if columns.lettered and UNCALCULATED in cells:
+        _gap(columns, cells.tolist().index(UNCALCULATED), column)
+    return cells
+
+
+def _gap(columns: Columns, row: int, column: int) -> str:
+    """The sentence for a gap. Any other cell that is no finite number is refused."""
+    place, value = columns.place(row, column), columns.numbers[row, column]
+    cell = columns.cells(column)[row]
+    if np.isnan(value):
+        return f"{place} holds {quoted(cell)}." if cell else f"{place} is empty."
+    leave_out = f"or leave that {columns.noun} out with data.ignore={columns.positions[column]}"
+    if cell == UNCALCULATED:
+        raise SubclustError(
+            f"{place} holds a formula, and the formulas have no saved values. "
+            f"Open the workbook in Excel or LibreOffice and save it, {leave_out}."
+        )
+    fault = "a finite number" if is_missing(cell) or is_number(cell) else "a number"
+    fault, fix = f"which is not {fault}", f"remove the sample, {leave_out}"
+    if is_number(cell) and any(math.isfinite(Notation(m, True).parse(cell)) for m in ".,"):
+        fault = "whose point or comma does not fit the other numbers"
+        fix = "or set data.decimal=point or data.decimal=comma"
+    elif row == 0 and columns.names is None and is_text(cell) and columns.noun == "column":
+        fix = f"or set data.header={columns.rows[0]} if that row holds the column names"
+    raise SubclustError(f"{place} holds {quoted(cell)}, {fault}. Correct it, {fix}.")

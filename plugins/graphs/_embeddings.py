@@ -1,0 +1,197 @@
+"""Views that give coordinates to samples known only by their affinities or distances."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from subclust import FeatureMap, State, SubclustError, View, parameter
+from subclust.numerics import cluster_weights, embedding_labels, graph_spectrum, thin_svd, unit_rows
+
+_MOST_COUNTED = 60
+# Of the ratio of two successive eigenvalues of the Laplacian. Along a chain it is at most 4.
+_CLEAR_GAP, _FLOOR = 5.0, 2e-4
+_BEYOND_CHANCE = 1.03
+_TOLERANCE = 1e-3
+_JUDGED_NODES = 5000
+
+
+def _require(view: View, state: State, kinds: str) -> None:
+    if state.precomputed not in kinds.split(" or "):
+        raise SubclustError(f"view={view.name} is for precomputed={kinds}: set that, or view=auto.")
+
+
+def _links(distances: Any) -> sparse.csr_array:
+    """Gaussian weights for the distances that a row lists, on the scale of their own mean."""
+    links = sparse.csr_array(distances, copy=True)
+    counts = np.diff(links.indptr)
+    scales = np.repeat(links.sum(axis=1) / np.maximum(counts, 1), counts)
+    links.data = np.exp(-((links.data / scales) ** 2)) + 1e-4
+    return links
+
+
+@attrs.frozen(eq=False)
+class GraphMap(FeatureMap):
+    """The sum of the `coordinates` of the nodes that a sample links to, at unit length."""
+
+    name: ClassVar[str] = "spectral_embedding"
+
+    coordinates: np.ndarray
+    from_distances: bool
+    shows_groups: bool
+
+    def __call__(self, samples: Any) -> np.ndarray:
+        return unit_rows((_links(samples) if self.from_distances else samples) @ self.coordinates)
+
+
+@attrs.frozen
+class SpectralEmbedding(View):
+    """The first 2K eigenvectors of D^-½ W D^-½, each weighed by its eigenvalue's lead on the next.
+
+    Each degree in D is raised by τ, so that loose ends get no eigenvector of their own.
+
+    Parameters
+    ----------
+    regularisation : float, optional
+        τ over the mean degree. If None, τ is the mean degree less twice the lowest tenth's, or 0:
+        a graph with no loose ends needs none.
+    """
+
+    name: ClassVar[str] = "spectral_embedding"
+    words: ClassVar[str] = "the graph's spectral embedding"
+    reference: ClassVar[str] = (
+        "Qin and Rohe, Regularized Spectral Clustering under the Degree-Corrected Stochastic "
+        "Blockmodel, NIPS 2013"
+    )
+    takes_sparse: ClassVar[bool] = True
+    kinds: ClassVar[tuple[str, ...]] = ("graph",)
+
+    regularisation: float | None = parameter(None, at_least=0)
+
+    def suits(self, state: State) -> bool:
+        return state.precomputed is not None and sparse.issparse(state.samples)
+
+    def learn(self, state: State) -> GraphMap:
+        _require(self, state, "affinity or distances")
+        from_distances = state.precomputed == "distances"
+        graph: Any = _links(state.samples) if from_distances else state.samples
+        graph = (graph + graph.T) / 2 - sparse.diags_array(graph.diagonal())
+        graph = sparse.csr_array(graph / graph.max())
+        graph.eliminate_zeros()
+        degrees = graph.sum(axis=1)
+        linked = degrees[degrees > 0]
+        extra = max(0, linked.mean() - 2 * np.quantile(linked, 0.1))
+        extra = extra if self.regularisation is None else self.regularisation * linked.mean()
+        scales = 1 / np.sqrt(degrees + extra + (degrees == 0))
+
+        def spectrum(links: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+            count = min(count, len(degrees))
+            return graph_spectrum(links, count, tolerance=_TOLERANCE, regularisation=extra)
+
+        # What the best split gains in a graph with the same degrees and no groups.
+        chance = 1 - _BEYOND_CHANCE * (1 - spectrum(_rewired(graph, state.rng), 2)[0][-1])
+        n_clusters = state.n_clusters
+        if n_clusters == 1:
+            values, vectors = spectrum(graph, _MOST_COUNTED // 3)
+            if values[-1] < chance:
+                values, vectors = spectrum(graph, _MOST_COUNTED)
+            n_clusters = _count(graph, values, vectors, np.sum(values < chance), state.rng)
+        values, vectors = spectrum(graph, 2 * max(2, n_clusters) + 1)
+        values = np.minimum(values, 1)
+        leads = values[-1] - values[:-1] + 1e-9
+        if n_clusters in _clear_gaps(values):  # the later ones only order samples within a cluster
+            leads[n_clusters:] /= 20
+        # The map takes a step along the links, which multiplies by the eigenvalue.
+        weights = leads / np.maximum(1 - values[:-1], 0.05)
+        coordinates = scales[:, None] * vectors[:, :-1] * weights
+        # Nodes at one point would be taken for copies, and a whole component for a single sample.
+        jitter = _TOLERANCE * state.rng.normal(size=coordinates.shape)
+        coordinates += jitter * np.linalg.norm(coordinates, axis=1, keepdims=True)
+        return GraphMap(coordinates, from_distances, bool(values[1] < chance))
+
+
+def _rewired(graph: Any, rng: np.random.Generator) -> sparse.csr_array:
+    """The ends of the links, paired anew."""
+    links = sparse.triu(graph, format="coo")
+    ends = rng.permutation(np.append(links.row, links.col)).reshape(2, -1)
+    half = sparse.csr_array((links.data * (ends[0] != ends[1]), tuple(ends)), graph.shape)
+    return half + half.T
+
+
+def _clear_gaps(values: np.ndarray) -> np.ndarray:
+    """The counts from 2 up after which the Laplacian's eigenvalues leap."""
+    above = values - values[0] + _FLOOR
+    return np.flatnonzero(above[2:] > _CLEAR_GAP * above[1:-1]) + 2
+
+
+def _count(
+    graph: Any, values: np.ndarray, vectors: np.ndarray, most: int, rng: np.random.Generator
+) -> int:
+    """At a clear eigengap, or else by modularity, among the eigenvalues that beat chance."""
+    if (most := min(most, len(values) - 1)) < 2:
+        return 1
+    if len(clear := _clear_gaps(values[: most + 1])):
+        return int(clear[-1])
+    some = rng.permutation(len(vectors))[:_JUDGED_NODES]
+
+    def modularity(count: int) -> float:
+        points = unit_rows(vectors[:, :count])
+        members = np.eye(count)[embedding_labels(vectors[some], count, rng, 2)]
+        labels = np.argmax(points @ unit_rows(members.T @ points[some]).T, axis=1)
+        volumes, inside = np.array(cluster_weights(graph, labels)) / graph.data.sum()
+        return float(inside.sum() - volumes @ volumes)
+
+    counts = np.unique(np.r_[2 : min(most, 12) + 1, np.geomspace(2, most, 16).round()].astype(int))
+    return int(max(counts, key=modularity))
+
+
+@attrs.frozen(eq=False)
+class ScalingMap(FeatureMap):
+    """Gower's interpolation: ((d/unit)² − mean)·axes."""
+
+    name: ClassVar[str] = "classical_scaling"
+
+    unit: float
+    mean: np.ndarray
+    axes: np.ndarray
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        return ((samples / self.unit) ** 2 - self.mean) @ self.axes
+
+
+@attrs.frozen
+class ClassicalScaling(View):
+    """Points whose distances best match the given ones (principal coordinates).
+
+    Parameters
+    ----------
+    dimension : int
+        At most this many coordinates, or 2K if that is more.
+    """
+
+    name: ClassVar[str] = "classical_scaling"
+    words: ClassVar[str] = "principal coordinates of the distances"
+    reference: ClassVar[str] = (
+        "Gower, Some Distance Properties of Latent Root and Vector Methods, Biometrika, 1966"
+    )
+    kinds: ClassVar[tuple[str, ...]] = ("graph",)
+
+    dimension: int = parameter(100, at_least=1)
+
+    def suits(self, state: State) -> bool:
+        return state.precomputed == "distances" and not sparse.issparse(state.samples)
+
+    def learn(self, state: State) -> ScalingMap:
+        _require(self, state, "distances")
+        if sparse.issparse(state.samples):
+            raise SubclustError("view=classical_scaling needs every distance: set view=auto.")
+        unit = float(state.samples.max())
+        products = (state.samples / unit) ** 2
+        products -= (mean := products.mean(axis=0))
+        products -= products.mean(axis=1, keepdims=True)
+        span = thin_svd(products, max(self.dimension, 2 * state.n_clusters))[2]
+        values, rotation = np.linalg.eigh(span @ products @ span.T / -2)
+        # Distances that are not Euclidean also give negative eigenvalues, which no point can have.
+        kept = np.flatnonzero(values > 1e-5 * values[-1])[::-1]
+        return ScalingMap(unit, mean, span.T @ rotation[:, kept] / (-2 * np.sqrt(values[kept])))

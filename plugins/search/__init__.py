@@ -1,0 +1,66 @@
+"""The search: the count, the choice of view and start, the mixture of subspaces, and the trust.
+
+All four read from one `Pool`, which computes each view, graph and spectrum once.
+"""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from subclust import Judgement, Problem, Samples, Search, State, hookimpl
+
+from . import counting, criteria, subspaces
+from ._assessment import judge
+from ._count import count_clusters
+from ._explaining import Explainer, MixtureMemberships
+from ._known import keep_known
+from ._landmarks import covering
+from ._pool import Pool
+from ._screening import find_outliers
+from ._selection import Choice, ModelSelection
+from ._ties import are_repeated, shared_by_copies
+
+
+@attrs.frozen
+class PooledSearch(Search):
+    """Believes a mixture of subspaces where one holds, and agreement among candidates elsewhere."""
+
+    name: ClassVar[str] = "pooled"
+
+    def landmarks(self, matrix: Any, count: int, rng: np.random.Generator) -> np.ndarray:
+        return covering(matrix, count, rng)
+
+    def keeps_copies(self, samples: Samples) -> bool:
+        return are_repeated(samples.values)
+
+    def screen(self, problem: Problem) -> np.ndarray:
+        return find_outliers(Pool(problem))
+
+    def propose(self, problem: Problem, last: Any = None) -> Choice:
+        pool = Pool(problem)
+        counted, scores = (last.counted, last.count_scores) if last else count_clusters(pool)
+        selection = ModelSelection(pool, counted)
+        mixture = Explainer(pool, selection.shortlist())
+        choice = mixture.choice(counted)
+        if choice is None and mixture.count(counted) != counted:
+            (selection := ModelSelection(pool, mixture.count(counted))).shortlist()
+        choice = choice or selection.choice()
+        return attrs.evolve(choice, counted=counted, count_scores=scores, mixture=mixture)
+
+    def conclude(self, proposal: Choice, state: State) -> np.ndarray:
+        return shared_by_copies(keep_known(state), proposal.pool.problem.copies)
+
+    def assess(self, proposal: Choice, state: State, memberships: np.ndarray) -> Judgement:
+        return judge(proposal, state, memberships)
+
+
+@hookimpl
+def subclust_stages() -> list[type]:
+    return [subspaces.SoftSubspaces, subspaces.SubspacePosterior, MixtureMemberships]
+
+
+@hookimpl
+def subclust_extensions() -> list[type]:
+    judges = [counting.Communities, counting.EigengapCounter, counting.Consensus]
+    return [PooledSearch, subspaces.SubspaceMixture, *judges, *criteria.RULES]

@@ -1,0 +1,56 @@
+"""A mixture of subspaces that holds, and how the clusters stand to it."""
+
+from typing import Any
+
+import numpy as np
+
+from subclust.numerics import best_matching
+
+from ._explaining import Explained
+
+# The model speaks for the clusters if it places all but this share of their members alike.
+_DIFFERING = 0.02
+
+
+def matching_order(explained: Explained, labels: np.ndarray) -> np.ndarray | None:
+    """Each cluster's subspace, if the clusters are the model's subspaces."""
+    table = _shared(explained, labels, np.eye(explained.count)[explained.labels])
+    matched = best_matching(table)
+    is_alike = table[matched].sum() >= (1 - _DIFFERING) * table.sum()
+    return matched[1] if is_alike and len(table) == explained.count else None
+
+
+def _shared(explained: Explained, labels: np.ndarray, memberships: np.ndarray) -> np.ndarray:
+    """How many samples each cluster shares with each subspace, outliers aside."""
+    table = np.zeros((labels.max() + 1, explained.count))
+    np.add.at(table, labels[~explained.outliers], memberships[~explained.outliers])
+    return table
+
+
+def model_stability(explained: Explained, labels: np.ndarray) -> np.ndarray:
+    """Each cluster's expected Jaccard index with its subspace, scaled so that a half is 0."""
+    shared = _shared(explained, labels, explained.memberships)
+    either = shared.sum(axis=1)[:, None] + shared.sum(axis=0) - shared
+    indices = np.max(shared / np.maximum(either, 1e-9), axis=1)
+    return explained.explanation.certainty * np.maximum(2 * indices - 1, 0)
+
+
+def summary(explained: Explained, labels: np.ndarray) -> dict[str, Any]:
+    """What the model says, with the dimensions in the clusters' order if it speaks for them."""
+    found, share = explained.explanation, float(explained.outliers.mean())
+    order = matching_order(explained, labels)
+    dimensions = [
+        int(found.dimensions[k]) for k in (range(explained.count) if order is None else order)
+    ]
+    low, high = min(dimensions), max(dimensions)
+    words = f"{explained.count} {'affine ' * found.affine}subspaces of dimension {low}"
+    words += f" to {high}" * (high > low)
+    words += f", with noise of {found.noise:.2g}" if found.noise else ", with no noise"
+    words += f" and {share:.0%} strays" * (share >= 0.01)
+    return {
+        "dimensions": dimensions,
+        "affine": found.affine,
+        "noise": found.noise,
+        "strays": share,
+        "words": words,
+    }

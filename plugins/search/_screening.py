@@ -1,0 +1,86 @@
+"""`strays=auto`: finding the samples that belong to no group, before they can form one."""
+
+import numpy as np
+
+from subclust.numerics import nearest_neighbors, thin_svd
+from subclust.toolkit import report_progress
+
+from ._pool import Pool
+
+_NEIGHBORS = 5
+_FEWEST_SAMPLES = 30
+_THRESHOLDS = 100
+# In standard deviations of the counts in the valley and on the peak beyond it.
+_SURE = 3.5
+# Samples along a curve or a sheet are this much closer to each other than chance would put them.
+_ORDERED = 0.7
+
+
+def find_outliers(pool: Pool) -> np.ndarray:
+    """In a view that mends the samples, or else in the plainest. A known sample is none."""
+    report_progress("looking for strays")
+    view = max(pool.problem.views, key=lambda each: each.mends)
+    outliers = _remote(pool.for_probes(view, None).samples, pool.rng("outliers"))
+    return outliers if pool.known is None else outliers & (pool.known < 0)
+
+
+def _remote(features: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A mask of the samples that are remote beyond a valley, and form no group of their own."""
+    none = np.zeros(len(features), bool)
+    if len(features) < _FEWEST_SAMPLES:
+        return none
+    points = features / (np.abs(features).max() or 1)
+    remoteness = _remoteness(points)
+    threshold = _valley(np.sort(remoteness))
+    if threshold is None:
+        return none
+    outliers = remoteness > threshold
+    return none if _form_a_group(points[outliers], points[~outliers], rng) else outliers
+
+
+def _remoteness(points: np.ndarray) -> np.ndarray:
+    """The log of the mean distance to the nearest others."""
+    nearest = nearest_neighbors(points, _NEIGHBORS).indices.reshape(len(points), -1)
+    distances = np.mean(
+        [np.linalg.norm(points[column] - points, axis=1) for column in nearest.T], 0
+    )
+    return np.log(distances + 1e-3 * distances.mean() + 1e-300)
+
+
+def _valley(ordered: np.ndarray) -> float | None:
+    """The emptiest place in the upper half, if it is surely emptier than a place further up."""
+    upper = ordered[len(ordered) // 2 :]
+    places = np.linspace(upper[0], upper[-1], _THRESHOLDS)[1:-1]
+    peaks = ordered[(np.searchsorted(ordered, places) + len(ordered)) // 2]
+
+    def near(centres: np.ndarray) -> np.ndarray:
+        reach = (peaks - places) / 2
+        return np.searchsorted(ordered, centres + reach) - np.searchsorted(ordered, centres - reach)
+
+    low, high = (
+        near(places),
+        np.minimum(near(peaks), near(np.minimum(upper[0], 2 * places - peaks))),
+    )
+    sureness = (high - low) / np.sqrt(high + low + 1)
+    if sureness.max() > _SURE:
+        return float(places[sureness.argmax()])
+    # Too few for a peak: they have to be twice as remote as any other, and far out for that.
+    gaps = np.diff(upper)
+    wide = np.flatnonzero((gaps > np.log(2)) & (gaps > (upper[:-1] - upper[0]) / 2))
+    return float(upper[wide[0]]) if len(wide) else None
+
+
+def _form_a_group(remote: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> bool:
+    """A loose cluster has a place of its own, and a ring has an order. Outliers have neither."""
+    if len(remote) < 2 * _NEIGHBORS:
+        return False
+    centre = remote.mean(axis=0)
+    radius = np.sqrt(np.mean(np.sum((remote - centre) ** 2, axis=1)))
+    shift = others.mean(axis=0) - centre
+    if np.linalg.norm(shift) > radius:
+        return True
+    left, values, _ = thin_svd(remote - centre)
+    if not len(values):
+        return True
+    chance = np.linalg.qr(rng.normal(size=left.shape))[0] * values
+    return bool(_remoteness(left * values).mean() < _remoteness(chance).mean() + np.log(_ORDERED))

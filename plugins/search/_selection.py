@@ -1,0 +1,228 @@
+"""Model selection without labels: a shortlist on a subsample, and then its best on all samples."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import product
+from typing import Any
+
+import attrs
+import numpy as np
+
+from subclust import Proposal
+from subclust.numerics import adjusted_rand, overlap_error
+from subclust.toolkit import default_weights, find, report_progress, reported_map
+
+from ._candidates import Candidate, across_views, summed_costs, with_guesses
+from ._pool import Pool, PooledSurvey
+from ._voting import Ballot, ballot, by_ranks, run_starts
+
+# The first few starts run in every view, and only the best view gets the others.
+_FIRST_STARTS = 3
+# After this many, no more run if the leader's adjusted Rand index with another is clear.
+_SURE_STARTS, _CLEAR = 6, 0.85
+# A voter polishes the leader's result. With an index below this, it would overrule it.
+_ALIKE = 0.6
+# A start costs more with every cluster, so beyond this many the last starts are left out.
+_MANY_CLUSTERS = 20
+# A start that costs this much more than the best would have next to no vote.
+_OUTRUN = 1.5
+# Moving less than this share of an average cluster is no other clustering.
+_SLIGHT = 0.25
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Choice(Proposal):
+    """With the evidence for it: what competed, best first, the winner in words, and the count."""
+
+    opening: Ballot | None
+    survey: PooledSurvey
+    shortlist: Sequence[Candidate] = ()
+    words: dict[str, Any] | None = None
+    counted: int = 0
+    count_scores: dict[int, float] | None = None
+    mixture: Any = None
+
+    @property
+    def pool(self) -> Pool:
+        return self.survey.pool
+
+
+@attrs.define(eq=False)
+class ModelSelection:
+    """Among the pairs of a view and a start. Under `selection.rule=ranks`, only views compete."""
+
+    pool: Pool
+    n_clusters: int
+    ranked: list[Candidate] = attrs.Factory(list)
+
+    @property
+    def starts_compete(self) -> bool:
+        return self.pool.recipe.selection.rule == "race" and bool(self.pool.recipe.start)
+
+    @property
+    def weights(self) -> Mapping[str, float]:
+        own = self.pool.recipe.selection.weights
+        return own if self.starts_compete else default_weights("race")
+
+    @property
+    def seats(self) -> int:
+        return int(self.pool.recipe.selection.voters) * (1 if self.pool.known is None else 2)
+
+    def shortlist(self) -> list[Candidate]:
+        """The candidates on the subsample, best first; none if there is nothing to choose."""
+        views, thorough = self.pool.problem.views, self.pool.recipe.selection.thorough
+        if self.n_clusters == 1 or not (self.starts_compete or views[1:]):
+            return []
+        rows, starts = self.pool.subsample(self.n_clusters, 1 + thorough), self._starts()
+        surveys = self._surveys("computing views", views, rows)
+        if thorough:
+            self.ranked = _ranked(
+                self.weights, self._run("trying starts", product(surveys, starts))
+            )
+            return self.ranked
+        starts = starts[: max(_FIRST_STARTS + 1, len(starts) * _MANY_CLUSTERS // self.n_clusters)]
+        found = self._run("trying views", product(surveys, starts[:_FIRST_STARTS]))
+        quick = across_views(self.weights)
+        if views[1:] and starts[_FIRST_STARTS:]:
+            surveys = [surveys[views.index(_ranked(quick, found)[0].view)]]
+        found += self._run("trying starts", product(surveys, starts[_FIRST_STARTS:_SURE_STARTS]))
+        if starts[_SURE_STARTS:] and not _is_clear(quick, found):
+            found += self._run("trying more starts", product(surveys, starts[_SURE_STARTS:]))
+        self.ranked = _ranked(self.weights, found)
+        return self.ranked
+
+    def choice(self) -> Choice:
+        """The best view, with the vote of the best starts on all of its samples."""
+        pool, recipe, count, opening = self.pool, self.pool.recipe, self.n_clusters, None
+        best = self.ranked[0] if self.ranked else None
+        if best and self.starts_compete:
+            voters = self._voters(self.ranked if best.survey.rows is None else self._final())
+            voters = self._voters(self._repaired(voters))
+            best, opening = voters[0], ballot(recipe, voters, pool.known, by_cost=True)
+            if _smallest(opening.memberships) < _SLIGHT * _smallest(best.state.memberships):
+                # Voters that each divide another group outvote every division.
+                opening = ballot(recipe, voters[:1], pool.known, by_cost=True)
+        survey = pool.survey(best.view if best else pool.problem.views[0], count)
+        if (
+            self.starts_compete and not best
+        ):  # one cluster needs no start, but a loop needs its graph
+            opening = ballot(recipe, self._run("clustering", [(survey, self._starts()[0])]), None)
+        elif recipe.start and not opening:
+            report_progress("trying starts")
+            opening = by_ranks(recipe, survey, count, pool.rng("loop"), pool.known)
+        words = None
+        if best and self.ranked[1:]:
+            second = next((each.words for each in self.ranked if each.words != best.words), None)
+            words = {
+                "view": best.view.name,
+                "words": best.words,
+                "runner_up": second,
+                "pin": best.pin,
+            }
+        return Choice(
+            survey.space, count, opening=opening, survey=survey, shortlist=self.ranked, words=words
+        )
+
+    def _final(self) -> list[Candidate]:
+        """The best of the shortlist, run and ranked on all samples."""
+        leader, *others = self.ranked
+        if self.pool.known is not None:
+            finalists = self._voters(self.ranked)
+        else:  # each finalist is dear, and one that is like the leader would add nothing
+            close = [each for each in others if each.cost < leader.cost + _OUTRUN]
+            finalists = [leader, *(each for each in close if not _are_alike(leader, each))]
+            finalists = finalists[: max(2, self.seats - 1)]
+        views = list(dict.fromkeys(each.view for each in finalists))
+        surveys = dict(
+            zip(views, self._surveys("computing the chosen view", views, None), strict=True)
+        )
+        pairs = [(surveys[each.view], each.start) for each in finalists]
+        return _ranked(self.weights, self._run("running the best starts", pairs))
+
+    def _repaired(self, voters: list[Candidate]) -> list[Candidate]:
+        """With the leader in its repaired form, if that is better.
+
+        A repair keeps its original's agreement, since most candidates share the very fault.
+        """
+        if (name := self.pool.recipe.selection.repair) == "none":
+            return voters
+        report_progress("mending the best start")
+        leader, *others = voters
+        labels = find("repair", name)().mend(leader.state, self.pool.rng("loop"))
+        if labels is None or overlap_error(leader.labels, labels) < _SLIGHT / self.n_clusters:
+            return voters
+        state = leader.state.on_same_graph(memberships=np.eye(self.n_clusters)[labels])
+        pair = [leader, attrs.evolve(leader, state=state, guesses=())]
+        own = summed_costs({**self.weights, "agreement": 0}, pair)
+        return [_ordered(pair, leader.cost + (own - own[0]))[0], *others]
+
+    def _voters(self, ranked: list[Candidate]) -> list[Candidate]:
+        """The best in the leader's view."""
+        leader, *others = [each for each in ranked if each.view is ranked[0].view][: self.seats]
+        if self.pool.known is None:
+            others = [each for each in others if adjusted_rand(leader.labels, each.labels) > _ALIKE]
+        return [leader, *others]
+
+    def _starts(self) -> list[Any]:
+        """Each prepared as the recipe demands. With none, the recipe itself."""
+        recipe = self.pool.recipe
+        if not self.starts_compete:
+            return list(recipe.start) or [attrs.evolve(recipe, view=())]
+        # The mixture is fitted after the shortlist, and then takes its start's place.
+        others = [start for start in recipe.start if start is not mixture_start(recipe)]
+        return [as_demanded(recipe, start) for start in others or recipe.start]
+
+    def _surveys(self, phase: str, views: Sequence[Any], rows: Any) -> list[PooledSurvey]:
+        return reported_map(phase, lambda v: self.pool.survey(v, self.n_clusters, rows), views)
+
+    def _run(self, phase: str, pairs: Any) -> list[Candidate]:
+        rng, map_ = self.pool.rng("loop"), partial(reported_map, phase)
+        found = run_starts(self.pool.recipe, list(pairs), self.n_clusters, rng, map_)
+        return [attrs.evolve(each, is_named=self.starts_compete) for each in found]
+
+
+def mixture_start(recipe: Any) -> Any:
+    """The one among the recipe's starts that stands for its mixture, or None."""
+    if recipe.mixture == "none":
+        return None
+    name = find("mixture", recipe.mixture).start
+    return next((s for s in recipe.start if s.name in (name, name.removeprefix("subclust-"))), None)
+
+
+def as_demanded(recipe: Any, start: Any) -> Any:
+    demands = {key: getattr(recipe, key) for key in ("normalize", "center", "lift")}
+    return attrs.evolve(start, **{key: value for key, value in demands.items() if value != "auto"})
+
+
+def _smallest(memberships: Any) -> int:
+    return int(np.bincount(memberships.argmax(axis=1), minlength=memberships.shape[1]).min())
+
+
+def _is_clear(weights: Mapping[str, float], candidates: list[Candidate]) -> bool:
+    """Whether another start bears the leader out, and it does not lead by agreement alone."""
+    leader, *others = _ranked(weights, candidates)
+    unaided = _ranked({**weights, "agreement": 0}, candidates)[0]
+    return adjusted_rand(leader.labels, unaided.labels) > _ALIKE and any(
+        each.view is leader.view and _are_alike(leader, each) for each in others
+    )
+
+
+def _are_alike(first: Candidate, second: Candidate) -> bool:
+    """Among many clusters, one that is split or joined hardly lowers the index."""
+    labels = first.labels, second.labels
+    return adjusted_rand(*labels) > _CLEAR and overlap_error(*labels) < 1 / first.state.n_clusters
+
+
+def _ranked(weights: Mapping[str, float], candidates: list[Candidate]) -> list[Candidate]:
+    report_progress("judging the candidates")
+    return _ordered(candidates, summed_costs(weights, candidates))
+
+
+def _ordered(candidates: list[Candidate], costs: np.ndarray) -> list[Candidate]:
+    """Best first. Known labels count in the order, but not in each one's `cost`."""
+    totals = costs
+    if (known := candidates[0].survey.space.samples.known) is not None:
+        candidates, penalties = with_guesses(candidates, known)
+        totals = costs + penalties
+    order = np.argsort(totals.round(9), kind="stable")
+    return [attrs.evolve(candidates[i], cost=costs[i]) for i in order]

@@ -1,0 +1,51 @@
+"""Values and rows that repeat because the columns have few levels, as in a survey."""
+
+from typing import Any
+
+import numpy as np
+
+from subclust.numerics import dequantised
+
+_MOST_LEVELS = 30
+_TYPICAL_COPIES = 3
+# Among more features, the steps of any one make no gaps.
+_NARROW = 100
+_FEWEST_VALUES = 20
+# No small number: generated data may have been drawn from the very same stream.
+_SPREADING_SEED = 0x9E3779B9
+
+
+def are_repeated(samples: Any) -> bool:
+    """Whether the typical row has copies for that reason. How often it occurs is then the data."""
+    if not isinstance(samples, np.ndarray) or _levels(samples[:100]).max() > _MOST_LEVELS:
+        return False
+    if np.isnan(samples).any() or _levels(samples).max() > _MOST_LEVELS:
+        return False
+    counts = np.unique(samples.view(f"V{samples[0].nbytes}"), return_counts=True)[1]
+    return bool(len(counts) > 1 and np.median(np.repeat(counts, counts)) >= _TYPICAL_COPIES)
+
+
+def untied(features: np.ndarray, view: Any, has_copies: bool, always: bool) -> np.ndarray | None:
+    """The features with their tied values spread over their steps, where those would mislead.
+
+    Beside columns of measurements a category offers a clean cut, which must not win for that alone.
+    """
+    if has_copies or (
+        features.shape[1] <= _NARROW
+        and (always or (view.spreads_ties and np.sum(_levels(features) >= _FEWEST_VALUES) >= 2))
+    ):
+        return dequantised(features, np.random.default_rng(_SPREADING_SEED))
+    return None
+
+
+def shared_by_copies(memberships: np.ndarray, copies: np.ndarray | None) -> np.ndarray:
+    """Each row's mean over its copies."""
+    if copies is None:
+        return memberships
+    sums = np.zeros((copies.max() + 1, memberships.shape[1]))
+    np.add.at(sums, copies, memberships)
+    return (sums / sums.sum(axis=1, keepdims=True))[copies]
+
+
+def _levels(samples: np.ndarray) -> np.ndarray:
+    return 1 + np.count_nonzero(np.diff(np.sort(samples, axis=0), axis=0), axis=0)

@@ -1,0 +1,124 @@
+"""Counting the communities that several graphs agree on."""
+
+from collections.abc import Sequence
+from itertools import combinations, product
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from subclust import Counter
+from subclust.numerics import adjusted_rand, cluster_weights, overlaps, thread_map
+
+from .._graphs import LOW_DIMENSIONAL_PROBES, PROBES, WIDE_RIDGE, Graph
+from .._groups import VISIBLE, has_groups
+
+# Below 1, modularity prefers coarser clusters than its usual ones, which split most classes.
+_RESOLUTION = 0.5
+_UNEVENNESS, _AGREEMENT = 1 / 3, 0.6
+_FIRST_SPECTRUM, _MOST_CLUSTERS = 25, 250
+_HOPELESS = 0.06
+# Long thin groups have small eigenvalues of their own.
+_FLOORS = {"euclidean": 0.001, "ridge": 0.01}
+_CHECKED_LEVELS, _CHECKED_PARTS = 6, 4
+_SMALLEST_DIVIDED, _WHOLE = 30, 0.9
+_DECISIVE = 0.25
+
+
+@attrs.frozen
+class Communities(Counter):
+    """The count at which graphs in several views have the best modularity, and agree.
+
+    Two findings overrule that. If no view shows groups, the count is 1. And parts into which a
+    graph falls, and that hold no groups of their own, are counted exactly.
+    """
+
+    name: ClassVar[str] = "communities"
+
+    def scores(
+        self, surveys: Sequence[Any], counts: range, rng: np.random.Generator
+    ) -> dict[int, float]:
+        # Directions in a plane or in space form chains and sheets, which break anywhere by chance.
+        is_flat = surveys[0].samples.shape[1] <= VISIBLE
+        probes = LOW_DIMENSIONAL_PROBES if is_flat else PROBES
+        jobs = list(product(surveys, probes))
+
+        def sweep(
+            job: tuple[tuple[Any, str], np.random.Generator],
+        ) -> tuple[Graph, dict[int, float]]:
+            (survey, probe), seed = job
+            graph = survey.probe(probes[probe], seed)
+            return graph, _merits(graph, counts)
+
+        sweeps = thread_map(sweep, zip(jobs, rng.spawn(len(jobs)), strict=True))
+        scores = _agreed(sweeps)
+        best = max(scores.values(), default=0)
+        if not scores or (counts[0] == 1 and not any(has_groups(s.samples, rng) for s in surveys)):
+            return scores | {counts[0]: best + _DECISIVE}
+        levels = {
+            count: (graph, survey)
+            for (survey, probe), (graph, _) in zip(jobs[::-1], sweeps[::-1], strict=True)
+            if probe in _FLOORS
+            for count in graph.levels(counts, _FLOORS[probe])
+        }
+        if not is_flat:
+            wide = surveys[0].probe(WIDE_RIDGE, rng).solved(min(counts[-1], _FIRST_SPECTRUM))
+            levels |= dict.fromkeys(wide.levels(counts, _FLOORS["ridge"]), (wide, surveys[0]))
+        broader: dict[int, float] = {}
+        for count, (graph, survey) in sorted(levels.items())[:_CHECKED_LEVELS]:
+            labels = graph.cut(count)
+            largest = _doubtful_parts(labels, levels[max(levels)][0].cut(max(levels)))
+            divided = sum(has_groups(survey.samples[labels == part], rng) for part in largest)
+            # One of several tests may pass by chance, unless a finer level bears it out.
+            if not divided or (divided == 1 < len(largest) - 1 and count == max(levels)):
+                return scores | broader | {count: best + _DECISIVE}
+            broader = {count: best + 0.9 * _DECISIVE}
+        # Parts that are merely curved also seem to hold groups, so a level keeps some of its lead.
+        return scores | {
+            count: scores[count] + _DECISIVE / 4 for count in levels if count in scores
+        }
+
+
+def _doubtful_parts(labels: np.ndarray, finest: np.ndarray) -> np.ndarray:
+    """Those that the finest level divides most, and then the largest."""
+    table = overlaps(labels, finest)
+    sizes = table.sum(axis=1)
+    order = np.lexsort((-sizes, table.max(axis=1) > _WHOLE * sizes))
+    return order[sizes[order] >= _SMALLEST_DIVIDED][:_CHECKED_PARTS]
+
+
+def _merits(graph: Graph, counts: range) -> dict[int, float]:
+    """Of the cut at each count of a geometric grid, for as long as a further one may still pay."""
+    last = min(counts[-1], max(_MOST_CLUSTERS, 2 * counts[0]))
+    grid = {round(1.15**step) for step in range(2, 90)} | {*range(2, 13), counts[0], last}
+    merits: dict[int, float] = {}
+    for count in sorted(k for k in grid if max(2, counts[0]) <= k <= last):
+        if count >= len(graph.values):
+            so_far = list(merits.values())
+            if so_far and max(so_far[-2:]) < max(so_far) - _HOPELESS:
+                break
+            graph.solved(min(last, max(_FIRST_SPECTRUM, int(2.3 * count))))
+        if count <= len(graph.values):
+            merits[count] = _merit(graph.affinity, graph.cut(count))
+    return merits
+
+
+def _merit(graph: Any, labels: np.ndarray) -> float:
+    """Modularity, less the log of how uneven the clusters are."""
+    volumes, inside = cluster_weights(graph, labels)
+    volumes, inside = volumes / (total := volumes.sum() or 1), inside.sum() / total
+    chance = max(float(volumes @ volumes), 1e-12)
+    return float(inside - _RESOLUTION * chance - _UNEVENNESS * np.log((labels.max() + 1) * chance))
+
+
+def _agreed(sweeps: Sequence[tuple[Graph, dict[int, float]]]) -> dict[int, float]:
+    """For each count, the best sum of a cut's merit and its agreement with the others."""
+    scores = {}
+    for count in sorted({count for _, merits in sweeps for count in merits}):
+        cuts, own = zip(*((g.cut(count), m[count]) for g, m in sweeps if count in m), strict=True)
+        indices = np.zeros((len(cuts), len(cuts)))
+        for i, j in combinations(range(len(cuts)), 2):
+            indices[i, j] = indices[j, i] = adjusted_rand(cuts[i], cuts[j])
+        agreement = indices.sum(axis=1) / max(1, len(cuts) - 1)
+        scores[count] = float(np.max(own + _AGREEMENT * agreement))
+    return scores

@@ -1,0 +1,32 @@
+"""Tables: columns of every type and in any units."""
+
+from typing import ClassVar
+
+import attrs
+
+from subclust import Exhibit, Kind, Portrait, hookimpl
+
+from ._encoding import Column, TableEncoding, TableMap
+from ._scaling import ColumnScaling, LogScaling, LogStandard, Standard
+from ._spikes import Despiked, DespikingMap
+
+
+@attrs.frozen
+class MixedTable(Kind):
+    """Named columns that hold categories, yes and no, or dates, beside any numbers."""
+
+    name: ClassVar[str] = "table"
+    encoded_by: ClassVar[tuple[str, ...]] = ("table",)
+
+    def portraits(self, exhibit: Exhibit) -> list[Portrait]:
+        return [Portrait(facts) for facts in exhibit.contrasts()]
+
+
+@hookimpl
+def subclust_stages() -> list[type]:
+    return [Standard, LogStandard, Despiked, ColumnScaling, LogScaling, DespikingMap, TableMap]
+
+
+@hookimpl
+def subclust_extensions() -> list[type]:
+    return [MixedTable, TableEncoding, Column]

@@ -1,1 +1,0 @@
-"""Data sources: the benchmark sets and users' files."""

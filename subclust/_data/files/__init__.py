@@ -1,1 +1,0 @@
-"""Users' files: formats decode them, and the roles are decided once after that."""

@@ -1,1 +1,0 @@
-"""What is said of the result: a predictor, subspaces, outlier scores and trust."""

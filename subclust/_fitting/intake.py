@@ -1,0 +1,152 @@
+"""From the caller's X to checked samples, for a fit and for new samples alike."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._assembly.recipe import Recipe
+from .._assembly.registry import registry
+from .._errors import SubclustError
+from .._input import arguments
+from .._input.batches import fitted_batches
+from .._input.columns import as_numbers, as_table, is_numeric_frame, match_columns
+from .._input.matrix import as_matrix, count_gaps, unwrapped
+from .._input.ranges import column_ranges
+from .._interfaces.formats import Table
+from .._interfaces.kinds import Kind
+from .._interfaces.maps import Encoding
+from .._interfaces.preparation import Task
+from .._interfaces.samples import Samples
+from .preparation import Preparation
+
+_STREAMS = ("landmarks", "count", "loop", "description", "steps", "model", "trust", "outliers")
+_STEP_STREAMS = ("weigh", "view", "impute", "smooth", "correct")
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Request:
+    """The arguments of a fit, unchecked. `SubspaceClustering` documents them."""
+
+    recipe: Recipe
+    n_clusters: Any
+    image_size: Any = None
+    n_channels: Any = None
+    precomputed: Any = None
+    landmarks: Any = None
+    random_state: Any = None
+    known: Any = None
+    cluster_names: Sequence[str] | None = None
+    positions: Any = None
+    batches: Any = None
+    feature_names: Sequence[str] | None = None
+    observer: Callable[[str, float, float], None] | None = None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Intake:
+    """What a model knows of its input: `n_features` of the caller's, and `width` once encoded."""
+
+    kind: Any
+    n_features: int
+    width: int
+    feature_names: list[str] | None = None
+    ranges: np.ndarray | None = None
+    batch_names: list[str] | None = None
+    model_format: int | None = None
+
+    def encoded_names(self, encodings: Sequence[Encoding]) -> list[str] | None:
+        if described := [each["name"] for each in encoded_features(encodings)]:
+            return described
+        return self.feature_names if self.width == self.n_features else None
+
+    def encode(self, X: Any, encodings: Sequence[Encoding]) -> Any:
+        """New samples as a matrix. Columns are matched by name where both sides have names."""
+        (X, names), fitted = unwrapped(X), self.feature_names
+        if names is not None and fitted not in (None, names):
+            X = as_matrix(X)[:, match_columns(fitted or (), names)]
+        if isinstance(X, Mapping) and not encodings and (table := as_table(X)):
+            given = table.names or ()
+            places = match_columns(fitted or given, given)
+            X = np.column_stack([as_numbers(given[j], table.columns[j]) for j in places])
+        for encoding in encodings:
+            X = encoding(X)
+        if (matrix := as_matrix(X)).shape[1] != self.width:
+            raise SubclustError(
+                f"X has {matrix.shape[1]} features, but SubspaceClustering is expecting "
+                f"{self.width} features as input: give the columns it was fitted on."
+            )
+        return matrix
+
+
+def encoded_features(encodings: Sequence[Encoding]) -> list[dict[str, Any]]:
+    return list(encodings[-1].features) if encodings else []
+
+
+def take_in(X: Any, request: Request) -> tuple[Samples, Task, Intake, Preparation]:
+    """All samples as numbers, what is asked of them, and the maps that have encoded them."""
+    recipe, counts = request.recipe, arguments.cluster_counts(request.n_clusters)
+    rngs = _streams(arguments.generator(request.random_state))
+    X, names = _named(X, request.feature_names)
+    kind = _kind(Samples(X, positions=request.positions), request)
+    task = Task(recipe=recipe, kind=kind, counts=counts, rngs=rngs)
+    preparation = Preparation()
+    for name in kind.encoded_by:
+        if encoding := registry().find("step", name)().learn(Samples(X), task):
+            X, preparation = encoding(X), preparation.then("encode", encoding)
+    matrix, encodings = as_matrix(X), preparation.of("encode")
+    n_samples, width = matrix.shape
+    n_features = (encodings and encodings[0].n_inputs) or width
+    if names is not None and len(names) != n_features and not encoded_features(encodings):
+        raise SubclustError(f"There are {len(names)} feature_names for {n_features} features.")
+    batch_names, batches = fitted_batches(
+        None if recipe.correction == "none" else request.batches, n_samples
+    )
+    known = arguments.named_known(request.known, request.cluster_names)[0]
+    samples = Samples(
+        matrix,
+        known=arguments.known_clusters(known, n_samples, counts),
+        batches=batches,
+        positions=arguments.pixel_positions(request.positions, n_samples),
+    )
+    has_columns = encoded_features(encodings) or (names and not encodings)
+    intake = Intake(
+        kind=kind,
+        n_features=len(names or range(n_features)),
+        width=width,
+        feature_names=names,
+        ranges=column_ranges(matrix) if has_columns else None,
+        batch_names=batch_names,
+    )
+    recipe = kind.tailor(recipe, samples, encodings)
+    n_gaps = count_gaps(matrix, recipe.missing, intake.encoded_names(encodings), kind.gaps)
+    return samples, attrs.evolve(task, recipe=recipe, n_gaps=n_gaps), intake, preparation
+
+
+def _streams(rng: np.random.Generator) -> dict[str, np.random.Generator]:
+    streams = dict(zip(_STREAMS, rng.spawn(len(_STREAMS)), strict=True))
+    for_steps = streams.pop("steps").spawn(len(_STEP_STREAMS))
+    return streams | dict(zip(_STEP_STREAMS, for_steps, strict=True)) | {"encode": rng}
+
+
+def _named(X: Any, given: Sequence[str] | None) -> tuple[Any, list[str] | None]:
+    """The samples, as a `Table` if they are columns of several types, and the columns' names."""
+    X, own = unwrapped(X)
+    if not is_numeric_frame(X) and (table := as_table(X)):
+        return table, list(table.names or ())
+    # As in scikit-learn, a frame's columns are names only if they are text.
+    if all(isinstance(each, str) for each in getattr(X, "columns", [0])):
+        own = X.columns
+    names = own if given is None else given
+    return X, None if names is None else [*map(str, names)]
+
+
+def _kind(samples: Samples, request: Request) -> Kind:
+    """The one that the caller declares, or else the first that recognises the samples."""
+    declared = arguments.declared_kind(request.image_size, request.n_channels, request.precomputed)
+    if declared:
+        return registry().find("kind", declared[0])(declared[1])
+    usual = "table" if isinstance(samples.values, Table) else "matrix"
+    found = next((each for each in registry().installed("kind") if each.recognises(samples)), None)
+    return (found or registry().find("kind", usual))()

@@ -1,0 +1,125 @@
+"""Which samples the loop sees: distinct ones, and landmarks where there are too many."""
+
+import logging
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from .._errors import SubclustError
+from .._input.blocks import take_rows
+from .._interfaces.preparation import Task
+from .._interfaces.samples import Samples
+from .._interfaces.search import Search
+from ..numerics import dense_copy
+from ..numerics._rows import best_form, fingerprints
+from .size import fitted_count, require_dense_room
+
+_SAMPLES_PER_BATCH = 30
+
+_log = logging.getLogger("subclust")
+
+
+def read_rows(everyone: Samples, rows: np.ndarray) -> Samples:
+    """These rows in memory, in the order given."""
+    order = np.argsort(rows)
+    values = best_form(take_rows(everyone.values, rows[order]))
+    values = values if np.all(np.diff(rows) > 0) else values[np.argsort(order)]
+    return attrs.evolve(everyone.take(rows, values), rows=rows)
+
+
+def copy_numbers(samples: Samples) -> np.ndarray:
+    """From 0, a number that equal samples of one batch share."""
+    numbers = np.unique(fingerprints(samples.values), return_inverse=True)[1]
+    if samples.batches is None:
+        return numbers
+    return np.unique(samples.batches * len(samples) + numbers, return_inverse=True)[1]
+
+
+def first_copies(samples: Samples) -> np.ndarray:
+    """The first of each set of copies, or a known one, in the order of `copy_numbers`."""
+    known = np.zeros(len(samples)) if samples.known is None else samples.known
+    order = np.argsort(known < 0, kind="stable")
+    return order[np.unique(copy_numbers(samples)[order], return_index=True)[1]]
+
+
+def landmark_rows(everyone: Samples, task: Task, search: Search, landmarks: Any) -> np.ndarray:
+    """All rows, or as many as are asked for. Up to half of those are known samples."""
+    matrix, n_samples, n_clusters = everyone.values, len(everyone), _fewest(everyone, task)
+    if n_samples == 1:
+        raise SubclustError("There is 1 sample, and clustering needs at least 2: one in each row.")
+    count = fitted_count(task.recipe, n_samples, landmarks, n_clusters)
+    if n_clusters > count:
+        what = "samples" if count == n_samples else "landmarks"
+        raise SubclustError(
+            f"n_clusters={n_clusters} is more than the {count} {what}: ask for fewer clusters."
+        )
+    if task.recipe.missing == "fill" or task.n_gaps or not sparse.issparse(matrix):
+        require_dense_room(matrix, count)
+    if count == n_samples:
+        return np.arange(n_samples)
+    _log.warning(
+        f"Fitting on {count:,} landmarks of the {n_samples:,} samples, and labelling the rest "
+        "in blocks. Set landmarks to another number, or to none to fit on all."
+    )
+    rows = search.landmarks(matrix, count, rng := task.rngs["landmarks"])
+    if everyone.known is None:
+        return rows
+    named = rng.permutation(np.flatnonzero(everyone.known >= 0))
+    named = named[np.argsort(_places_in_groups(everyone.known[named]), kind="stable")][: count // 2]
+    others = rng.permutation(np.setdiff1d(rows, named))[: count - len(named)]
+    return np.union1d(named, others)
+
+
+def support_rows(everyone: Samples, rows: np.ndarray, task: Task) -> np.ndarray:
+    """Further rows, so that a batch with few landmarks can be corrected too."""
+    if everyone.batches is None:
+        return rows[:0]
+    sizes = np.bincount(everyone.batches)
+    wanted = min(_SAMPLES_PER_BATCH, len(rows))
+    lacking = wanted - np.bincount(everyone.batches[rows], minlength=len(sizes))
+    others = np.setdiff1d(np.flatnonzero(lacking[everyone.batches] > 0), rows)
+    batches = everyone.batches[others := task.rngs["correct"].permutation(others)]
+    return np.sort(others[_places_in_groups(batches) < lacking[batches]])
+
+
+def _places_in_groups(groups: np.ndarray) -> np.ndarray:
+    """How many earlier items each has in its group."""
+    order = np.argsort(groups, kind="stable")
+    return (np.arange(len(order)) - np.searchsorted(groups[order], groups[order]))[order.argsort()]
+
+
+def _fewest(samples: Samples, task: Task) -> int:
+    named = 0 if samples.known is None else int(samples.known.max())
+    return max(named + 1, task.counts[0] if task.counts else 1)
+
+
+def worth_fitting(samples: Samples, task: Task, keeps_copies: bool) -> np.ndarray:
+    """The positions of those samples. Copies would only code each other, and zeros link to none."""
+    values, firsts, n_clusters = samples.values, first_copies(samples), _fewest(samples, task)
+    if keeps_copies:
+        _require_enough(len(firsts), n_clusters)
+        return np.arange(len(samples))
+    if sparse.issparse(values):
+        telling = np.diff(values.indptr) > 0
+    elif values.shape[1] <= 3 and task.recipe.center:  # on a line, 0 is a place like any other
+        telling = ~np.isnan(values).all(axis=1)
+    else:
+        telling = (np.abs(values) > 0).any(axis=1)
+    firsts = np.intersect1d(firsts, np.flatnonzero(telling))
+    # Rows that differ only in their gaps are the same once those are filled.
+    is_constant = task.n_gaps and not np.any(
+        np.fmax.reduce(values := dense_copy(values)) > np.fmin.reduce(values)
+    )
+    _require_enough(min(1, len(firsts)) if is_constant else len(firsts), n_clusters)
+    # A sample needs another to be coded on, if only its own copy.
+    return firsts if len(firsts) > 1 else np.sort([firsts[0], (firsts[0] + 1) % len(samples)])
+
+
+def _require_enough(distinct: int, n_clusters: int) -> None:
+    if distinct < n_clusters:
+        raise SubclustError(
+            f"Only {distinct} of the samples are distinct and not all zero, too few for "
+            f"n_clusters={n_clusters}: ask for fewer clusters, or check the data."
+        )

@@ -1,1 +1,0 @@
-"""The loop, and the starts and known labels that open it."""

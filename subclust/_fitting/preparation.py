@@ -1,0 +1,56 @@
+"""The one list of maps that takes the caller's samples to the loop's features."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._interfaces.maps import FeatureMap
+from .._interfaces.samples import Samples
+from ..numerics import as_dense
+
+# In the order of the list. The first three end in the input space.
+PHASES = ("encode", "smooth", "impute", "view", "project", "correct", "frame", "transform")
+
+
+@attrs.frozen(eq=False)
+class Preparation:
+    """Each map with its phase. A fit builds it, a model file stores it, and `predict` walks it."""
+
+    maps: Sequence[tuple[str, FeatureMap]] = ()
+
+    def __add__(self, other: "Preparation") -> "Preparation":
+        return Preparation([*self.maps, *other.maps])
+
+    def then(self, phase: str, *maps: FeatureMap | None) -> "Preparation":
+        """With these maps at the end of their phase. None stands for no map."""
+        added = [*self.maps, *((phase, each) for each in maps if each is not None)]
+        return Preparation(sorted(added, key=lambda pair: PHASES.index(pair[0])))
+
+    def of(self, *phases: str) -> list[Any]:
+        return [each for phase, each in self.maps if phase in phases]
+
+    def walk(self, samples: Samples, *phases: str) -> Samples:
+        for each in self.of(*phases):
+            samples = each.apply(samples)
+        return samples
+
+    def in_view(self, viewed: Samples) -> Samples:
+        """From the view's features to the dense ones that the loop's frames get."""
+        projected = self.walk(viewed, "project")
+        values = np.asarray(as_dense(projected.values), dtype=np.float64)
+        return self.walk(projected.with_values(values), "correct")
+
+    def features(self, viewed: Samples) -> np.ndarray:
+        """From the view's features to the end of the list."""
+        return np.asarray(self.walk(self.in_view(viewed), "frame", "transform").values)
+
+    def corrected(self, viewed: Samples) -> Any:
+        """All of the view's features, moved as the correction moves the projected ones."""
+        if not self.of("correct"):
+            return viewed.values
+        shifts = self.in_view(viewed).values - self.walk(viewed, "project").values
+        for projection in self.of("project"):
+            shifts = shifts @ projection.basis
+        return viewed.values + shifts

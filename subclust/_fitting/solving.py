@@ -1,0 +1,94 @@
+"""`solve`: a method, and nothing else."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._assembly.settings import build_recipe, with_parameters
+from .._errors import SubclustError
+from .._interfaces.state import State
+from .._parallel import worker_count
+from ..numerics import nearest_rows
+from ..numerics._threads import use_threads
+from .intake import Request
+from .labelling import spread
+from .landmarks import copy_numbers, read_rows
+from .pipeline import cluster
+from .result import Clustering
+
+_ARGUMENTS = [name for name in attrs.fields_dict(Request) if name not in ("recipe", "n_clusters")]
+
+
+def solve(
+    X: Any, n_clusters: int | str, algo: str | Mapping[str, Any] = "dtl_fssc", **parameters: Any
+) -> State:
+    """Run a method on all of X, with no trust, predictor or report.
+
+    Parameters
+    ----------
+    X : array or sparse matrix of shape (n_samples, n_features), or whatever else `fit` takes
+    n_clusters : int, "auto", or a range such as "5..20"
+    algo : str or mapping
+        The recipe's name, or its keys.
+    **parameters
+        Those of `make`, such as `preset`, `random_state` or `labels__barrier`, and those of `fit`,
+        such as `known` or `batches`. `landmarks` and `strays` need a predictor, and are refused.
+
+    Returns
+    -------
+    State
+        The loop's last, with a row for each row of X in its `labels`, `memberships` (Q),
+        `representation` (Z), `affinity` (W) and `features`. A copy has its original's.
+    """
+    preset, n_jobs = parameters.pop("preset", None), parameters.pop("n_jobs", None)
+    arguments = {name: parameters.pop(name) for name in _ARGUMENTS if name in parameters}
+    recipe = build_recipe(with_parameters(algo, preset, parameters), preset)
+    with use_threads(worker_count(n_jobs)):
+        return solved(X, Request(recipe=recipe, n_clusters=n_clusters, **arguments))
+
+
+def solved(X: Any, request: Request) -> State:
+    for key, is_set in {
+        "landmarks": request.landmarks not in (None, "none", "auto"),
+        "strays": request.recipe.strays != 0,
+    }.items():
+        if is_set:
+            raise SubclustError(
+                f"{key} needs a predictor, which solve and bare=true do not build: leave it out, "
+                "or fit the estimator."
+            )
+    found = cluster(X, attrs.evolve(request, landmarks=None))
+    state = found.outcome.state.on_same_graph(memberships=found.memberships)
+    return state if len(found.memberships) == len(found.everyone) else _for_every_row(found, state)
+
+
+def _for_every_row(found: Clustering, state: State) -> State:
+    """With the copies and zeros, which the loop has not seen."""
+    everyone = read_rows(found.everyone, np.arange(len(found.everyone)))
+    rows, numbers, preparation = np.asarray(state.rows), copy_numbers(everyone), found.preparation
+    originals = np.full(numbers.max() + 1, -1)
+    originals[numbers[rows]] = np.arange(len(rows))
+    twins = originals[numbers]
+    whole = {key: getattr(state, key)[twins] for key in ("samples", "features", "memberships")}
+    if len(blank := np.flatnonzero(twins < 0)):
+        viewed = preparation.walk(everyone.take(blank), "impute", "view")
+        whole["samples"][blank] = preparation.walk(preparation.in_view(viewed), "frame").values
+        whole["features"][blank] = features = preparation.features(viewed)
+        nearest = found.memberships[nearest_rows(features, state.features)]
+        # The origin lies in every subspace.
+        whole["memberships"][blank] = np.where(
+            features.any(axis=1, keepdims=True), nearest, 1 / state.n_clusters
+        )
+    if (known := everyone.known) is not None:
+        whole["memberships"][known >= 0] = np.eye(state.n_clusters)[known[known >= 0]]
+    return attrs.evolve(
+        state,
+        representation=spread(state.representation, twins, rows),
+        affinity=spread(state.affinity, twins),
+        start_affinity=spread(state.start_affinity, twins),
+        rows=everyone.rows,
+        known=known,
+        **whole,
+    )

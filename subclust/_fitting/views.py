@@ -1,0 +1,151 @@
+"""The spaces in which clusters may be sought, and each one's single factorisation."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from .._assembly.recipe import Recipe
+from .._assembly.registry import OWN_PACKAGE, registry
+from .._assembly.settings import view_name
+from .._errors import SubclustError
+from .._interfaces.contracts import learn_map, read_only
+from .._interfaces.maps import ColumnWeights, Encoding, FeatureMap
+from .._interfaces.preparation import Task
+from .._interfaces.samples import Samples
+from .._interfaces.state import State
+from ..numerics import as_dense, sketch_directions, thin_svd
+from ..numerics._rows import dense_if_narrow
+from .size import require_dense_room
+
+# Wide data keeps at most this many directions, or four a cluster if that is more.
+_SHARED_RANK = 400
+_DENSE_ENTRIES = 20_000_000
+
+
+@attrs.frozen(eq=False)
+class ViewMap(FeatureMap):
+    """A learned view, after the kind's `adapter`.
+
+    Columns with `weights` of 0 are dropped before its map, and the others weighed after it.
+    """
+
+    name: str = "none"  # type: ignore[misc]
+    words: str = ""
+    feature_map: FeatureMap | None = None
+    takes_sparse: bool = True
+    mends: bool = False
+    spreads_ties: bool = False
+    adapter: FeatureMap | None = None
+    weights: np.ndarray | None = None
+
+    def adapted(self, samples: Any) -> Any:
+        if self.weights is not None:
+            samples = dense_if_narrow(samples[:, np.flatnonzero(self.weights)])
+        samples = samples if self.takes_sparse else as_dense(samples)
+        return samples if self.adapter is None else self.adapter(samples)
+
+    def __call__(self, samples: Any) -> Any:
+        features = self.adapted(samples)
+        if self.feature_map is not None:
+            features = self.feature_map(features)
+        if self.weights is None or features.shape[1] != np.count_nonzero(self.weights):
+            return features
+        return ColumnWeights(self.weights[self.weights > 0])(features)
+
+
+@attrs.frozen(eq=False)
+class Projection(FeatureMap):
+    """Onto the orthonormal rows of `basis`, over the `columns` that the fitted samples use."""
+
+    basis: np.ndarray
+    columns: np.ndarray | None = None
+
+    def __call__(self, samples: Any) -> np.ndarray:
+        used = samples if self.columns is None else samples[:, self.columns]
+        if sparse.issparse(used) and used.nnz:
+            peak = abs(used.data).max()
+            return ((used / peak).astype(np.float32) @ self.basis.T).astype(np.float64) * peak
+        return np.asarray(as_dense(used) @ self.basis.T, dtype=np.float64)
+
+
+def plain_view(task: Task, encodings: Sequence[Encoding], weights: np.ndarray | None) -> ViewMap:
+    """It bears the name of an encoding that takes a view's place."""
+    name, words = next(((each.view, each.words) for each in encodings if each.view), ("none", ""))
+    return ViewMap(name, words, adapter=task.kind.present(None)[0], weights=weights)
+
+
+def learn_views(task: Task, samples: Samples, plain: ViewMap) -> list[ViewMap]:
+    """The candidates. `auto` takes the plain view and each suitable one, or those that prevail."""
+    recipe, values = task.recipe, samples.values
+    too_large = sparse.issparse(values) and np.prod(values.shape) > _DENSE_ENTRIES
+
+    @cache
+    def adapted(takes_sparse: bool, adapter: FeatureMap | None) -> Any:
+        view = attrs.evolve(plain, takes_sparse=takes_sparse, adapter=adapter)
+        return read_only(view.adapted(values if takes_sparse else require_dense_room(values)))
+
+    def state_for(stage: Any) -> State:
+        adapter, form = task.kind.present(stage)
+        given = adapted(stage.takes_sparse, adapter)
+        form |= {"kind": task.kind.name, "rng": task.rngs["view"], "rows": read_only(samples.rows)}
+        return State(samples=given, features=given, n_clusters=1, **form)
+
+    def suits(stage: Any) -> bool:
+        if stage.is_slow and not recipe.selection.thorough:
+            return False
+        return (stage.takes_sparse or not too_large) and stage.suits(state_for(stage))
+
+    def learn(stage: Any) -> ViewMap:
+        if (name := view_name(stage)) == "none":
+            return plain
+        found, adapter = learn_map(stage, state_for(stage), FeatureMap), task.kind.present(stage)[0]
+        traits = stage.takes_sparse, stage.mends, stage.spreads_ties
+        words = stage.words or f"the view {name}"
+        return ViewMap(name, words, found, *traits, adapter, plain.weights)
+
+    if recipe.view != "auto":
+        return [learn(stage) for stage in recipe.view] or [plain]
+    entries = [each for each in registry().groups["transform"].values() if each.item.is_view]
+    stages = [(view, each.package) for each in entries if suits(view := each.item())]
+    prevailing = [view for view, _ in stages if view.prevails(state_for(view))]
+    # Whoever installs a view wants it tried.
+    kept = [
+        v for v, package in stages if not prevailing or v in prevailing or package != OWN_PACKAGE
+    ]
+    return [plain] * (not prevailing) + [learn(each) for each in kept]
+
+
+def viewed(view: ViewMap, samples: Samples) -> Samples:
+    features = view(samples.values)
+    values = features.data if sparse.issparse(features) else np.asarray(features)
+    if np.shape(features)[:-1] != (len(samples),) or not np.isfinite(values).all():
+        raise SubclustError(
+            f"view={view.name} did not give one row of finite numbers for each sample: choose "
+            "another view, or report this to its author."
+        )
+    return samples.with_values(features)
+
+
+def learn_projection(features: Any, recipe: Recipe, n_clusters: int) -> Projection | None:
+    """For features that are too many for each start to factor by itself, or to be dense."""
+    rank, components = recipe.sizes(n_clusters)
+    too_large = sparse.issparse(features) and np.prod(features.shape) > _DENSE_ENTRIES
+    if rank is None:
+        rank = _SHARED_RANK + 100
+    elif recipe.max_rank == "auto":
+        rank = min(rank, max(_SHARED_RANK, 4 * n_clusters, components or 0))
+    shared = recipe.selection.rule == "race" and recipe.max_rank is not None
+    if not too_large and not (shared and features.shape[1] > 2 * rank):
+        require_dense_room(features)
+        return None
+    if sparse.issparse(features):
+        columns = np.unique(features.indices)
+        basis = sketch_directions(features[:, columns], rank)
+        return Projection(np.asfortranarray(basis, dtype=np.float32), columns)
+    if len(features) > 2 * rank:
+        return Projection(sketch_directions(features, rank))
+    return Projection(thin_svd(features / np.abs(features).max())[2])

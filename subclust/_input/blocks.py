@@ -1,0 +1,156 @@
+"""Reading the caller's matrix in blocks of rows, so that it may be larger than memory."""
+
+import mmap
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import joblib
+import numpy as np
+from scipy import sparse
+
+from .._interfaces.progress import report_progress, reported_map
+from .._parallel import dask_is_active, task
+from ..numerics._threads import row_blocks, use_threads
+
+_BLOCK_VALUES = 2_500_000
+
+BlockFunction = Callable[[slice, Any], Any]
+
+
+def is_lazy(matrix: Any) -> bool:
+    """Whether it is a Zarr, HDF5 or Dask array, whose rows are read or computed on demand."""
+    return hasattr(matrix, "chunks") and hasattr(matrix, "dtype") and not hasattr(matrix, "dims")
+
+
+def _is_dask(matrix: Any) -> bool:
+    return hasattr(matrix, "__dask_graph__")
+
+
+def blocks_of(matrix: Any) -> list[slice]:
+    n_rows, width = matrix.shape
+    if sparse.issparse(matrix):
+        width = min(width, max(200, matrix.nnz // n_rows))
+    size = max(1, _BLOCK_VALUES // width)
+    if not is_lazy(matrix) or not matrix.chunks:
+        return row_blocks(n_rows, size)
+    # Whole chunks, since each is unpacked or computed as one.
+    chunk = int(np.max(matrix.chunks[0]))
+    size = chunk * max(1, size // chunk)
+    return [slice(first, min(n_rows, first + size)) for first in range(0, n_rows, size)]
+
+
+def map_blocks(
+    phase: str, function: BlockFunction, matrix: Any, blocks: Sequence[slice] | None = None
+) -> list[Any]:
+    """What `function(rows, block)` returns for each block. Dask's workers read their own."""
+    blocks = blocks_of(matrix) if blocks is None else blocks
+    if not runs_elsewhere(matrix):
+        return reported_map(phase, lambda rows: function(rows, _loaded(matrix, rows)), blocks)
+    report_progress(phase)
+
+    def run(source: Callable[[slice], Any]) -> list[Any]:
+        tasks = (task(_on_worker, function, rows, source(rows)) for rows in blocks)
+        results = []
+        for result in joblib.Parallel(n_jobs=-1, batch_size=1, return_as="generator")(tasks):
+            results.append(result)
+            report_progress(phase, len(results), len(blocks))
+        return results
+
+    if _is_dask(matrix):
+        return _map_dask_blocks(function, matrix, blocks)
+    if is_lazy(matrix) and hasattr(matrix, "store"):
+        with suppress(_BlankBlockError):
+            return run(lambda rows: partial(_unless_blank, partial(_loaded, matrix, rows)))
+    if (file := _mapped_file(matrix)) is not None:
+        try:
+            return run(lambda rows: partial(_reopen, file, rows))
+        except FileNotFoundError:  # the workers do not share this disk
+            pass
+    return run(lambda rows: np.array(matrix[rows]) if file else _loaded(matrix, rows))
+
+
+class _BlankBlockError(Exception):
+    """Zarr reads the chunks that a worker cannot see as their fill value, and says nothing."""
+
+
+def _unless_blank(block: Any) -> np.ndarray:
+    values = np.asarray(block() if callable(block) else block)
+    first = values.flat[0]
+    if np.array_equal(values[0], values[-1], equal_nan=True) and np.all(
+        (values == first) | (first != first) & (values != values)
+    ):
+        raise _BlankBlockError
+    return values
+
+
+def _map_dask_blocks(function: BlockFunction, matrix: Any, blocks: Sequence[slice]) -> list[Any]:
+    import dask
+
+    work = dask.delayed(partial(_on_worker, function), traverse=False)
+    with suppress(_BlankBlockError):
+        checked = dask.delayed(_unless_blank)
+        return list(dask.compute(*(work(rows, checked(matrix[rows])) for rows in blocks)))
+
+    def read_here(rows: slice) -> Any:
+        try:
+            return matrix[rows].compute(scheduler="synchronous")
+        except Exception:  # it is held by the workers, who then have no file to miss
+            return matrix[rows].compute()
+
+    return [function(rows, read_here(rows)) for rows in blocks]
+
+
+def runs_elsewhere(matrix: Any) -> bool:
+    return _is_dask(matrix) or (len(blocks_of(matrix)) > 1 and dask_is_active())
+
+
+def take_rows(matrix: Any, rows: np.ndarray) -> Any:
+    """The sorted `rows` of the matrix, in memory."""
+    if len(rows) == matrix.shape[0] and not is_lazy(matrix):
+        return matrix
+    if not is_lazy(matrix) and not (_mapped_file(matrix) and runs_elsewhere(matrix)):
+        return matrix[rows]
+    blocks = [each for each in blocks_of(matrix) if len(_within(rows, each))]
+    return np.vstack(map_blocks("reading landmarks", partial(_pick, rows), matrix, blocks))
+
+
+def _within(rows: np.ndarray, block: slice) -> np.ndarray:
+    return (
+        rows[np.searchsorted(rows, block.start) : np.searchsorted(rows, block.stop)] - block.start
+    )
+
+
+def _pick(rows: np.ndarray, block: slice, samples: np.ndarray) -> np.ndarray:
+    return samples[_within(rows, block)]
+
+
+def _loaded(matrix: Any, rows: slice) -> Any:
+    return matrix[rows] if sparse.issparse(matrix) else np.asarray(matrix[rows])
+
+
+def _mapped_file(matrix: Any) -> dict[str, Any] | None:
+    """Where a read-only memory map, or a view of one, lies in its file."""
+    root = matrix
+    while isinstance(getattr(root, "base", None), np.ndarray):
+        root = root.base
+    if not (isinstance(root, np.memmap) and root.mode == "r" and root.filename):
+        return None
+    return {
+        "path": str(root.filename),
+        "offset": root.offset + matrix.ctypes.data - root.ctypes.data,
+        **{key: getattr(matrix, key) for key in ("shape", "dtype", "strides")},
+    }
+
+
+def _reopen(file: dict[str, Any], rows: slice) -> np.ndarray:
+    layout = dict(file)
+    with open(layout.pop("path"), "rb") as stream:
+        mapped = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    return np.array(np.ndarray(buffer=mapped, **layout)[rows])
+
+
+def _on_worker(function: BlockFunction, rows: slice, block: Any) -> Any:
+    with use_threads(1):
+        return function(rows, block() if callable(block) else block)

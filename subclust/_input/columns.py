@@ -1,0 +1,183 @@
+"""What a column of a table holds: numbers, a category, dates or free text."""
+
+import re
+import sys
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import date, datetime, timedelta, timezone
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._errors import SubclustError
+from .._interfaces.formats import Table
+
+_MOST_LEVELS = 100
+# Names and titles are shorter than this.
+_FEWEST_WORDS = 5
+_LOOKED_AT = 5000
+_ANSWERS = {"yes": "yes", "true": "yes", "no": "no", "false": "no"}
+_DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?:[ T]\d.*)?")
+_YEAR_FIRST = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
+_NAMED_MONTHS = ("%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y", "%d %b %y")
+_SECONDS_A_DAY = 86_400
+
+
+def as_table(table: Any) -> Table | None:
+    """The named columns of a DataFrame or a mapping, as floats or text; None for anything else."""
+    if isinstance(table, Table):
+        return table
+    if isinstance(table, Mapping):
+        names, columns = list(table), list(table.values())
+    elif hasattr(table, "iloc") and hasattr(table, "columns"):
+        names, columns = table.columns, [table.iloc[:, j] for j in range(table.shape[1])]
+    elif hasattr(table, "get_columns"):
+        names, columns = table.columns, table.get_columns()
+    else:
+        return None
+    columns = [plain_column(each) for each in columns]
+    if len(lengths := {np.shape(values) for values in columns}) != 1 or len(min(lengths)) != 1:
+        raise SubclustError("The columns of X must each hold one value for every sample.")
+    return Table(columns, [*map(str, names)])
+
+
+def is_numeric_frame(table: Any) -> bool:
+    """By its types alone, which spares a look at each of many columns."""
+    if hasattr(table, "get_columns"):
+        return all(kind.is_numeric() for kind in table.dtypes)
+    return hasattr(table, "iloc") and all(each.kind in "biufc" for each in np.ravel(table.dtypes))
+
+
+def plain_column(column: Any) -> np.ndarray:
+    """Floats with NaN for gaps, or text with "" for them. Dates become text, and durations days."""
+    is_category = str(getattr(column, "dtype", "")) == "category"
+    values = np.asarray(column, dtype=object if is_category else None)
+    if values.dtype.kind in "biuf":
+        return values.astype(np.float64)
+    if values.dtype.kind == "m":
+        return values / np.timedelta64(1, "D")
+    items = (
+        values.astype("datetime64[us]").tolist() if values.dtype.kind == "M" else values.tolist()
+    )
+    texts = np.array([_written(item) for item in items], dtype=object)
+    if is_category:  # declared so, even if its levels are numbers
+        return texts
+    try:
+        return np.where(texts == "", "nan", texts).astype(np.float64)
+    except ValueError:
+        return texts
+
+
+def _written(item: Any) -> str:
+    if isinstance(item, np.ndarray):
+        return str(item.tolist())
+    pandas = sys.modules.get("pandas")
+    if item is None or (pandas and item is pandas.NA) or item != item:
+        return ""
+    if isinstance(item, timedelta):
+        return str(item.total_seconds() / _SECONDS_A_DAY)
+    if isinstance(item, date):
+        return item.isoformat()
+    return str(item).removesuffix(".0") if isinstance(item, float) else str(item).strip()
+
+
+def as_levels(values: np.ndarray) -> np.ndarray:
+    """As text, with all the ways to write yes, no or an accent as one."""
+    texts = values if values.dtype == object else [_written(each) for each in values.tolist()]
+    levels = {t: _ANSWERS.get(t.lower()) or unicodedata.normalize("NFKC", t) for t in set(texts)}
+    return np.array([levels[text] for text in texts], dtype=object)
+
+
+def as_numbers(name: str, values: np.ndarray) -> np.ndarray:
+    """A column that has to hold numbers. Yes and no are 1 and 0."""
+    if values.dtype != object:
+        return values
+    spelt = {"": "nan", "yes": "1", "no": "0"}
+    try:
+        return np.array([float(spelt.get(text) or text) for text in as_levels(values)])
+    except ValueError as error:
+        raise SubclustError(
+            f"The column {name!r} held numbers in the fit, and now holds text ({error}): "
+            "correct it, or leave the cell empty."
+        ) from None
+
+
+def column_type(values: np.ndarray) -> str | None:
+    """ "number", "category", "date" or "text"; None for names, constants and sparse remarks."""
+    if values.dtype != object:
+        return "number"
+    present = values[values != ""]
+    some = present[:: len(present) // _LOOKED_AT + 1]
+    distinct = len(set(some))
+    if distinct < 2:
+        return None
+    if date_order(some) is not None:
+        return "date"
+    is_wordy = np.median([len(text.split()) for text in some[:500]]) >= _FEWEST_WORDS
+    if distinct <= min(_MOST_LEVELS, len(some) / 2):
+        return "category"
+    return "text" if is_wordy and 2 * len(present) >= len(values) else None
+
+
+def date_order(texts: np.ndarray) -> str | None:
+    """ "ymd", "dmy" or "mdy" if nearly all are dates, and they show which comes first."""
+    if np.mean([bool(_YEAR_FIRST.match(t) or _with_named_month(t)) for t in texts[:30]]) > 0.9:
+        return "ymd"
+    if not _DAY_AND_MONTH.fullmatch(texts[0]):
+        return None
+    found = [match for text in texts if (match := _DAY_AND_MONTH.fullmatch(text))]
+    first, second = (max(int(match[place]) for match in found) for place in (1, 2))
+    if len(found) < 0.9 * len(texts) or (first > 12) == (second > 12):
+        return None
+    return "dmy" if first > 12 else "mdy"
+
+
+def _with_named_month(text: str) -> datetime | None:
+    words = re.split(r"[ ,.-]+", text[:30])
+    for form in _NAMED_MONTHS if len(words) == 3 and not text[:3].isdecimal() else ():
+        with suppress(ValueError):
+            return datetime.strptime(" ".join(words), form)
+    return None
+
+
+def as_days(texts: np.ndarray, order: str) -> np.ndarray:
+    """Since 1970. What is no date is a gap."""
+
+    @cache
+    def days(text: str) -> float:
+        try:
+            if match := _DAY_AND_MONTH.fullmatch(text):
+                day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
+                moment = datetime(int(match[3]), int(month), int(day))
+            else:
+                moment = _with_named_month(text) or datetime.fromisoformat(
+                    text.replace("/", "-")[:19]
+                )
+        except ValueError:
+            return np.nan
+        return moment.replace(tzinfo=timezone.utc).timestamp() / _SECONDS_A_DAY
+
+    return np.array([days(text) for text in as_levels(texts)])
+
+
+def match_columns(wanted: Sequence[str], given: Sequence[str]) -> list[int]:
+    """Where each wanted column stands among the given: by its very name, or else in any case."""
+    exact, loose = Counter(given), Counter(name.strip().casefold() for name in given)
+    at = {name.strip().casefold(): j for j, name in enumerate(given)}
+    at_exactly = {name: j for j, name in enumerate(given)}
+    places = []
+    for name in wanted:
+        count = exact[name] or loose[name.strip().casefold()]
+        if count != 1:
+            fault = (
+                f"several columns are named {name!r}" if count else f"there is no column {name!r}"
+            )
+            raise SubclustError(
+                f"The model was fitted on {len(wanted)} columns, and among the {len(given)} given "
+                f"{fault}: give each of its columns once."
+            )
+        places.append(at_exactly[name] if exact[name] else at[name.strip().casefold()])
+    return places

@@ -1,0 +1,158 @@
+"""A run's record in plain words, for the console, the report and result.json."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from .._fitting.result import Fit
+
+Record = Mapping[str, Any]
+
+_WEAK_CLUSTER = 0.5
+_NAMED_CLUSTERS = 5
+_TRUST = {
+    "high": "The grouping is stable ({:.2f} out of 1), so it is unlikely to be chance",
+    "moderate": "The grouping is partly stable ({:.2f} out of 1), so trust its outline only",
+    "low": "The grouping is unstable ({:.2f} out of 1), so do not rely on it",
+}
+
+
+def findings(run: Record) -> list[str]:
+    """How many clusters, how far to trust them, and what to try next."""
+    return [_count(run), _trust(run), _next_step(run)]
+
+
+def doubt(fit: Fit, was_told: bool) -> str | None:
+    """The warning that a result deserves, if any. `was_told` its number of clusters."""
+    count, found = fit.n_clusters, fit.findings
+    if count == 1 and not was_told:
+        return (
+            "The data shows no groups, so n_clusters=auto puts all samples in one cluster. "
+            "Set n_clusters to divide it all the same."
+        )
+    if count == 1 or found.verdict != "low":
+        return None
+    arbitrary = f"The {count} clusters may be arbitrary (stability {found.stability:.2f} of 1)"
+    if was_told and found.cluster_count_levels:
+        other = next(level for level in found.cluster_count_levels if level != count)
+        return f"{arbitrary}: the data falls into {other} groups. Try n_clusters={other}."
+    return (
+        f"{arbitrary}: the data does not fall into that many separate groups or a union of "
+        f"subspaces. Try {'n_clusters=auto, or ' * was_told}another view."
+    )
+
+
+def _count(run: Record) -> str:
+    count, samples = run["n_clusters"], f"{run['n_samples']:,} samples"
+    levels = run["cluster_count_levels"]
+    origin = "is that of the true classes" if run["count_from_labels"] else "was given"
+    if mixture := run["mixture"]:
+        given = f"; their number {origin}" * (run["cluster_count_scores"] is None)
+        if len(mixture["dimensions"]) == count:
+            return f"The {samples} lie near {mixture['words']}{given}."
+        instead = f"but were put in {count}: that number {origin}"
+        return f"The {samples} lie near {mixture['words']}, {instead}."
+    if run["cluster_count_scores"] is None:
+        clusters = "one cluster" if count == 1 else f"{count} clusters"
+        more = f" The data falls into more: {levels[-1]} groups." if levels else ""
+        return f"The {samples} were put in {clusters}; that number {origin}, not estimated.{more}"
+    if count == 1:
+        return f"No groups were found: the {samples} form one cluster."
+    if levels:
+        return (
+            f"The {samples} fall into {levels[0]} broad groups, or {levels[-1]} finer ones; "
+            f"they were put in {count}."
+        )
+    rival = run["cluster_count_rival"]
+    tie = f", though the evidence for {rival} is nearly as strong" if rival else ""
+    return f"The {samples} fall into {count} clusters{tie}."
+
+
+def _trust(run: Record) -> str:
+    if run["n_clusters"] == 1:
+        return "With one cluster, there is no grouping to trust or doubt."
+    if run["verdict"] is None:
+        return "Its stability was not measured."
+    weak = [k for k, value in enumerate(run["cluster_stability"]) if value < _WEAK_CLUSTER]
+    sentence = _TRUST[run["verdict"]].format(run["stability"])
+    if not weak or run["verdict"] == "low":
+        return f"{sentence}."
+    if len(weak) > _NAMED_CLUSTERS:
+        return f"{sentence}; {len(weak)} of the clusters are weak."
+    names = ", ".join(map(str, weak))
+    return f"{sentence}; " + (
+        f"clusters {names} are weak." if weak[1:] else f"cluster {names} is weak."
+    )
+
+
+def _next_step(run: Record) -> str:
+    estimated = run["cluster_count_scores"] is not None
+    if run["n_clusters"] == 1:
+        return "If you expect groups, set n_clusters, or give a few labels with data.known."
+    other_levels = [count for count in run["cluster_count_levels"] if count != run["n_clusters"]]
+    if rival := next(iter(other_levels), run["cluster_count_rival"]):
+        return f"Next, run n_clusters={rival} and see which of the two makes more sense."
+    if run["verdict"] == "high":
+        return "Next, see what sets each cluster apart, or label new samples with subclust predict."
+    if run["cluster_names"]:
+        return "Next, label the samples that the report lists, and run again."
+    other = "set n_clusters if you know it" if estimated else "try n_clusters=auto"
+    return f"Next, {other}, or label a few samples and name their column with data.known."
+
+
+def choices(run: Record) -> list[str]:
+    """What the fit chose or did by itself."""
+    sentences = []
+    if scores := run["cluster_count_scores"]:
+        best = sorted(scores, key=scores.get, reverse=True)[:4]
+        evidence = ", ".join(f"K={count}: {scores[count]:.2f}" for count in best)
+        sentences.append(
+            f"n_clusters=auto chose {run['n_clusters']}. Evidence, best first: {evidence}."
+        )
+    if choice := run["choice"]:
+        second = f" Second came: {choice['runner_up']}." if choice["runner_up"] else ""
+        alone = (
+            "To run it alone, which may move some labels"
+            if "start=" in choice["pin"]
+            else "To pin it"
+        )
+        sentences.append(f"Chosen: {choice['words']}.{second} {alone}: {choice['pin']}")
+    elif run["start_words"]:
+        sentences.append(f"Started from: {'; '.join(dict.fromkeys(run['start_words']))}.")
+    for number, other in enumerate(run["alternatives"], 1):
+        if other["is_close"]:
+            sentences.append(
+                f"A different grouping is nearly as good, alternative_{number} in labels.csv: "
+                f"{other['words']}. To run it: {other['pin']}"
+            )
+            break
+    if feature := run["deciding_feature"]:
+        sentences.append(
+            f"The clusters merely follow one column, {feature!r}. To see what else there is, leave "
+            "it out with data.ignore."
+        )
+    if column := run["followed_column"]:
+        sentences.append(
+            f"The clusters follow {column!r}, which is no feature. If it is a batch, or a grouping "
+            f"that you know already, set {shlex.quote(f'data.batches={column}')} to look past it."
+        )
+    if batches := run["n_batches"]:
+        sentences.append(f"The differences between {batches} batches were removed.")
+    if idle := run["idle_columns"]:
+        sentences.append(f"Columns that say nothing about groups, and got no weight: {idle:,}.")
+    if run["smoothing"] is not None:
+        sentences.append(
+            f"Each pixel was averaged with its neighbours (smoothing={run['smoothing']:g} pixels)."
+            if run["smoothing"]
+            else "The pixels were not averaged with their neighbours (smoothing=0)."
+        )
+    if gaps := run["n_gaps"]:
+        sentences.append(f"{gaps:,} missing value{'s were' if gaps > 1 else ' was'} filled in.")
+    if strays := run["n_strays"]:
+        sentences.append(f"Strays, labelled -1 and kept out of the clusters: {strays:,}.")
+    if run["n_scored"] and run["n_scored"] < run["n_samples"]:
+        sentences.append(
+            f"The scores cover {run['n_scored']:,} samples: those with a true label that the fit "
+            "labelled without being told."
+        )
+    return sentences

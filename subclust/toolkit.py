@@ -1,0 +1,58 @@
+"""What plugins that read, prepare or search need of the core, beside its interfaces."""
+
+from typing import Any
+
+from ._assembly.registry import registry
+from ._errors import QuestionError, unknown_name, warn
+from ._input.blocks import map_blocks, take_rows
+from ._input.columns import (
+    as_days,
+    as_levels,
+    as_numbers,
+    as_table,
+    column_type,
+    date_order,
+    match_columns,
+)
+from ._input.matrix import as_matrix
+from ._interfaces.contracts import apply_stage, learn_map, read_only
+from ._interfaces.progress import report_progress, reported_map
+
+__all__ = [
+    "QuestionError",
+    "apply_stage",
+    "as_days",
+    "as_levels",
+    "as_matrix",
+    "as_numbers",
+    "as_table",
+    "column_type",
+    "date_order",
+    "default_weights",
+    "find",
+    "installed",
+    "learn_map",
+    "map_blocks",
+    "match_columns",
+    "read_only",
+    "report_progress",
+    "reported_map",
+    "take_rows",
+    "unknown_name",
+    "warn",
+]
+
+
+def find(group: str, name: str) -> Any:
+    """The registered class, or a recipe's keys, that `<group>=<name>` selects."""
+    return registry().find(group, name)
+
+
+def installed(group: str) -> list[Any]:
+    """All that is registered in a group, with third parties' first."""
+    return registry().installed(group)
+
+
+def default_weights(rule: str) -> dict[str, float]:
+    """Each criterion's weight under a `selection.rule`."""
+    return registry().weights(rule)
