@@ -5,15 +5,7 @@ from typing import Any
 from ._assembly.registry import registry
 from ._errors import QuestionError, unknown_name, warn
 from ._input.blocks import map_blocks, take_rows
-from ._input.columns import (
-    as_days,
-    as_levels,
-    as_numbers,
-    as_table,
-    column_type,
-    date_order,
-    match_columns,
-)
+from ._input.columns import as_levels, as_numbers, as_table, match_columns
 from ._input.matrix import as_matrix
 from ._interfaces.contracts import apply_stage, learn_map, read_only
 from ._interfaces.progress import report_progress, reported_map
@@ -21,13 +13,11 @@ from ._interfaces.progress import report_progress, reported_map
 __all__ = [
     "QuestionError",
     "apply_stage",
-    "as_days",
     "as_levels",
     "as_matrix",
     "as_numbers",
     "as_table",
     "column_type",
-    "date_order",
     "default_weights",
     "find",
     "installed",
@@ -56,3 +46,8 @@ def installed(group: str) -> list[Any]:
 def default_weights(rule: str) -> dict[str, float]:
     """Each criterion's weight under a `selection.rule`."""
     return registry().weights(rule)
+
+
+def column_type(values: Any) -> str | None:
+    """What the kind `table` takes a column for: "number", "category", "date", "text" or nothing."""
+    return find("kind", "table").column_type(values)

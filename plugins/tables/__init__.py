@@ -9,6 +9,7 @@ from subclust import Exhibit, Kind, Portrait, hookimpl
 from ._encoding import Column, TableEncoding, TableMap
 from ._scaling import ColumnScaling, LogScaling, LogStandard, Standard
 from ._spikes import Despiked, DespikingMap
+from ._types import column_type
 
 
 @attrs.frozen
@@ -17,6 +18,8 @@ class MixedTable(Kind):
 
     name: ClassVar[str] = "table"
     encoded_by: ClassVar[tuple[str, ...]] = ("table",)
+
+    column_type = staticmethod(column_type)
 
     def portraits(self, exhibit: Exhibit) -> list[Portrait]:
         return [Portrait(facts) for facts in exhibit.contrasts()]

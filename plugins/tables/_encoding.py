@@ -7,17 +7,10 @@ import attrs
 import numpy as np
 
 from subclust import Encoding, Record, Samples, Step, SubclustError, Task
-from subclust.toolkit import (
-    as_days,
-    as_levels,
-    as_numbers,
-    as_table,
-    column_type,
-    date_order,
-    find,
-    match_columns,
-    warn,
-)
+from subclust.toolkit import as_levels, as_numbers, as_table, find, match_columns, warn
+
+from ._dates import as_days, date_order
+from ._types import column_type
 
 _RAREST_LEVEL = 0.002
 # A text has as much say as this many columns of numbers: most of its variance is noise.

@@ -17,7 +17,7 @@ from .._input.ranges import column_ranges
 from .._interfaces.formats import Table
 from .._interfaces.kinds import Kind
 from .._interfaces.maps import Encoding
-from .._interfaces.preparation import Task
+from .._interfaces.preparation import Step, Task
 from .._interfaces.samples import Samples
 from .preparation import Preparation
 
@@ -85,7 +85,7 @@ def encoded_features(encodings: Sequence[Encoding]) -> list[dict[str, Any]]:
 
 
 def take_in(X: Any, request: Request) -> tuple[Samples, Task, Intake, Preparation]:
-    """All samples as numbers, what is asked of them, and the maps that have encoded them."""
+    """All samples as numbers, what is asked of them, and the maps that needed them all."""
     recipe, counts = request.recipe, arguments.cluster_counts(request.n_clusters)
     rngs = _streams(arguments.generator(request.random_state))
     X, names = _named(X, request.feature_names)
@@ -121,7 +121,15 @@ def take_in(X: Any, request: Request) -> tuple[Samples, Task, Intake, Preparatio
     )
     recipe = kind.tailor(recipe, samples, encodings)
     n_gaps = count_gaps(matrix, recipe.missing, intake.encoded_names(encodings), kind.gaps)
-    return samples, attrs.evolve(task, recipe=recipe, n_gaps=n_gaps), intake, preparation
+    task = attrs.evolve(task, recipe=recipe, n_gaps=n_gaps)
+    for step in steps_for(samples, task):
+        if step.phase == "smooth" and (found := step.learn(samples, task)) is not None:
+            samples, preparation = found.apply(samples), preparation.then("smooth", found)
+    return samples, task, intake, preparation
+
+
+def steps_for(samples: Samples, task: Task) -> list[Step]:
+    return [registry().find("step", name)() for name in task.kind.steps(task.recipe, samples)]
 
 
 def _streams(rng: np.random.Generator) -> dict[str, np.random.Generator]:

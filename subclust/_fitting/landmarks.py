@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import SubclustError
+from .._input.arguments import landmark_count
 from .._input.blocks import take_rows
 from .._interfaces.preparation import Task
 from .._interfaces.samples import Samples
@@ -49,7 +50,7 @@ def landmark_rows(everyone: Samples, task: Task, search: Search, landmarks: Any)
     matrix, n_samples, n_clusters = everyone.values, len(everyone), _fewest(everyone, task)
     if n_samples == 1:
         raise SubclustError("There is 1 sample, and clustering needs at least 2: one in each row.")
-    count = fitted_count(task.recipe, n_samples, landmarks, n_clusters)
+    count = fitted_count(task.recipe, n_samples, landmark_count(landmarks), n_clusters)
     if n_clusters > count:
         what = "samples" if count == n_samples else "landmarks"
         raise SubclustError(

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._assembly.registry import registry
-from .._input.arguments import landmark_count, named_known
+from .._input.arguments import named_known
 from .._interfaces.preparation import Task
 from .._interfaces.progress import report_progress
-from .._interfaces.samples import Samples
 from .._interfaces.search import Search
 from .._interfaces.state import State
 from .._loop.frames import UnitRows
@@ -16,9 +15,8 @@ from .._loop.loop import Outcome, run_loop
 from ..numerics import fill_empty_clusters, overlap_error
 from .describing import describe_all
 from .intake import Request, take_in
-from .landmarks import copy_numbers, landmark_rows, read_rows, support_rows, worth_fitting
 from .preparation import Preparation
-from .problem import PreparedProblem, Training
+from .problem import prepare
 from .result import Clustering, Fit
 
 _MAX_PASSES = 3
@@ -47,27 +45,7 @@ def cluster(X: Any, request: Request) -> Clustering:
     """Prepare, search and loop: all that `solve` and `fit` share."""
     search: Any = registry().first("search", "") if registry().groups["search"] else Search()
     everyone, task, intake, before = take_in(X, request)
-    steps = [registry().find("step", name)() for name in task.kind.steps(task.recipe, everyone)]
-    for step in steps:
-        if step.phase == "smooth" and (found := step.learn(everyone, task)) is not None:
-            everyone, before = found.apply(everyone), before.then("smooth", found)
-
-    def problem_of(samples: Samples, keeps_copies: bool) -> PreparedProblem:
-        rows, copies = samples.rows, copy_numbers(samples) if keeps_copies else None
-        if len(support := support_rows(everyone, rows, task)):
-            samples = read_rows(everyone, np.append(rows, support))
-        return PreparedProblem.of(Training(task, before, steps, samples, len(rows), copies))
-
-    rows = landmark_rows(everyone, task, search, landmark_count(request.landmarks))
-    landmarks = read_rows(everyone, rows)
-    keeps_copies = search.keeps_copies(landmarks)
-    if len(kept := worth_fitting(landmarks, task, keeps_copies)) < len(landmarks):
-        landmarks = landmarks.take(kept)
-    problem, screened = problem_of(landmarks, keeps_copies), np.zeros(0, int)
-    if task.recipe.strays == "auto" and (is_outlier := search.screen(problem)).any():
-        screened = landmarks.rows[is_outlier]
-        problem = problem_of(landmarks.take(np.flatnonzero(~is_outlier)), keeps_copies)
-
+    problem, screened = prepare(everyone, task, before, search, request.landmarks)
     proposal = search.propose(problem)
     outcome = _loop(task, proposal, request)
     for _ in range(_MAX_PASSES):

@@ -11,6 +11,8 @@ from .._interfaces.preparation import Step, Task
 from .._interfaces.samples import Samples
 from .._loop.frames import Frames
 from ..numerics import nearest_rows
+from .intake import steps_for
+from .landmarks import copy_numbers, landmark_rows, read_rows, support_rows, worth_fitting
 from .preparation import Preparation
 from .space import ViewSpace, largest_rank
 from .views import ViewMap, learn_projection, learn_views, plain_view, viewed
@@ -167,3 +169,23 @@ class PreparedProblem:
             preparation = preparation.then("correct", found)
             samples = samples if found is None else found.apply(samples)
         return self._corrected.setdefault(view, (preparation, samples))
+
+
+def prepare(
+    everyone: Samples, task: Task, before: Preparation, search: Any, landmarks: Any
+) -> tuple[PreparedProblem, np.ndarray]:
+    """The problem of the landmarks, and the rows that the search has screened out of it."""
+    samples = read_rows(everyone, landmark_rows(everyone, task, search, landmarks))
+    keeps_copies, steps = search.keeps_copies(samples), steps_for(everyone, task)
+
+    def problem_of(chosen: np.ndarray) -> PreparedProblem:
+        some = samples if len(chosen) == len(samples) else samples.take(chosen)
+        copies = copy_numbers(some) if keeps_copies else None
+        if len(support := support_rows(everyone, some.rows, task)):
+            some = read_rows(everyone, np.append(some.rows, support))
+        return PreparedProblem.of(Training(task, before, steps, some, len(chosen), copies))
+
+    problem = problem_of(kept := worth_fitting(samples, task, keeps_copies))
+    if task.recipe.strays == "auto" and (is_outlier := search.screen(problem)).any():
+        return problem_of(kept[~is_outlier]), samples.rows[kept[is_outlier]]
+    return problem, kept[:0]

@@ -8,9 +8,10 @@ from scipy import signal
 from scipy.io import wavfile
 
 import subclust
+from subclust import toolkit
 
 WINDOW_SECONDS = 0.032
-BANDS = 40
+BANDS = 128
 
 
 @attrs.frozen(eq=False)
@@ -68,7 +69,7 @@ def are_clips(values):
 
 @attrs.frozen
 class Statistics(subclust.Encoding):
-    """The mean and the deviation over time of each band up to `top` hertz."""
+    """The long-term spectrum: the mean log power of each band up to `top` hertz."""
 
     name: ClassVar[str] = "spectrogram"
 
@@ -77,14 +78,13 @@ class Statistics(subclust.Encoding):
     @property
     def features(self):
         centres = (np.arange(BANDS) + 0.5) * self.top / BANDS
-        names = [f"{what} at {hertz:.0f} Hz" for what in ("level", "change") for hertz in centres]
+        names = [f"level at {hertz:.0f} Hz" for hertz in centres]
         return [{"name": name, "column": name, "kind": "number", "factor": 1.0} for name in names]
 
     def __call__(self, clips):
         if not are_clips(clips):
             raise subclust.SubclustError("The model was fitted on sound: give a folder of clips.")
-        bands = (clip.spectrogram(self.top) for clip in clips)
-        return np.array([np.append(each.mean(axis=1), each.std(axis=1)) for each in bands])
+        return np.array([clip.spectrogram(self.top).mean(axis=1) for clip in clips])
 
 
 @attrs.frozen
@@ -108,6 +108,11 @@ class Sound(subclust.Kind):
     @classmethod
     def recognises(cls, samples):
         return are_clips(samples.values)
+
+    def tailor(self, recipe, samples, encodings):
+        """Every band counts alike, unless the user names a view."""
+        standard = toolkit.find("transform", "subclust-standard")()
+        return attrs.evolve(recipe, view=(standard,)) if recipe.view == "auto" else recipe
 
     def picture(self, exhibit, row):
         clip = exhibit.data.samples[row]
