@@ -62,7 +62,10 @@ class Relevance(View):
             kept |= modes & (modes.sum() <= _MOST_UNRELATED or not kept.any())
         if not (kept.any() and is_worth_it()):
             return ColumnWeights(np.ones(width))
-        is_noise = excess_structure(columns[np.flatnonzero(~kept)], state.rng) < self.structure
+        rest = samples[:, np.flatnonzero(~kept)]
+        # Gross errors hide a structure that the ranks still show.
+        forms = [rest] if sparse.issparse(rest) else [rest, stats.rankdata(rest, axis=0)]
+        is_noise = all(excess_structure(Scaled.of(f), state.rng) < self.structure for f in forms)
         return ColumnWeights(1.0 * kept if is_noise else np.ones(width))
 
 

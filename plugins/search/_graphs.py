@@ -35,11 +35,6 @@ LOW_DIMENSIONAL_PROBES = {
     "close": _neighbors(False, n_neighbors=12),
     "wide": _neighbors(False, n_neighbors=60, share=0.2),
 }
-# A densely sampled plane is a ring in every sparse graph, and a ring looks like many clusters.
-WIDE_RIDGE = {
-    "representation": {"name": "ridge", "dimension": 20, "keep": 100, "signs": "both"},
-    "affinity": "symmetric",
-}
 
 
 @attrs.define(eq=False)

@@ -9,7 +9,6 @@ from subclust.numerics import (
     dequantised,
     effective_dimension,
     nearest_neighbors,
-    subspace_neighbors,
     thin_svd,
     unit_rows,
 )
@@ -46,15 +45,9 @@ def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
     ):
         return True
     cuts = [k for k in _CUTS if k == 2 or _FEWEST_SAMPLES * k <= len(points)]
-    graph, line = (neighbor_graph(each, rng).solved(cuts[-1]) for each in (points, points[:, :1]))
-    # Noise in many directions fills a valley that the first alone still shows.
-    if line.parted(2).any() or any(graph.parted(count).any() for count in cuts):
+    graph = neighbor_graph(points, rng).solved(cuts[-1])
+    if any(graph.parted(count).any() for count in cuts):
         return True
-    # Subspaces cross at the origin, and only a graph that ignores length and sign parts them.
-    if effective_dimension(points) > 2 * VISIBLE:
-        crossing = Graph(subspace_neighbors(samples), rng).solved(cuts[-1])
-        if any(crossing.parted(count).any() for count in cuts):
-            return True
     # Wide neighbourhoods bridge a narrow gap, as between two moons.
     close = neighbor_graph(points, rng, _CLOSE).solved(2)
     return bool(close.values[1] < _APART * close.values[2] and close.parted(2).all())

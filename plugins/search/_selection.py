@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from subclust import Proposal
-from subclust.numerics import adjusted_rand, overlap_error
+from subclust.numerics import adjusted_rand
 from subclust.toolkit import default_weights, find, report_progress, reported_map
 
 from ._candidates import Candidate, across_views, summed_costs, with_guesses
@@ -20,14 +20,14 @@ from ._voting import Ballot, ballot, by_ranks, run_starts
 _FIRST_STARTS = 3
 # After this many, no more run if the leader's adjusted Rand index with another is clear.
 _SURE_STARTS, _CLEAR = 6, 0.85
-# A voter polishes the leader's result. With an index below this, it would overrule it.
+# With an index below this, two candidates are different groupings.
 _ALIKE = 0.6
 # A start costs more with every cluster, so beyond this many the last starts are left out.
 _MANY_CLUSTERS = 20
 # A start that costs this much more than the best would have next to no vote.
 _OUTRUN = 1.5
-# Moving less than this share of an average cluster is no other clustering.
-_SLIGHT = 0.25
+# A vote that leaves this share of the leader's smallest cluster has emptied it.
+_EMPTIED = 0.25
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -99,7 +99,7 @@ class ModelSelection:
             voters = self._voters(self.ranked if best.survey.rows is None else self._final())
             voters = self._voters(self._repaired(voters))
             best, opening = voters[0], ballot(recipe, voters, pool.known, by_cost=True)
-            if _smallest(opening.memberships) < _SLIGHT * _smallest(best.state.memberships):
+            if _smallest(opening.memberships) < _EMPTIED * _smallest(best.state.memberships):
                 # Voters that each divide another group outvote every division.
                 opening = ballot(recipe, voters[:1], pool.known, by_cost=True)
         survey = pool.survey(best.view if best else pool.problem.views[0], count)
@@ -149,7 +149,7 @@ class ModelSelection:
         report_progress("mending the best start")
         leader, *others = voters
         labels = find("repair", name)().mend(leader.state, self.pool.rng("loop"))
-        if labels is None or overlap_error(leader.labels, labels) < _SLIGHT / self.n_clusters:
+        if labels is None:
             return voters
         state = leader.state.on_same_graph(memberships=np.eye(self.n_clusters)[labels])
         pair = [leader, attrs.evolve(leader, state=state, guesses=())]
@@ -158,10 +158,7 @@ class ModelSelection:
 
     def _voters(self, ranked: list[Candidate]) -> list[Candidate]:
         """The best in the leader's view."""
-        leader, *others = [each for each in ranked if each.view is ranked[0].view][: self.seats]
-        if self.pool.known is None:
-            others = [each for each in others if adjusted_rand(leader.labels, each.labels) > _ALIKE]
-        return [leader, *others]
+        return [each for each in ranked if each.view is ranked[0].view][: self.seats]
 
     def _starts(self) -> list[Any]:
         """Each prepared as the recipe demands. With none, the recipe itself."""
@@ -208,9 +205,7 @@ def _is_clear(weights: Mapping[str, float], candidates: list[Candidate]) -> bool
 
 
 def _are_alike(first: Candidate, second: Candidate) -> bool:
-    """Among many clusters, one that is split or joined hardly lowers the index."""
-    labels = first.labels, second.labels
-    return adjusted_rand(*labels) > _CLEAR and overlap_error(*labels) < 1 / first.state.n_clusters
+    return adjusted_rand(first.labels, second.labels) > _CLEAR
 
 
 def _ranked(weights: Mapping[str, float], candidates: list[Candidate]) -> list[Candidate]:

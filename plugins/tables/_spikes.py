@@ -11,7 +11,8 @@ from subclust.numerics import as_dense, thin_svd
 
 _FEWEST_FEATURES = 10
 _FITTED_ROWS = 2000
-_PASSES = 8
+# With few, the limit falls so fast that some rows lock in their errors, and pass for a cluster.
+_PASSES = 24
 # In standard deviations: a normal distribution has 1 entry in 16,000 beyond it.
 _FAR = 4.0
 # Errors in 1% of the entries put about this share of the variance into the weaker directions.
@@ -32,6 +33,7 @@ class DespikingMap(FeatureMap):
     loadings: np.ndarray
     errors: np.ndarray
     threshold: float
+    passes: int = 8  # in models that do not say
 
     def predicted(self, standard: np.ndarray) -> np.ndarray:
         """Each entry's regression on the others."""
@@ -42,7 +44,7 @@ class DespikingMap(FeatureMap):
         samples = as_dense(samples)
         standard = (samples - self.centre) / self.spreads
         guess = np.zeros(standard.shape)
-        for progress in np.linspace(0, 1, _PASSES):
+        for progress in np.linspace(0, 1, self.passes):
             spiked = np.abs(standard - guess) > self.threshold * self.errors**progress
             mended = np.where(spiked, guess, standard)
             guess = self.predicted(mended)
@@ -94,7 +96,8 @@ class Despiked(View):
     def learn(self, state: State) -> DespikingMap:
         samples = as_dense(state.samples[:: state.samples.shape[0] // _FITTED_ROWS + 1])
         (centre, spreads), (n_samples, width) = _robust_units(samples), samples.shape
-        found = DespikingMap(centre, spreads, np.zeros((0, width)), np.ones(width), self.threshold)
+        untaught = np.zeros((0, width)), np.ones(width)
+        found = DespikingMap(centre, spreads, *untaught, self.threshold, _PASSES)
         standard = (samples - centre) / spreads
         for _ in range(self.rounds):
             mended = (found(samples) - centre) / spreads

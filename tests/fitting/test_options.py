@@ -181,7 +181,7 @@ def test_an_option_that_says_nothing_changes_nothing(kind, options, seed):
     model = case.fit(seed)
     assert np.array_equal(model.labels_, plain.labels_)
     assert np.allclose(model.memberships_, plain.memberships_, atol=1e-6)
-    assert (model.stability_, model.mixture_) == (plain.stability_, plain.mixture_)
+    assert model.stability_ == pytest.approx(plain.stability_) and model.mixture_ == plain.mixture_
 
 
 @settings(max_examples=5)

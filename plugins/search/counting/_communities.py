@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from subclust import Counter
-from subclust.numerics import adjusted_rand, cluster_weights, overlaps, thread_map
+from subclust.numerics import adjusted_rand, cluster_weights, thread_map
 
-from .._graphs import LOW_DIMENSIONAL_PROBES, PROBES, WIDE_RIDGE, Graph
+from .._graphs import LOW_DIMENSIONAL_PROBES, PROBES, Graph
 from .._groups import VISIBLE, has_groups
 
 # Below 1, modularity prefers coarser clusters than its usual ones, which split most classes.
@@ -21,7 +21,7 @@ _HOPELESS = 0.06
 # Long thin groups have small eigenvalues of their own.
 _FLOORS = {"euclidean": 0.001, "ridge": 0.01}
 _CHECKED_LEVELS, _CHECKED_PARTS = 6, 4
-_SMALLEST_DIVIDED, _WHOLE = 30, 0.9
+_SMALLEST_DIVIDED = 30
 _DECISIVE = 0.25
 
 
@@ -61,30 +61,22 @@ class Communities(Counter):
             if probe in _FLOORS
             for count in graph.levels(counts, _FLOORS[probe])
         }
-        if not is_flat:
-            wide = surveys[0].probe(WIDE_RIDGE, rng).solved(min(counts[-1], _FIRST_SPECTRUM))
-            levels |= dict.fromkeys(wide.levels(counts, _FLOORS["ridge"]), (wide, surveys[0]))
-        broader: dict[int, float] = {}
         for count, (graph, survey) in sorted(levels.items())[:_CHECKED_LEVELS]:
-            labels = graph.cut(count)
-            largest = _doubtful_parts(labels, levels[max(levels)][0].cut(max(levels)))
-            divided = sum(has_groups(survey.samples[labels == part], rng) for part in largest)
+            divided = _divided_parts(survey.samples, graph.cut(count), rng)
             # One of several tests may pass by chance, unless a finer level bears it out.
-            if not divided or (divided == 1 < len(largest) - 1 and count == max(levels)):
-                return scores | broader | {count: best + _DECISIVE}
-            broader = {count: best + 0.9 * _DECISIVE}
+            if sum(divided) <= (len(divided) > 2 and count == max(levels)):
+                return scores | {count: best + _DECISIVE}
         # Parts that are merely curved also seem to hold groups, so a level keeps some of its lead.
         return scores | {
             count: scores[count] + _DECISIVE / 4 for count in levels if count in scores
         }
 
 
-def _doubtful_parts(labels: np.ndarray, finest: np.ndarray) -> np.ndarray:
-    """Those that the finest level divides most, and then the largest."""
-    table = overlaps(labels, finest)
-    sizes = table.sum(axis=1)
-    order = np.lexsort((-sizes, table.max(axis=1) > _WHOLE * sizes))
-    return order[sizes[order] >= _SMALLEST_DIVIDED][:_CHECKED_PARTS]
+def _divided_parts(samples: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> list[bool]:
+    """For each of the largest parts, whether it holds groups of its own."""
+    sizes = np.bincount(labels)
+    largest = [k for k in np.argsort(-sizes, kind="stable") if sizes[k] >= _SMALLEST_DIVIDED]
+    return [has_groups(samples[labels == k], rng) for k in largest[:_CHECKED_PARTS]]
 
 
 def _merits(graph: Graph, counts: range) -> dict[int, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from subclust import Assessment, State, Survey, Trust
-from subclust.numerics import adjusted_rand, overlaps, squared_distances
+from subclust.numerics import overlaps, squared_distances
 
 from .._groups import MOST_SAMPLES, has_groups, neighbor_graph, scores, untied
 
@@ -41,13 +41,9 @@ class Consensus(Trust):
     ) -> Assessment:
         labels, count = result.labels, result.n_clusters
         if len(rivals) < _FEWEST_RIVALS:
-            probed = survey.probed_labels(count, rng)
-            probed.sort(key=lambda each: -adjusted_rand(labels[each >= 0], each[each >= 0]))
-            rivals = [*rivals, *probed]
+            rivals = [*rivals, *survey.probed_labels(count, rng)]
         tables = [overlaps(labels[each >= 0], each[each >= 0], count) for each in rivals]
-        # The better a candidate did in the race, the more it counts.
-        weights = np.arange(len(rivals), 0, -1)
-        stability = np.average([*map(_likeness, tables)], axis=0, weights=weights)
+        stability = np.mean([*map(_likeness, tables)], axis=0)
         memberships = _votes(rivals, tables)
         separation = np.zeros(count)
         if result.affinity is not None:

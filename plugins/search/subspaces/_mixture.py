@@ -11,7 +11,7 @@ from subclust import Explanation, FeatureMap, MixtureModel
 from subclust.numerics import spectral_labels, subspace_neighbors, thin_svd
 
 from ._flat import EXACT, Flat, fit_flat, price
-from ._holds import gain, holds, is_promising, is_symmetric, joins_blobs, lumps
+from ._holds import gain, holds, is_promising, is_symmetric, joins_blobs
 from ._independent import independent_flats, is_noiseless
 from ._search import WIDEST, first_cuts, joined, partners, searched
 from ._union import Union
@@ -187,9 +187,9 @@ def _best_fit(
                 look, fit_flat(look, ones, ones, affine), affine, first_counts, rng
             )
             union = _searched_from(points, starts, affine, 2 * (symmetric and not is_cone), rng)
-        if holds(mended := _without_lumps(union)):
-            fits.append(_Fit(mended, mended.evidence))
-        if is_narrow and symmetric and not affine and not (fits and _is_white(mended)):
+        if holds(union):
+            fits.append(_Fit(union, union.evidence))
+        if is_narrow and symmetric and not affine and not (fits and _is_white(union)):
             fits += _under_uneven_noise(points, [*starts, union.labels[: len(look)]], rng)
         if fits or (symmetric and not is_off_centre):
             break
@@ -227,11 +227,6 @@ def _searched_from(
     return searched(max(tried, key=lambda each: each.evidence).on(points), patience, rng)
 
 
-def _without_lumps(union: Union) -> Union:
-    """Their samples become outliers, at whose shape `holds` then looks."""
-    return union.replacing(places, []).refined(5) if (places := lumps(union)) else union
-
-
 def _under_uneven_noise(
     points: np.ndarray, starts: list[np.ndarray], rng: np.random.Generator
 ) -> list[_Fit]:
@@ -248,7 +243,7 @@ def _under_uneven_noise(
         matrix /= np.sqrt(np.mean((points @ matrix) ** 2) * width)
         shares, pulls = union.posterior()[0], np.array([part.pulls for part in union.parts])
         union = attrs.evolve(union, samples=points @ matrix).fitted(shares, pulls, held_out=False)
-    union = _without_lumps(searched(union, 0, rng))
+    union = searched(union, 0, rng)
     # Whitening hides the stretch between two blobs among the directions of the noise.
     members = [points[union.labels == k] for k in range(len(union.flats))]
     if not holds(union) or joins_blobs(points, members):
