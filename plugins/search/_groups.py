@@ -24,7 +24,7 @@ VISIBLE = 3
 _SKEW_DIRECTIONS, _SURE = 5, 8.0
 _NARROW = 100
 # With this share of the neighbours, a cut has to cost less than a chain's quarter of the next.
-_CLOSE, _APART = 0.4, 0.2
+_CLOSE, _APART = 0.3, 0.2
 # In the log of an eigenvalue. Two draws of one distribution differ by less.
 _MARGIN, _MARGIN_OF_FEW = 0.3, 3.0
 
@@ -49,8 +49,9 @@ def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
     if any(graph.parted(count).any() for count in cuts):
         return True
     # Wide neighbourhoods bridge a narrow gap, as between two moons.
-    close = neighbor_graph(points, rng, _CLOSE).solved(2)
-    return bool(close.values[1] < _APART * close.values[2] and close.parted(2).all())
+    close = neighbor_graph(points, rng, _CLOSE).solved(cuts[-1])
+    apart = np.flatnonzero(close.values[1:-1] < _APART * close.values[2:]) + 2
+    return any(close.parted(count).all() for count in apart)
 
 
 def _is_lopsided(samples: np.ndarray, points: np.ndarray) -> bool:

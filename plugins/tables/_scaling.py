@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse, stats
 
 from subclust import FeatureMap, State, View, parameter
-from subclust.numerics import as_dense, reciprocals, scaled
+from subclust.numerics import are_curves, as_dense, reciprocals, scaled
 
 # Wider data, such as spectra or genes, has one unit however its columns differ in spread.
 _WIDEST_TABLE = 100
@@ -37,7 +37,7 @@ def _are_flags(samples: np.ndarray) -> np.ndarray:
 def _have_units(state: State) -> bool:
     """Whether the columns are plainly measured in different units."""
     samples = state.samples
-    if state.image_size or state.n_channels or sparse.issparse(samples):
+    if state.image_size or state.n_channels or sparse.issparse(samples) or are_curves(samples):
         return False
     # Many columns show what they are in a few rows.
     samples = samples[:: len(samples) // 300 + 1] if samples.shape[1] > _WIDEST_TABLE else samples

@@ -16,7 +16,7 @@ _MAX_LOCAL_VECTORS = 64
 # Random seeds rarely hit each of this many clusters once, and restarts grow costly.
 _MANY_CLUSTERS = 16
 # Of an average cluster.
-_TINY = 0.1
+_TINY = 0.25
 
 
 def graph_spectrum(
@@ -127,14 +127,18 @@ def embedding_labels(
     points = unit_rows(vectors[:, :n_clusters])
     if n_clusters < _MANY_CLUSTERS:
         return kmeans_labels(points, n_clusters, rng, restarts)
-    leading = vectors[:, :n_clusters].T.astype(np.float32)
-    pivots = linalg.qr(leading, mode="r", pivoting=True, check_finite=False)[1][:n_clusters]
-    labels = lloyd(points, points[None, pivots])[0]
-    if np.bincount(labels).min() > _TINY * len(labels) / n_clusters:
+
+    def pivoted(leading: np.ndarray) -> np.ndarray:
+        pivots = linalg.qr(leading.T.astype(np.float32), mode="r", pivoting=True)[1][:n_clusters]
+        return lloyd(points, points[None, pivots])[0]
+
+    labels = pivoted(vectors[:, :n_clusters])
+    if (is_large := np.bincount(labels) > _TINY * len(labels) / n_clusters).all():
         return labels
-    # Loosely linked samples have the longest rows, and so may take the pivots.
+    # Loosely linked samples have the longest rows, and so may have taken the pivots.
+    again = pivoted(vectors[:, :n_clusters] * is_large[labels, None])
     other = kmeans_labels(points, n_clusters, rng, 1 + restarts // 5)
-    return max(labels, other, key=lambda each: _between_squares(points, each))
+    return max(labels, again, other, key=lambda each: _between_squares(points, each))
 
 
 def _between_squares(points: np.ndarray, labels: np.ndarray) -> float:

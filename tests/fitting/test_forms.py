@@ -1,5 +1,6 @@
 """Series, colour images, graphs and distances, and strays whose share is not given."""
 
+import attrs
 import numpy as np
 import pytest
 from scipy import ndimage, sparse
@@ -55,7 +56,7 @@ def test_the_convolutions_are_scipys(state_of):
     series = np.random.default_rng(0).normal(size=(20, 2 * 60))
     found = Convolutions(kernels=6).learn(state_of(series, n_channels=2))
     scaled = (series.reshape(20, 2, 60) - found.level[:, None]) * found.gain[:, None]
-    shares = (found(series) / found.factors + found.mean).reshape(20, 6, 3, 3)
+    shares = attrs.evolve(found, mean=0.0, factors=1.0)(series).reshape(20, 6, 3, 3)
     for k, (taps, dilation) in enumerate(zip(found.taps, found.dilations, strict=True)):
         spread = np.zeros((2, 8 * dilation + 1))
         spread[:, ::dilation] = taps

@@ -79,6 +79,19 @@ def holds(union: Union) -> bool:
     )
 
 
+def lumps(union: Union) -> list[int]:
+    """What may be mere outliers: flats with no gap, and small ones with no convincing one."""
+    labels, found = union.labels, []
+    for place, flat in enumerate(union.flats):
+        members = union.samples[labels == place]
+        if not flat.is_thin or len(members) < _FEWEST_MEMBERS:
+            found.append(place)
+        elif len(members) < _FEW * len(labels):
+            own = _own_flat(members)
+            found += [place] * (not _has_floor(own, _convincing_gap(own)))
+    return found
+
+
 def _own_flat(members: np.ndarray) -> Flat:
     ones = np.ones(len(members))
     flat = fit_flat(members, ones, ones, affine=True)

@@ -11,7 +11,7 @@ from subclust import Explanation, FeatureMap, MixtureModel
 from subclust.numerics import spectral_labels, subspace_neighbors, thin_svd
 
 from ._flat import EXACT, Flat, fit_flat, price
-from ._holds import gain, holds, is_promising, is_symmetric, joins_blobs
+from ._holds import gain, holds, is_promising, is_symmetric, joins_blobs, lumps
 from ._independent import independent_flats, is_noiseless
 from ._search import WIDEST, first_cuts, joined, partners, searched
 from ._union import Union
@@ -187,9 +187,9 @@ def _best_fit(
                 look, fit_flat(look, ones, ones, affine), affine, first_counts, rng
             )
             union = _searched_from(points, starts, affine, 2 * (symmetric and not is_cone), rng)
-        if holds(union):
-            fits.append(_Fit(union, union.evidence))
-        if is_narrow and symmetric and not affine and not (fits and _is_white(union)):
+        if holds(mended := _without_lumps(union)):
+            fits.append(_Fit(mended, mended.evidence))
+        if is_narrow and symmetric and not affine and not (fits and _is_white(mended)):
             fits += _under_uneven_noise(points, [*starts, union.labels[: len(look)]], rng)
         if fits or (symmetric and not is_off_centre):
             break
@@ -212,7 +212,7 @@ def _is_white(union: Union) -> bool:
 def _has_offsets(union: Union) -> bool:
     """Whether the origin lies off some flat by more than noise does."""
     origin = np.zeros((1, width := union.samples.shape[1]))
-    return any(flat.distances(origin)[1][0] > 4 * width for flat in union.flats)
+    return any(flat.distances(origin)[1][0] > width for flat in union.flats)
 
 
 def _searched_from(
@@ -225,6 +225,11 @@ def _searched_from(
     look = points[: len(starts[0])]
     tried = (Union.from_labels(look, labels, affine).refined(2) for labels in starts)
     return searched(max(tried, key=lambda each: each.evidence).on(points), patience, rng)
+
+
+def _without_lumps(union: Union) -> Union:
+    """Their samples become outliers, at whose shape `holds` then looks."""
+    return union.replacing(places, []).refined(5) if (places := lumps(union)) else union
 
 
 def _under_uneven_noise(
@@ -243,7 +248,7 @@ def _under_uneven_noise(
         matrix /= np.sqrt(np.mean((points @ matrix) ** 2) * width)
         shares, pulls = union.posterior()[0], np.array([part.pulls for part in union.parts])
         union = attrs.evolve(union, samples=points @ matrix).fitted(shares, pulls, held_out=False)
-    union = searched(union, 0, rng)
+    union = _without_lumps(searched(union, 0, rng))
     # Whitening hides the stretch between two blobs among the directions of the noise.
     members = [points[union.labels == k] for k in range(len(union.flats))]
     if not holds(union) or joins_blobs(points, members):

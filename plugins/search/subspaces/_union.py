@@ -9,6 +9,8 @@ from ._flat import TAIL, Flat, fit_flat
 
 _FEWEST_MEMBERS = 3
 _SETTLED = 1e-3
+# The mean squared cosine of directions that are one but for their errors.
+_SHARED = 0.9
 
 
 @attrs.frozen(eq=False)
@@ -116,11 +118,8 @@ class Union:
         """An EM step towards the map that makes the noise of all flats white together."""
         width = self.samples.shape[1]
         scatter, shares = np.zeros((width, width)), self.posterior()[0]
-        for part, share in zip(self.parts[:-1], shares, strict=False):
+        for part, share, basis in zip(self.parts, shares, self._signal_bases(), strict=False):
             flat = part.flat
-            # Strong directions of the noise pass for weak ones of the flat, until the widest gap.
-            gaps = np.append(flat.variances[:-1] / flat.variances[1:], flat.gap)
-            basis = flat.basis[: gaps.argmax() + 1]
             residuals = (self.samples - flat.mean) @ (np.eye(width) - basis.T @ basis)
             outside = (residuals.T * (share * part.pulls)) @ residuals
             outside *= (width - len(basis)) / (np.trace(outside) or 1)
@@ -128,3 +127,13 @@ class Union:
         variances, vectors = np.linalg.eigh(scatter / shares[:-1].sum())
         # Twice the plain step, which is slow where the flats fill most directions.
         return vectors / np.clip(variances, 0.25, 4) @ vectors.T
+
+    def _signal_bases(self) -> list[np.ndarray]:
+        """Strong directions of the noise pass for weak ones of each flat, which all then share."""
+        bases = []
+        for flat in self.flats:
+            gaps = np.append(flat.variances[:-1] / flat.variances[1:], flat.gap)
+            bases.append(flat.basis[: gaps.argmax() + 1])
+        weakest = [basis[-1:] for basis in bases]
+        is_shared = np.sum((np.vstack(weakest) @ weakest[0].T) ** 2) > _SHARED * len(bases)
+        return [basis[:-1] for basis in bases] if is_shared else bases
