@@ -13,8 +13,8 @@ from ._union import Union
 
 # Half-way to a clear gap: a first guess mixes its clusters, which narrows it.
 _HINTED_GAP = 1.5
-# A flat with less of the samples' variance than this is a mere speck.
-_SPECK = 1 / 50
+# A flat with less of the samples' variance than this is local, and below the second a mere speck.
+_WIDE, _SPECK = 1 / 4, 1 / 50
 # In nats: three standard deviations of the noise.
 _APART = 4.5
 _FEWEST_MEMBERS = 8
@@ -75,6 +75,7 @@ def holds(union: Union) -> bool:
         and len(outliers) < _MOST_OUTLIERS * len(labels)
         and (len(outliers) < _FEW * len(labels) or _is_round(_own_flat(outliers)))
         and gain(union) > _LEAST_GAIN
+        and not is_curve(union)
         and not joins_blobs(union.samples, members)
     )
 
@@ -125,6 +126,16 @@ def _least_distance(flats: list[Flat], members: list[np.ndarray]) -> float:
     outside = np.array([[np.median(f.distances(f.mean + x)[1]) for f in flats] for x in offsets])
     excess = (outside - outside.diagonal()) / 2
     return float(np.maximum(excess, excess.T)[np.triu_indices(len(flats), 1)].min())
+
+
+def is_curve(union: Union) -> bool:
+    """The straight pieces of a curve or a sheet are local, and run into each other."""
+    if not union.flats:
+        return False
+    shares = union.posterior()[0][:-1]
+    spread = np.median([flat.variances.sum() for flat in union.flats])
+    is_local = spread < _WIDE * union.samples.var(axis=0).sum()
+    return bool(is_local and shares.max(axis=0).sum() < 0.99 * shares.sum())
 
 
 def joins_blobs(samples: np.ndarray, members: list[np.ndarray]) -> bool:

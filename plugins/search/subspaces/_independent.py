@@ -9,7 +9,7 @@ from scipy import linalg
 
 from subclust.numerics import embedding_labels, thin_svd, thread_map, unit_rows
 
-from ._holds import gain
+from ._holds import gain, is_curve
 from ._union import Union
 
 _GRAPH_SAMPLES = 400
@@ -64,7 +64,7 @@ def independent_flats(
     labels[: len(some)] = embedding_labels(vectors, count, rng, 5)
     matrix = thin_svd(centred, _RANK_PER_FLAT * count)[2].T
     union = Union.from_labels(points @ matrix, labels, True, _RANK_PER_FLAT - 1).refined(6)
-    if len(union.flats) < count or gain(union) < _LEAST_GAIN:
+    if len(union.flats) < count or gain(union) < _LEAST_GAIN or is_curve(union):
         return None
     # Flats of more dimensions than these leave much of their samples over.
     left_over = max((f.noise / f.variances.sum() for f in union.flats if f.dimension), default=1)

@@ -7,7 +7,7 @@ import numpy as np
 from subclust.numerics import kmeans_labels, thread_map
 
 from ._flat import Flat, fit_flat
-from ._holds import is_promising
+from ._holds import is_curve, is_promising
 from ._soft import soft_subspaces
 from ._union import Union
 
@@ -28,7 +28,7 @@ def searched(union: Union, patience: int, rng: np.random.Generator) -> Union:
     """
     union = _simplified(union.refined(_STEPS))
     for done in range(_MOST_ROUNDS):
-        if not (done < patience or is_promising(union.samples, union.labels)):
+        if is_curve(union) or not (done < patience or is_promising(union.samples, union.labels)):
             break
         finer = _split(union, rng)
         if finer is union:
