@@ -9,6 +9,11 @@ from scipy import sparse
 from subclust import Affinity, LabelModel, State, hookimpl, parameter
 from subclust.numerics import fill_empty_clusters, strongest_products, thin_svd, thread_map
 
+_USUAL_DIMENSION, _LARGEST_DIMENSION = 5, 15
+_PILOT_SIZE, _PILOT_RUNS, _PILOT_STEPS = 100, 8, 30
+# Where the samples lie near no subspaces, one more dimension never halves the misfit.
+_CLEAR_DROP = 2.0
+
 
 def k_subspaces(
     points: np.ndarray, count: int, dimension: int, steps: int, rng: np.random.Generator
@@ -26,6 +31,22 @@ def k_subspaces(
             break
         bases = [thin_svd(points[labels == k], dimension)[2].T for k in range(count)]
     return labels, float(worst[:, 0].sum())
+
+
+def likely_dimension(points: np.ndarray, count: int, rng: np.random.Generator) -> int:
+    """The one at which the misfit for each remaining direction drops clearly, or else the usual."""
+    some, width = points[rng.permutation(len(points))[: _PILOT_SIZE * count]], points.shape[1]
+    # Subspaces with as many dimensions as they have samples would fit anything.
+    dimensions = range(1, min(_LARGEST_DIMENSION, width - 1, len(some) // (3 * count)) + 1)
+
+    def misfit(job: tuple[int, np.random.Generator]) -> float:
+        runs = (k_subspaces(some, count, job[0], _PILOT_STEPS, job[1]) for _ in range(_PILOT_RUNS))
+        return min(run[1] for run in runs) / (width - job[0])
+
+    found = thread_map(misfit, zip(dimensions, rng.spawn(len(dimensions)), strict=True))
+    misfits = np.array(found) + 1e-6 * np.sum(some**2) + 1e-300
+    drops = misfits[:-1] / misfits[1:]
+    return int(drops.argmax()) + 2 if drops.max(initial=0) > _CLEAR_DROP else _USUAL_DIMENSION
 
 
 @attrs.frozen
@@ -58,13 +79,14 @@ class KSubspaces(LabelModel):
 
 @attrs.frozen
 class CoAssociation(Affinity):
-    """How often short runs of K-subspaces put two samples together.
+    """How often runs of K-subspaces put two samples together.
 
     A run counts by the share of the samples' energy that its subspaces hold.
 
     Parameters
     ----------
-    dimension : int
+    dimension : int, optional
+        Of each subspace. If None, it is estimated from short runs.
     candidates : float
         Each run has this many subspaces for each cluster.
     runs, steps : int
@@ -78,19 +100,20 @@ class CoAssociation(Affinity):
         "Information and Inference, 2021"
     )
 
-    dimension: int = parameter(5, at_least=1)
+    dimension: int | None = parameter(None, at_least=1)
     candidates: float = parameter(1.0, above=0)
     runs: int = parameter(100, at_least=1)
-    steps: int = parameter(3, at_least=0)
+    steps: int = parameter(30, at_least=0)
     n_neighbors: int | None = parameter(None, at_least=1)
 
     def connect(self, state: State) -> sparse.csr_array:
         points = state.features
         count = min(max(2, round(self.candidates * state.n_clusters)), len(points))
         energy = np.sum(points**2) or 1
+        dimension = self.dimension or likely_dimension(points, count, state.rng)
 
         def run(rng: np.random.Generator) -> np.ndarray:
-            labels, misfit = k_subspaces(points, count, self.dimension, self.steps, rng)
+            labels, misfit = k_subspaces(points, count, dimension, self.steps, rng)
             weight = max(1 - misfit / energy, 0) / self.runs
             return np.sqrt(weight, dtype=np.float32) * np.eye(count, dtype=np.float32)[labels]
 

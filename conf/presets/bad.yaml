@@ -68,7 +68,7 @@ tsc:
 kss:
   labels: {dimension: 1}
 ekss:
-  affinity: {dimension: 3, n_neighbors: 25}
+  affinity: {dimension: 3, n_neighbors: 25, steps: 3}
 lrsc:
   representation: {dimension: 4}
 bdr:
