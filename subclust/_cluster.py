@@ -1,6 +1,7 @@
 """Connecting to a Dask cluster, and noticing when it is lost."""
 
 import _thread
+import logging
 import threading
 import time
 from collections.abc import Iterator
@@ -47,6 +48,9 @@ def _connected(address: str) -> Any:
         raise SubclustError(
             "cluster= needs Dask: run `pip install '.[dask]'` in subclust's folder."
         ) from None
+    # Dask logs a lost connection with tracebacks, from threads of its own. We say it once.
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         # A default client that fails to connect stays the default, and hangs all later Dask work.
         Client(address, timeout=_CONNECT_SECONDS, set_as_default=False).close()

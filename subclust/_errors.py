@@ -31,6 +31,9 @@ def unknown_name(what: str, name: object, choices: Iterable[str]) -> SubclustErr
     valid = sorted(choices)
     if not valid:
         return SubclustError(f"Unknown {what} {name!r}: there are none to set.")
-    nearest = get_close_matches(str(name).lower(), valid, n=1)
+    # A slip of the hand changes the length little, and a name that is spelt out starts alike.
+    typed = str(name).lower()
+    alike = [v for v in valid if abs(len(v) - len(typed)) < 5 or v[:3] == typed[:3]]
+    nearest = get_close_matches(typed, alike, n=1)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
     return SubclustError(f"Unknown {what} {name!r}{hint}; choose from {', '.join(valid)}.")

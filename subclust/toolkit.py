@@ -5,7 +5,7 @@ from typing import Any
 from ._assembly.registry import registry
 from ._errors import QuestionError, unknown_name, warn
 from ._input.blocks import map_blocks, take_rows
-from ._input.columns import as_levels, as_numbers, as_table, match_columns
+from ._input.columns import as_levels, as_numbers, as_table, is_gap, match_columns
 from ._input.matrix import as_matrix
 from ._interfaces.contracts import apply_stage, learn_map, read_only
 from ._interfaces.progress import report_progress, reported_map
@@ -21,6 +21,7 @@ __all__ = [
     "default_weights",
     "find",
     "installed",
+    "is_gap",
     "learn_map",
     "map_blocks",
     "match_columns",

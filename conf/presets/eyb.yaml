@@ -89,9 +89,9 @@ lrsc:
   representation: {dimension: 10}
   affinity: {name: thresholded, mass: 0.4}
   max_rank: 30K
-bdr:
-  representation: {coupling: 5, gamma: 0.005}
-  max_rank: 20K
+bdr:  # its authors' settings
+  representation: {coupling: 50, gamma: 1, output: Z, max_steps: 1000, tolerance: 0.001}
+  affinity: {name: thresholded, mass: 0.4}
 kssc:
   representation: {alpha: 10}
   transform: {offset: 10}

@@ -97,6 +97,8 @@ lrsc:
   <<: *lifted
   representation: {dimension: 3}
   affinity: {name: shape_interaction}
-bdr:
-  <<: *lifted
-  representation: {coupling: 0.003, gamma: 0.00001, output: Z}
+bdr:  # its authors' settings, for tracks that are scaled down by about 3.7
+  representation: {coupling: 0.005, gamma: 0.0005, output: Z, max_steps: 1000, tolerance: 0.001}
+  affinity: {name: thresholded, mass: 0.7}
+  normalize: false
+  lift: 0.3

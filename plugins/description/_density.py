@@ -160,6 +160,8 @@ def _densities(pieces: list[tuple[int, np.ndarray]], features: np.ndarray) -> li
     typical = np.median([each[(len(each) - 1) // 2] for each in middles])
     spread = features.var(axis=0).mean() or 1
     noise = float(np.clip(_NOISE_SHARE * typical, 1e-8 * spread, 0.3 * spread))
+    # Only a full spectrum shows the level of the noise.
+    floor = typical * all(len(each) == _MAX_RANK for each in variances)
     lower = np.median([each[len(each) // 4] for each in middles])
     if (
         lower > _FLAT * typical > 0
@@ -167,10 +169,11 @@ def _densities(pieces: list[tuple[int, np.ndarray]], features: np.ndarray) -> li
         and all(len(v) == width for v in variances)
     ):
         # A flat floor under every cluster is noise, whose directions are not worth their time.
-        noise, variances = float(typical), [each - typical for each in variances]
+        noise, floor, variances = float(typical), 0, [each - typical for each in variances]
     densities = []
     for (k, piece), (_, right), each in zip(pieces, spectra, variances, strict=True):
-        kept = each > noise / 2
+        # Few samples in many directions spread unevenly by chance (Marchenko and Pastur).
+        kept = each > max(noise / 2, floor * (1 + np.sqrt(width / len(piece))) ** 2)
         prior = float(np.log(len(piece) / len(features)))
         densities.append(Density(piece.mean(axis=0), right[kept], each[kept], noise, prior, k))
     return densities

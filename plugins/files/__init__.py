@@ -6,6 +6,7 @@ from .formats.anndata import AnnData
 from .formats.arff import Arff
 from .formats.cell_ranger import CellRanger
 from .formats.delimited import Delimited
+from .formats.edge_lists import NetworkxEdges
 from .formats.envi import Envi
 from .formats.matlab import Matlab
 from .formats.numpy_files import Npy, Npz
@@ -29,5 +30,5 @@ def subclust_datasets() -> list[type]:
 def subclust_extensions() -> list[type]:
     # In the order in which they are asked: signatures are surer than the looks of a text.
     binary = [Npy, Npz, Matlab, Workbook, Parquet, AnnData, CellRanger, Picture]
-    text = [MatrixMarket, Arff, TimeSeries, Svmlight, Records, Delimited]
+    text = [MatrixMarket, Arff, TimeSeries, Svmlight, NetworkxEdges, Records, Delimited]
     return [*binary, Envi, Zarr, Pictures, *text]

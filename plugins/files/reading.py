@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,19 @@ import numpy as np
 from scipy.sparse import issparse
 
 from subclust import Dataset, FileFormat, SubclustError, Table
-from subclust.toolkit import installed
+from subclust.toolkit import QuestionError, installed
 
 from .formats.archives import is_packed, unpacked
 from .formats.delimited import Delimited
 from .formats.encodings import looks_like_text
 from .formats.pictures import Pictures
 from .formats.records import Records, looks_like_json
+from .matching import Expected
 from .options import Options, is_none
 from .paths import locate
 from .roles.companions import as_companion
-from .roles.edges import ask_if_edges, nodes_dataset
+from .roles.edges import are_edges, nodes_dataset
+from .roles.pairs import aligned
 from .roles.samples import columns_dataset
 from .roles.series import as_series, equally_long, is_from_archive
 from .roles.table import table_columns
@@ -42,11 +44,16 @@ _UNSUPPORTED = {
     "an HDF5 file": (rb"\x89HDF", "", "as .npy, .npz or .h5ad"),
     "Octave's text": (rb"# Created by Octave", "", "with save -v7"),
     "a document": (rb"(?i)\s*<(\?xml|!doctype|html|table)|%PDF", ".xml .html", "as CSV"),
+    "sound or video": (
+        rb"RIFF[\s\S]{4}(WAVE|AVI )|ID3[\x02-\x04]|OggS\0|fLaC[\0\x80]|\0[\s\S]{3}ftyp",
+        ".wav .mp3 .flac .ogg .mp4",
+        "as features, or install a plugin for it such as the manual's example for sound",
+    ),
     "an R file": (rb"RD[XA]\d\n|X\n\0\0", ".rds .rdata", "as CSV"),
 }
 
 
-def read(path: Path, options: Options, fitted: Collection[str] = ()) -> Dataset:
+def read(path: Path, options: Options, expected: Expected) -> Dataset:
     notes: list[str] = []
     kind, decoded = _decode(path, options, notes)
     if isinstance(decoded, Dataset):
@@ -62,27 +69,39 @@ def read(path: Path, options: Options, fitted: Collection[str] = ()) -> Dataset:
         options = attrs.evolve(options, samples="rows") if is_graph else options
         dataset = variables_dataset(variables, path.name, options, notes, kind.samples_in_rows)
         dataset = attrs.evolve(dataset, precomputed="affinity") if is_graph else dataset
-    elif is_graph:
+    elif is_graph or (
+        expected.is_graph and options.samples is None and _is_narrow(decoded, expected)
+    ):
         dataset = nodes_dataset(decoded, path.name, options, notes, partial(_table_beside, path))
     elif options.samples == "pixels":
         raise SubclustError(f"{path.name} is a table, and data.samples=pixels needs a cube.")
     else:
-        dataset = _table_dataset(decoded, path, options, notes, fitted)
+        dataset = _table_dataset(decoded, path, options, notes, expected)
     return attrs.evolve(dataset, name=path.name, notes=notes)
 
 
+def _is_narrow(table: Table, expected: Expected) -> bool:
+    """Whether it has too few columns to hold a row against each node of the model."""
+    return len(table.columns) < len(expected.types) / 2
+
+
 def _table_dataset(
-    table: Table, path: Path, options: Options, notes: list[str], fitted: Collection[str]
+    table: Table, path: Path, options: Options, notes: list[str], expected: Expected
 ) -> Dataset:
     if is_archived := options.samples != "columns" and is_from_archive(path, table):
         usual = {"labels": 1, "header": "none", "ids": "none"}
         unset = {key: value for key, value in usual.items() if getattr(options, key) is None}
         options = attrs.evolve(options, **unset)  # type: ignore[arg-type]
-    padded = None if options.samples == "columns" else equally_long(table)
+    padded = None if options.samples == "columns" else equally_long(table, expected.is_series)
     columns = table_columns(padded or table, path.name, options, notes)
-    if options.samples is None and not fitted:
-        ask_if_edges(columns)
-    dataset = columns_dataset(columns, options, notes, fitted)
+    if options.samples is None and not expected.types and are_edges(columns):
+        raise QuestionError(
+            f"{columns.source} looks like a list of edges. Set data.samples=nodes to cluster the "
+            "nodes of that graph, or data.samples=rows to cluster its rows.",
+            samples="nodes",
+        )
+    dataset = columns_dataset(columns, options, notes, expected.types)
+    dataset = dataset if expected.types else aligned(dataset, notes)
     return as_series(dataset, is_archived or padded is not None, notes)
 
 

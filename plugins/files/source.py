@@ -1,6 +1,6 @@
 """`data=file`: the user's own data."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -8,7 +8,7 @@ import attrs
 from subclust import Dataset, SubclustError
 
 from .formats.pictures import is_image_folder
-from .matching import as_fitted
+from .matching import Expected, as_fitted
 from .options import Options, height_and_width
 from .paths import locate
 from .questions import asking_all
@@ -53,23 +53,22 @@ class FileData(Options):
     name: ClassVar[str] = "file"
 
     def load(self) -> Dataset:
-        return self._read(())
+        return self._read(Expected())
 
     def load_for(self, model: Any) -> Dataset:
         """Images are read in the model's colours, and those of a folder at its size."""
-        shape, fitted = model.image_size or (), list(getattr(model, "feature_names_in_", ()))
+        shape, expected = model.image_size or (), Expected.by(model)
         source = self if self.colour is not None else attrs.evolve(self, colour=len(shape) > 2)
         if shape and self.image_size is None and is_image_folder(self.path):
             source = attrs.evolve(source, image_size=f"{shape[0]}x{shape[1]}")
-        return as_fitted(source._read(fitted), model, fitted)  # noqa: SLF001
+        return as_fitted(source._read(expected), model)  # noqa: SLF001
 
-    def _read(self, features: Collection[str]) -> Dataset:
-        """A model's `features` are never taken for ids or labels."""
+    def _read(self, expected: Expected) -> Dataset:
         if self.path is None or not str(self.path).strip():
             raise SubclustError("data=file needs a file or folder: add data.path=mine.csv.")
         try:
             path = locate(str(self.path))
-            dataset = asking_all(lambda options: read(path, options, features), self)
+            dataset = asking_all(lambda options: read(path, options, expected), self)
         except OSError as error:
             raise SubclustError(
                 f"{error.filename or self.path} cannot be opened: {error.strerror or error}. "

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from subclust import FeatureMap, State, SubclustError, View, parameter
 from subclust.numerics import cluster_weights, embedding_labels, graph_spectrum, thin_svd, unit_rows
@@ -15,6 +16,8 @@ _CLEAR_GAP, _FLOOR = 5.0, 2e-4
 _BEYOND_CHANCE = 1.03
 _TOLERANCE = 1e-3
 _JUDGED_NODES = 5000
+# A piece with less than this share of the largest one's nodes is a crumb.
+_PIECE = 0.1
 
 
 def _require(view: View, state: State, kinds: str) -> None:
@@ -100,8 +103,9 @@ class SpectralEmbedding(View):
         values, vectors = spectrum(graph, 2 * max(2, n_clusters) + 1)
         values = np.minimum(values, 1)
         leads = values[-1] - values[:-1] + 1e-9
-        if n_clusters in _clear_gaps(values):  # the later ones only order samples within a cluster
-            leads[n_clusters:] /= 20
+        if n_clusters in _clear_gaps(graph, values):
+            # The later ones only order samples within a cluster, and would be counted as groups.
+            leads[n_clusters:] *= (state.n_clusters > 1) / 20
         # The map takes a step along the links, which multiplies by the eigenvalue.
         weights = leads / np.maximum(1 - values[:-1], 0.05)
         coordinates = scales[:, None] * vectors[:, :-1] * weights
@@ -119,10 +123,13 @@ def _rewired(graph: Any, rng: np.random.Generator) -> sparse.csr_array:
     return half + half.T
 
 
-def _clear_gaps(values: np.ndarray) -> np.ndarray:
-    """The counts from 2 up after which the Laplacian's eigenvalues leap."""
+def _clear_gaps(graph: Any, values: np.ndarray) -> np.ndarray:
+    """The counts from 2 up after which the Laplacian's eigenvalues leap, if only from 0."""
     above = values - values[0] + _FLOOR
-    return np.flatnonzero(above[2:] > _CLEAR_GAP * above[1:-1]) + 2
+    sizes = np.bincount(csgraph.connected_components(graph, directed=False)[1])
+    pieces = np.count_nonzero(sizes > _PIECE * sizes.max())
+    counts = np.arange(2, len(values))
+    return counts[(above[2:] > _CLEAR_GAP * above[1:-1]) | (counts == pieces)]
 
 
 def _count(
@@ -131,7 +138,7 @@ def _count(
     """At a clear eigengap, or else by modularity, among the eigenvalues that beat chance."""
     if (most := min(most, len(values) - 1)) < 2:
         return 1
-    if len(clear := _clear_gaps(values[: most + 1])):
+    if len(clear := _clear_gaps(graph, values[: most + 1])):
         return int(clear[-1])
     some = rng.permutation(len(vectors))[:_JUDGED_NODES]
 

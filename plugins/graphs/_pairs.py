@@ -27,6 +27,18 @@ def _require_pairs(matrix: Any, pairs: str) -> None:
         raise SubclustError(f"precomputed={pairs} has negative values, down to {least:.3g}: {fix}.")
 
 
+def _column_order(frame: Any) -> np.ndarray | None:
+    """Where each row's name stands among the columns, if a frame has them in another order."""
+    rows, columns = (
+        ([*map(str, getattr(frame, key, ()))] for key in ("index", "columns"))
+        if hasattr(frame, "iloc")
+        else ([], [])
+    )
+    if rows == columns or len({*rows} & {*columns}) < len(rows):
+        return None
+    return np.argsort(columns)[np.argsort(np.argsort(rows))]
+
+
 def _in_form(block: Any, is_sparse: bool) -> Any:
     if is_sparse:
         return abs(sparse_copy(block if sparse.issparse(block) else dense_copy(block)))
@@ -44,6 +56,7 @@ class Coordinates(Encoding):
     """A view's map, on rows of `pairs` against the fitted samples.
 
     If the fitted matrix had to be made symmetric, it is known again by the `totals` of its rows.
+    `order` puts the columns as the fitted rows were.
     """
 
     name: ClassVar[str] = "embedding"
@@ -55,6 +68,7 @@ class Coordinates(Encoding):
     feature_map: FeatureMap
     takes_sparse: bool
     totals: np.ndarray | None = None
+    order: np.ndarray | None = None
 
     @property
     def shows_groups(self) -> bool:  # type: ignore[override]
@@ -67,6 +81,7 @@ class Coordinates(Encoding):
                 f"{self.n_inputs} fitted ones, but X has {matrix.shape[1]} columns."
             )
         _require_pairs(matrix, self.pairs)
+        matrix = matrix if self.order is None else matrix[:, self.order]
         if self.totals is not None and matrix.shape[0] == self.n_inputs:
             whole = _in_form(matrix, self.takes_sparse)
             if np.allclose(whole.sum(axis=1), self.totals, rtol=_ASYMMETRY, atol=0):
@@ -94,10 +109,17 @@ class Embedding(Step):
                 "features, or read a list of edges with data.samples=nodes."
             )
         _require_pairs(matrix, pairs)
+        if (order := _column_order(samples.values)) is not None:
+            matrix = matrix[:, order]
         matrix = _in_form(matrix, is_sparse := pairs == "affinity" or sparse.issparse(matrix))
         if not matrix.sum() > matrix.diagonal().sum():
             raise SubclustError(
                 f"precomputed={pairs} is 0 for every pair: there is nothing to cluster."
+            )
+        if pairs == "distances" and matrix.diagonal().mean() > matrix.sum() / matrix.size:
+            raise SubclustError(
+                "With precomputed=distances, each sample would be further from itself than from "
+                "the others: set precomputed=affinity if larger values mean more alike."
             )
         if abs(matrix - matrix.T).max() > _ASYMMETRY * matrix.max():
             if not (is_sparse and pairs == "distances"):
@@ -119,4 +141,4 @@ class Embedding(Step):
         report_progress("embedding the samples")
         found, name = learn_map(view, state, FeatureMap), getattr(view, "name", type(view).__name__)
         words = view.words or f"the view {name}"
-        return Coordinates(name, words, pairs, matrix.shape[0], found, is_sparse, totals)
+        return Coordinates(name, words, pairs, matrix.shape[0], found, is_sparse, totals, order)

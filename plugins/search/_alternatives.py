@@ -3,26 +3,31 @@
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from scipy import sparse
 
 from subclust.numerics import adjusted_rand, nearest_rows, thin_svd, unit_rows
 
 from ._candidates import Candidate, summed_costs
+from ._groups import neighbor_graph, scores, untied
 
 _MOST = 3
 # Below this adjusted Rand index, two groupings differ in more than they share.
-_DIFFERENT = 0.4
+_DIFFERENT, _SAME = 0.4, 0.9
 # In a candidate's cost, where it would still have a third of the best one's vote.
 _NEARLY_AS_GOOD = 1.0
 # With a thousandth of that vote, it has not found another grouping but missed this one.
 _FAILED = 7.0
 _DIRECTIONS = 50
+_FEWEST_MEMBERS = 12
+# Of the samples that two independent groups would share, chance leaves far more than this part.
+_INDEPENDENT = 0.3
 _FOLLOWING, _UNRELATED = 0.95, 0.1
 
 
 def alternatives(
-    shortlist: Sequence[Candidate], labels: np.ndarray, weight: float
+    shortlist: Sequence[Candidate], labels: np.ndarray, weight: float, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     """The best candidates that differ clearly from the result and from each other.
 
@@ -42,7 +47,7 @@ def alternatives(
         is_new = all(adjusted_rand(own, other) < _DIFFERENT for other in others)
         if is_grouping and is_new and cost <= costs[0] + _FAILED and len(chosen) < _MOST:
             chosen.append(each)
-    return [
+    found = [
         {
             "labels": _extended(each),
             "words": each.words,
@@ -51,6 +56,40 @@ def alternatives(
         }
         for each in chosen
     ]
+    other = _orthogonal_grouping(shortlist[0], labels, rng)
+    if other and all(adjusted_rand(other["labels"], each["labels"]) < _SAME for each in found):
+        found = [
+            other,
+            *(f for f in found if adjusted_rand(other["labels"], f["labels"]) < _DIFFERENT),
+        ]
+    return found[:_MOST]
+
+
+def _orthogonal_grouping(
+    leader: Candidate, labels: np.ndarray, rng: np.random.Generator
+) -> dict[str, Any] | None:
+    """The groups that plainly remain once each cluster's mean is taken away (Cui, Fern and Dy).
+
+    Every start finds the stronger of two independent groupings, so the race never shows the other.
+    """
+    count = leader.state.n_clusters
+    own = np.eye(count)[labels if leader.survey.rows is None else labels[leader.survey.rows]]
+    samples = leader.survey.samples
+    points = scores(untied(samples - own @ np.linalg.lstsq(own, samples, rcond=None)[0], rng))
+    if len(points) < _FEWEST_MEMBERS * count:
+        return None
+    graph = neighbor_graph(points, rng).solved(count)
+    if not graph.parted(count).all():
+        return None
+    found = np.eye(count)[graph.cut(count)]
+    # Each of its groups must draw on every cluster as chance would, or it only divides some.
+    shares = found.T @ own / np.maximum(np.outer(found.mean(axis=0), own.sum(axis=0)), 1e-9)
+    if shares.min() < _INDEPENDENT:
+        return None
+    other = attrs.evolve(leader, state=leader.state.on_same_graph(memberships=found))
+    words = f"{leader.view_words}, with the means of these clusters taken away"
+    pin = "batches=<these clusters>"
+    return {"labels": _extended(other), "words": words, "pin": pin, "is_close": True}
 
 
 def _extended(candidate: Candidate) -> np.ndarray:

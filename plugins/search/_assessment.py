@@ -83,6 +83,8 @@ def _findings(choice: Choice, state: State, labels: np.ndarray, trust: Assessmen
     starts = [each.start for each in choice.opening.voters] if choice.opening else []
     problem = choice.pool.problem
     agreement = ModelSelection(choice.pool, count).weights.get("agreement", 0)
+    rng = choice.pool.rng("trust")
+    others = [] if explained else alternatives(choice.shortlist, labels, agreement, rng)
     has_columns = problem.plain.name == "none"  # an embedding's coordinates are none of X
     values = forward_filled(problem.samples.values)
     return Findings(
@@ -96,7 +98,7 @@ def _findings(choice: Choice, state: State, labels: np.ndarray, trust: Assessmen
         chosen_starts=[*map(str, starts)],
         start_words=[*map(start_words, starts)],
         mixture=explained and summary(explained, labels),
-        alternatives=[] if explained else alternatives(choice.shortlist, labels, agreement),
+        alternatives=others,
         deciding_feature=deciding_feature(values, labels) if has_columns else None,
         label_next=most_helpful(state, labels),
     )

@@ -22,6 +22,7 @@ _FEWEST_SAMPLES = 12
 # In this many dimensions no valley can hide, and any curved shape differs from its reference.
 VISIBLE = 3
 _SKEW_DIRECTIONS, _SURE = 5, 8.0
+_ICA_STEPS, _TWO_GROUPS = 30, 0.5
 _NARROW = 100
 # With this share of the neighbours, a cut has to cost less than a chain's quarter of the next.
 _CLOSE, _APART = 0.3, 0.2
@@ -40,10 +41,6 @@ def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
     samples = samples[rng.permutation(len(samples))[:MOST_SAMPLES]]
     samples = untied(samples, rng)
     points = scores(samples)
-    if points.shape[1] > VISIBLE and (
-        _is_lopsided(samples, points) or _beats_references(samples, points, rng)
-    ):
-        return True
     cuts = [k for k in _CUTS if k == 2 or _FEWEST_SAMPLES * k <= len(points)]
     graph = neighbor_graph(points, rng).solved(cuts[-1])
     if any(graph.parted(count).any() for count in cuts):
@@ -51,7 +48,30 @@ def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
     # Wide neighbourhoods bridge a narrow gap, as between two moons.
     close = neighbor_graph(points, rng, _CLOSE).solved(cuts[-1])
     apart = np.flatnonzero(close.values[1:-1] < _APART * close.values[2:]) + 2
-    return any(close.parted(count).all() for count in apart)
+    if any(close.parted(count).all() for count in apart.tolist()):
+        return True
+    return points.shape[1] > VISIBLE and _is_unlike_noise(samples, points, rng)
+
+
+def _is_unlike_noise(samples: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> bool:
+    if not (_is_lopsided(samples, points) or _beats_references(samples, points, rng)):
+        return False
+    return _skew(points) < _SURE or not _has_independent_sources(points)
+
+
+def _has_independent_sources(points: np.ndarray) -> bool:
+    """Whether the skew is that of mixed noises, each with one mode and a long tail."""
+    # FastICA, with the third moment as its contrast.
+    sources, axes = stats.zscore(points), np.eye(points.shape[1])
+    for _ in range(_ICA_STEPS):
+        left, _, right = np.linalg.svd(np.square(sources @ axes.T).T @ sources)
+        axes = left @ right
+    sources = sources @ axes.T
+    skews = stats.skew(sources)
+    # For gamma distributions the squared skew is below the excess kurtosis; for two groups, above.
+    if np.max(skews**2 - stats.kurtosis(sources)) > _TWO_GROUPS:
+        return False
+    return _skew(_normal_scores(sources[:, np.argsort(-np.abs(skews))])) < _SURE
 
 
 def _is_lopsided(samples: np.ndarray, points: np.ndarray) -> bool:

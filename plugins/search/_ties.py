@@ -32,7 +32,7 @@ def untied(features: np.ndarray, view: Any, has_copies: bool, always: bool) -> n
     """
     if has_copies or (
         features.shape[1] <= _NARROW
-        and (always or (view.spreads_ties and np.sum(_levels(features) >= _FEWEST_VALUES) >= 2))
+        and (always or (view.spreads_ties and np.any(_levels(features) >= _FEWEST_VALUES)))
     ):
         return dequantised(features, np.random.default_rng(_SPREADING_SEED))
     return None

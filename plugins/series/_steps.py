@@ -9,6 +9,10 @@ from subclust import Encoding, FeatureMap, Samples, Step, SubclustError, Task
 from subclust.numerics import as_dense, dense_copy, forward_filled, trailing_gaps
 from subclust.toolkit import as_matrix, as_table, warn
 
+_LOOKED_AT = 5000
+# With less than this share of a series, a pattern that marks its cluster is likely to be missing.
+_MUCH_SHORTER = 0.6
+
 
 def _as_rows(samples: Any, n_channels: int) -> Any:
     """From a list of series of any lengths, or an array of shape (series, channels, steps)."""
@@ -33,6 +37,12 @@ def _as_rows(samples: Any, n_channels: int) -> Any:
     return as_matrix(samples.reshape(len(samples), -1))
 
 
+def _lengths(matrix: Any, n_channels: int) -> np.ndarray:
+    """Of the rows, or of some from all over very many."""
+    some = dense_copy(matrix[:: matrix.shape[0] // _LOOKED_AT + 1])
+    return np.sum(~trailing_gaps(some, n_channels).reshape(len(some), n_channels, -1), 2).max(1)
+
+
 def _as_long(series: np.ndarray, length: int) -> np.ndarray:
     room = [(0, 0)] * (series.ndim - 1) + [(0, max(0, length - series.shape[-1]))]
     return np.pad(series[..., :length], room, constant_values=np.nan)
@@ -40,16 +50,27 @@ def _as_long(series: np.ndarray, length: int) -> np.ndarray:
 
 @attrs.frozen
 class Stack(Encoding):
-    """Series at the fitted length: shorter ones end in NaN, and longer ones are cut."""
+    """Series at the fitted length: shorter ones end in NaN, and longer ones are cut.
+
+    `shortest` is the least length in the fit, if that is known.
+    """
 
     name: ClassVar[str] = "stacking"
 
     n_channels: int
     n_inputs: int
+    shortest: int = 0
 
     def __call__(self, samples: Any) -> Any:
         matrix, length = _as_rows(samples, self.n_channels), self.n_inputs // self.n_channels
-        if matrix.shape[1] == self.n_inputs or matrix.shape[1] % self.n_channels:
+        if matrix.shape[1] % self.n_channels:
+            return matrix
+        if (least := _lengths(matrix, self.n_channels).min()) < _MUCH_SHORTER * self.shortest:
+            warn(
+                f"Some series have only {least} steps in each of {self.n_channels} channel(s), and "
+                f"the fitted ones had {self.shortest} or more: check the channels, or fit again."
+            )
+        if matrix.shape[1] == self.n_inputs:
             return matrix
         series = np.asarray(as_dense(matrix), float).reshape(matrix.shape[0], self.n_channels, -1)
         if not np.isnan(series[..., length:]).all():
@@ -64,13 +85,13 @@ class Stacking(Step):
     name: ClassVar[str] = "stacking"
 
     def learn(self, samples: Samples, task: Task) -> Stack:
-        width = _as_rows(samples.values, n_channels := task.kind.n_channels).shape[1]
-        if width % n_channels:
+        matrix = _as_rows(samples.values, n_channels := task.kind.n_channels)
+        if (width := matrix.shape[1]) % n_channels:
             raise SubclustError(
                 f"A sample's {width} values do not divide into n_channels={n_channels}: store "
                 "the channels one after another, and end shorter ones with NaN."
             )
-        return Stack(n_channels, width)
+        return Stack(n_channels, width, int(_lengths(matrix, n_channels).min()))
 
 
 @attrs.frozen

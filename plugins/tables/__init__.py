@@ -6,7 +6,8 @@ import attrs
 
 from subclust import Exhibit, Kind, Portrait, hookimpl
 
-from ._encoding import Column, TableEncoding, TableMap
+from ._columns import Column
+from ._encoding import TableEncoding, TableMap
 from ._scaling import ColumnScaling, LogScaling, LogStandard, Standard
 from ._spikes import Despiked, DespikingMap
 from ._types import column_type

@@ -1,56 +1,108 @@
-"""Dates as people write them."""
+"""Dates and times as people write them."""
 
 import re
-from contextlib import suppress
 from datetime import datetime, timezone
 from functools import cache
 
 import numpy as np
 
-from subclust.toolkit import as_levels
+from subclust import SubclustError
+from subclust.toolkit import as_levels, is_gap, warn
 
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?:[ T]\d.*)?")
-_YEAR_FIRST = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
-_NAMED_MONTHS = ("%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y", "%d %b %y")
+_MOMENT = re.compile(
+    r"(?P<first>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ,]+)(?P<second>\d\d?|[a-z]{3,9})[-/. ,]+"
+    r"(?P<third>\d{4}|\d\d?)"
+    r"([ T,]+(?P<hour>\d\d?)([:.](?P<minute>\d\d))?([:.](?P<seconds>\d\d)([.,]\d+)?)? ?"
+    r"(?P<half>[ap]m)? ?(z|utc|gmt)?((?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)? ?[a-z]*)?",
+    re.IGNORECASE,
+)
+_MONTHS = "january february march april may june july august september october november december"
 _SECONDS_A_DAY = 86_400
+# The rest may be remarks, or signs of a gap.
+_NEARLY_ALL = 0.9
+
+
+def _is_open(match: re.Match[str]) -> bool:
+    """Whether its day and month are numbers that may stand in either order."""
+    return len(match["first"]) < 3 and match["second"].isdecimal()
+
+
+def _matched(text: str) -> re.Match[str] | None:
+    if not (match := _MOMENT.fullmatch(text)):
+        return None
+    # With a short year, points and dashes make versions and codes.
+    is_code = _is_open(match) and len(match["third"]) < 4 and match["mark"] != "/"
+    return None if is_code else match
+
+
+def _shown_order(matches: list[re.Match[str]]) -> str | None:
+    """ "ymd" if none is open; else "dmy" or "mdy" if more of them can be read only that way."""
+    pairs = [(int(m["first"]), int(m["second"])) for m in matches if _is_open(m)]
+    day_first, month_first = np.sum(np.reshape(pairs, (-1, 2)) > 12, axis=0)
+    if day_first != month_first:
+        return "dmy" if day_first > month_first else "mdy"
+    return "ymd" if all(first == second for first, second in pairs) else None
 
 
 def date_order(texts: np.ndarray) -> str | None:
     """ "ymd", "dmy" or "mdy" if nearly all are dates, and they show which comes first."""
-    if np.mean([bool(_YEAR_FIRST.match(t) or _with_named_month(t)) for t in texts[:30]]) > 0.9:
-        return "ymd"
-    if not _DAY_AND_MONTH.fullmatch(texts[0]):
+    if not any(map(_matched, texts[:30])):
         return None
-    found = [match for text in texts if (match := _DAY_AND_MONTH.fullmatch(text))]
-    first, second = (max(int(match[place]) for match in found) for place in (1, 2))
-    if len(found) < 0.9 * len(texts) or (first > 12) == (second > 12):
+    matches = [*filter(None, map(_matched, texts))]
+    if (order := _shown_order(matches)) is None:
         return None
-    return "dmy" if first > 12 else "mdy"
+    dates = sum(not np.isnan(_days(each, order)) for each in matches)
+    return order if dates >= _NEARLY_ALL * len(texts) else None
 
 
-def _with_named_month(text: str) -> datetime | None:
-    words = re.split(r"[ ,.-]+", text[:30])
-    for form in _NAMED_MONTHS if len(words) == 3 and not text[:3].isdecimal() else ():
-        with suppress(ValueError):
-            return datetime.strptime(" ".join(words), form)
-    return None
+def as_days(name: str, values: np.ndarray, usual: str, is_coarse: bool = False) -> np.ndarray:
+    """Since 1970, in the order that the values show or else the `usual`. No date is a gap."""
+    texts = as_levels(values)
+    matches = {text: _matched(text) for text in dict.fromkeys(texts)}
+    found = [*filter(None, matches.values())]
+    if (order := _shown_order(found) or usual) == "ymd" and _shown_order(found) is None:
+        raise SubclustError(
+            f"In the column {name!r}, dates such as {next(filter(_is_open, found))[0]!r} may have "
+            "the day or the month first, and the fit did not show which: write them as 2020-12-31."
+        )
+    days = {text: _days(m, order, is_coarse) if m else np.nan for text, m in matches.items()}
+    if odd := [text for text, day in days.items() if np.isnan(day) and not is_gap(text)]:
+        listed = ", ".join(repr(text[:40]) for text in odd[:3])
+        if np.isnan([*days.values()]).all():
+            raise SubclustError(
+                f"The column {name!r} held dates in the fit, and now holds none ({listed}): write "
+                "them as 2020-12-31."
+            )
+        warn(f"Not dates, and so read as gaps in the column {name!r}: {listed}.")
+    return np.array([days[text] for text in texts])
 
 
-def as_days(texts: np.ndarray, order: str) -> np.ndarray:
-    """Since 1970. What is no date is a gap."""
+def _days(match: re.Match[str], order: str, is_coarse: bool = False) -> float:
+    """If it `is_coarse`, without the zone, and without the time unless the year is first."""
+    first, second, third = match.group("first", "second", "third")
+    if has_year_first := len(first) == 4 and first.isdecimal():
+        year, month, day = first, second, third
+    elif first.isalpha() or (order == "mdy" and second.isdecimal()):
+        month, day, year = first, second, third
+    else:
+        day, month, year = first, second, third
+    hour, minute, seconds, hours, minutes = (
+        int(match[part] or 0) for part in ("hour", "minute", "seconds", "hours", "minutes")
+    )
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "pm")
+    clock = (0, 0, 0) if is_coarse and not has_year_first else (hour, minute, seconds)
+    ahead = 0 if is_coarse else int((match["sign"] or "+") + "60") * (60 * hours + minutes)
+    # As POSIX reads a short year.
+    century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
+    try:
+        moment = datetime(century + int(year), _month(month), int(day), *clock, tzinfo=timezone.utc)
+    except ValueError:
+        return np.nan
+    return (moment.timestamp() - ahead) / _SECONDS_A_DAY
 
-    @cache
-    def days(text: str) -> float:
-        try:
-            if match := _DAY_AND_MONTH.fullmatch(text):
-                day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
-                moment = datetime(int(match[3]), int(month), int(day))
-            else:
-                moment = _with_named_month(text) or datetime.fromisoformat(
-                    text.replace("/", "-")[:19]
-                )
-        except ValueError:
-            return np.nan
-        return moment.replace(tzinfo=timezone.utc).timestamp() / _SECONDS_A_DAY
 
-    return np.array([days(text) for text in as_levels(texts)])
+@cache
+def _month(text: str) -> int:
+    named = (n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(text.lower()))
+    return next(named, 0) or int(text)

@@ -1,45 +1,17 @@
 """A table's columns of every type as one matrix of numbers, alike for fitted and new samples."""
 
-from collections import Counter
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from subclust import Encoding, Record, Samples, Step, SubclustError, Task
-from subclust.toolkit import as_levels, as_numbers, as_table, find, match_columns, warn
+from subclust import Encoding, Samples, Step, SubclustError, Task
+from subclust.toolkit import as_table, match_columns, warn
 
-from ._dates import as_days, date_order
-from ._types import column_type
+from ._columns import Column, learn_column
 
-_RAREST_LEVEL = 0.002
 # A text has as much say as this many columns of numbers: most of its variance is noise.
 _TEXT_WEIGHT = 10.0
-
-
-@attrs.frozen(eq=False)
-class Column(Record):
-    """`terms` are a category's levels, the order of a date's parts, or the topics of a text."""
-
-    name: ClassVar[str] = "column"
-
-    title: str
-    kind: str
-    terms: list[str] = attrs.Factory(list)
-
-    @property
-    def features(self) -> list[str]:
-        joint = {"category": " = ", "text": ", "}.get(self.kind)
-        return [self.title + joint + each for each in self.terms] if joint else [self.title]
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        if self.kind == "category":  # a new level, like a gap, is none of the known ones
-            return 1.0 * (as_levels(values)[:, None] == np.array(self.terms, dtype=object))
-        return (
-            as_days(values, self.terms[0])
-            if self.kind == "date"
-            else as_numbers(self.title, values)
-        )
 
 
 @attrs.frozen(eq=False)
@@ -75,8 +47,10 @@ class TableEncoding(Step):
     name: ClassVar[str] = "table"
 
     def learn(self, samples: Samples, task: Task) -> TableMap:
-        table = samples.values
-        columns = [*map(_learn_column, table.names, table.columns)]
+        table, fills = samples.values, task.recipe.missing != "refuse"
+        columns = [
+            learn_column(*each, fills) for each in zip(table.names, table.columns, strict=True)
+        ]
         unused = [repr(name) for name, kept in zip(table.names, columns, strict=True) if not kept]
         if not (encoding := TableMap([column for column in columns if column])).columns:
             raise SubclustError(
@@ -93,18 +67,3 @@ class TableEncoding(Step):
         variances[kinds == "text"] = variances[kinds == "text"].sum() / _TEXT_WEIGHT
         variances[(kinds == "category") | (variances == 0)] = 1
         return TableMap(encoding.columns, 1 / np.sqrt(variances))
-
-
-def _learn_column(name: str, values: np.ndarray) -> Column | None:
-    if values.ndim == 2:  # a text, which an earlier step has encoded
-        return Column(name, "text", [f"topic {number + 1}" for number in range(values.shape[1])])
-    if (kind := column_type(values)) == "category":
-        counts = Counter(as_levels(values))
-        levels = sorted(k for k, n in counts.items() if k and n >= _RAREST_LEVEL * len(values))
-        # Of two levels, the second says all.
-        return Column(name, kind, levels[1:] if len(counts) == len(levels) == 2 else levels)
-    if kind == "date":
-        return Column(name, kind, [str(date_order(values[values != ""]))])
-    if kind == "text":
-        find("kind", "text")  # if it is installed, it has found no word that occurs twice
-    return Column(name, kind) if kind == "number" else None

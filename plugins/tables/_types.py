@@ -1,6 +1,11 @@
-"""What a column holds: numbers, a category, dates or free text."""
+"""What a column holds. This is decided here alone, for files and frames, and only in a fit."""
+
+import re
+from collections import Counter
 
 import numpy as np
+
+from subclust.toolkit import is_gap
 
 from ._dates import date_order
 
@@ -8,6 +13,11 @@ _MOST_LEVELS = 100
 # Names and titles are shorter than this.
 _FEWEST_WORDS = 5
 _LOOKED_AT = 5000
+# Slips and remarks are rare. More words than this share are values in their own right.
+_STRAY_SHARE = 0.1
+# No more different numbers than a rating has may be levels, as in 2, 3, 4 and "more".
+_SCALE = 10
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def column_type(values: np.ndarray) -> str | None:
@@ -15,13 +25,29 @@ def column_type(values: np.ndarray) -> str | None:
     if values.dtype != object:
         return "number"
     present = values[values != ""]
+    if _holds_numbers(Counter(present.tolist())):
+        return "number"
     some = present[:: len(present) // _LOOKED_AT + 1]
-    distinct = len(set(some))
-    if distinct < 2:
+    if (distinct := len(set(some))) < 2:
         return None
-    if date_order(some) is not None:
+    if date_order(np.array([text for text in some if not is_gap(text)])) is not None:
         return "date"
     is_wordy = np.median([len(text.split()) for text in some[:500]]) >= _FEWEST_WORDS
     if distinct <= min(_MOST_LEVELS, len(some) / 2):
         return "category"
     return "text" if is_wordy and 2 * len(present) >= len(values) else None
+
+
+def words_among_numbers(values: np.ndarray) -> list[str]:
+    return sorted(text for text in set(values.tolist()) if text and not _NUMBER.fullmatch(text))
+
+
+def _holds_numbers(counts: Counter[str]) -> bool:
+    """Numbers among a few words. Numbers that come as text with no word are declared so."""
+    numbers = [n for text, n in counts.items() if _NUMBER.fullmatch(text)]
+    if not 0 < len(numbers) < len(counts):
+        return False
+    words = [n for text, n in counts.items() if not (_NUMBER.fullmatch(text) or is_gap(text))]
+    are_strays = sum(words) <= min(max(1, _STRAY_SHARE * counts.total()), sum(numbers))
+    are_measured = len(numbers) > max(1, min(_SCALE, sum(numbers) / 2))
+    return are_strays or (are_measured and len(words) <= max(1, _STRAY_SHARE * len(numbers)))

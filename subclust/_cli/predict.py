@@ -67,6 +67,11 @@ def _writers(
         writers: dict[str, files.Writer] = {outputs.PARTS: write_parts}
     else:
         described = model.describe(data.table, data.positions, data.batches)
+        if data.origins is not None and len(model.labels_):
+            for key, values in described.items():
+                values[data.origins >= 0] = getattr(model, f"{key}_")[
+                    data.origins[data.origins >= 0]
+                ]
         writers = files.label_writers(data, model, described)
         writers |= files.filled_writer(data, model) if data.first_gap else {}
         if (
@@ -88,6 +93,7 @@ def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
     data = for_reading(source, result_of(model).intake.model_format).load_for(model)
     for sentence in data.notes:
         say(sentence)
+    _require_same_kind(data, model)
     if data.known is not None:
         say("A prediction does not use known labels: they only stay out of the error.")
     if fitted and model.encoded_columns_:
@@ -96,7 +102,7 @@ def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
             raise SubclustError(
                 f"{data.name} has no column names, and the model's columns are found by theirs."
             )
-        return data if data.other_columns else _as_table(data)
+        return attrs.evolve(data, other_columns=data.other_columns or {"": data.samples[:, 0]})
     data, given = attrs.evolve(data, other_columns={}), list(data.feature_names or ())
     if not fitted or data.feature_names is None or fitted == given:
         return data
@@ -107,5 +113,13 @@ def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
     return attrs.evolve(data, samples=samples, feature_names=fitted)
 
 
-def _as_table(data: Dataset) -> Dataset:
-    return attrs.evolve(data, other_columns={"": np.full(len(data.samples), "", dtype=object)})
+def _require_same_kind(data: Dataset, model: SubspaceClustering) -> None:
+    """Where both say what a sample is. Its width alone may fit by chance."""
+    sizes = [each and "×".join(map(str, each[:2])) for each in (data.image_shape, model.image_size)]
+    counts = data.n_channels, model.n_channels
+    for what, (new, old) in {"image_size": sizes, "n_channels": counts}.items():
+        if new and old and new != old:
+            raise SubclustError(
+                f"{data.name} has {what}={new}, and the model was fitted with {what}={old}: give "
+                "samples like the fitted ones, or fit again."
+            )

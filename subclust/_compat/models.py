@@ -104,7 +104,9 @@ def _encodings(content: Fields) -> list[Part]:
             own = {"words": terms, "rarities": old["rarities"], "topics": topics}
             texts.append(_own("record", "vocabulary", column=name, **own))
             terms = [f"topic {number + 1}" for number in range(len(topics))]
-        columns.append(_own("record", "column", title=name, kind=old["kind"], terms=terms))
+        columns.append(
+            _own("record", "column", title=name, kind=old["kind"], terms=terms, is_coarse=True)
+        )
     table = _own("map", "table", columns=columns, factors=encoding.fields["factors"])
     return [_own("map", "topics", texts=texts), table] if texts else [table]
 

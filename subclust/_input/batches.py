@@ -20,7 +20,7 @@ def _named(batches: Any, n_samples: int) -> tuple[list[str], np.ndarray]:
         values, codes = np.unique(values, return_inverse=True)
     else:
         codes = np.arange(n_samples)
-    names, own = np.unique(as_levels(plain_column(values)), return_inverse=True)
+    names, own = np.unique(as_levels(plain_column(values, are_names=True)), return_inverse=True)
     if names[0] == "":
         rows = np.flatnonzero(own[codes] == 0)
         raise SubclustError(
@@ -57,5 +57,8 @@ def new_batches(
     if fitted is None:
         return [], None
     names, codes = _named(batches, n_samples)
+    # A whole number is one batch, whether or not a program wrote it as a float.
+    spellings = {name.removesuffix(".0"): name for name in fitted}
+    names = [n if n in fitted else spellings.get(n.removesuffix(".0"), n) for n in names]
     every = list(dict.fromkeys([*fitted, *names]))
     return every, np.array([every.index(name) for name in names])[codes]

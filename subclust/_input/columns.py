@@ -1,19 +1,29 @@
 """The columns of the caller's table, as numbers or as text."""
 
+import re
 import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
-from .._errors import SubclustError
+from .._errors import SubclustError, warn
 from .._interfaces.formats import Table
 
 _ANSWERS = {"yes": "yes", "true": "yes", "no": "no", "false": "no"}
 _SECONDS_A_DAY = 86_400
+_LIMIT = r"(l?lo[dq]|u?loq|[mir]?dl|rl|mrl)"
+_GAP = re.compile(
+    rf"|[-+]?nan|n[./]? ?[adq]\.?|<na>|#n/[av]|nat|null|none|missing|\\n|[-–—?.]+|b\.?d\.?l?\.?"
+    rf"|b[lq][lqd]|bloq|{_LIMIT}|trace|undetermined|not detected"
+    rf"|(nd ?)?([<>≤≥]=?|below|above|less than) ?(-?[\d.,]+(e[-+]?\d+)?( \S+|%)?|{_LIMIT}|.*limit)"
+    r"( ?\(.*\))?",
+    re.IGNORECASE,
+)
 
 
 def as_table(table: Any) -> Table | None:
@@ -29,6 +39,8 @@ def as_table(table: Any) -> Table | None:
     else:
         return None
     columns = [plain_column(each) for each in columns]
+    if not columns or not len(columns[0]):
+        raise SubclustError(f"X has no {'rows' if columns else 'columns'}: give some samples.")
     if len(lengths := {np.shape(values) for values in columns}) != 1 or len(min(lengths)) != 1:
         raise SubclustError("The columns of X must each hold one value for every sample.")
     return Table(columns, [*map(str, names)])
@@ -41,9 +53,9 @@ def is_numeric_frame(table: Any) -> bool:
     return hasattr(table, "iloc") and all(each.kind in "biufc" for each in np.ravel(table.dtypes))
 
 
-def plain_column(column: Any) -> np.ndarray:
+def plain_column(column: Any, are_names: bool = False) -> np.ndarray:
     """Floats with NaN for gaps, or text with "" for them. Dates become text, and durations days."""
-    is_category = str(getattr(column, "dtype", "")) == "category"
+    is_category = are_names or str(getattr(column, "dtype", "")) == "category"
     values = np.asarray(column, dtype=object if is_category else None)
     if values.dtype.kind in "biuf":
         return values.astype(np.float64)
@@ -81,18 +93,33 @@ def as_levels(values: np.ndarray) -> np.ndarray:
     return np.array([levels[text] for text in texts], dtype=object)
 
 
-def as_numbers(name: str, values: np.ndarray) -> np.ndarray:
-    """A column that has to hold numbers. Yes and no are 1 and 0."""
+def is_gap(text: str) -> bool:
+    """Whether it is empty, or stands for a number that is absent or beyond a limit."""
+    return _GAP.fullmatch(text) is not None
+
+
+def as_numbers(name: str, values: np.ndarray, usual: Collection[str] = ()) -> np.ndarray:
+    """A column that has to hold numbers. Yes and no are 1 and 0, and other words are gaps.
+
+    Beside the `usual` ones, words are named, and may not outnumber the numbers.
+    """
     if values.dtype != object:
         return values
-    spelt = {"": "nan", "yes": "1", "no": "0"}
-    try:
-        return np.array([float(spelt.get(text) or text) for text in as_levels(values)])
-    except ValueError as error:
+    texts, parsed = as_levels(values), {"yes": 1.0, "no": 0.0, "": np.nan}
+    for text in set(texts):
+        with suppress(ValueError):
+            parsed[text] = float(text)
+    numbers = np.array([parsed.get(text, np.nan) for text in texts])
+    words = Counter(text for text in texts if text not in parsed and text not in usual)
+    listed = ", ".join(repr(text[:40]) for text, _ in words.most_common(3))
+    if sum(n for text, n in words.items() if not is_gap(text)) > np.isfinite(numbers).sum():
         raise SubclustError(
-            f"The column {name!r} held numbers in the fit, and now holds text ({error}): "
-            "correct it, or leave the cell empty."
-        ) from None
+            f"The column {name!r} held numbers in the fit, and now holds text ({listed}): "
+            "correct it, or leave those cells empty."
+        )
+    if words:
+        warn(f"Not numbers, and so read as gaps in the column {name!r}: {listed}.")
+    return numbers
 
 
 def match_columns(wanted: Sequence[str], given: Sequence[str]) -> list[int]:

@@ -49,6 +49,8 @@ class Dataset:
         Groups whose differences the fit is to ignore.
     left_out : mapping from str to array of shape (n_samples,)
         Categories that are no features, by what `data.batches` would call them.
+    origins : integer array of shape (n_samples,), optional
+        From `load_for`: the row of the fit that each sample is known to be, or -1.
     """
 
     samples: Any
@@ -69,6 +71,7 @@ class Dataset:
     precomputed: str | None = None
     batches: np.ndarray | None = None
     left_out: Mapping[str, np.ndarray] = attrs.Factory(dict)
+    origins: np.ndarray | None = None
 
     @property
     def n_samples(self) -> int:

@@ -29,6 +29,7 @@ from .._fitting.labelling import map_samples
 from .._fitting.pipeline import fit
 from .._fitting.result import Fit
 from .._input import arguments
+from .._input.columns import match_columns
 from .._interfaces.component import parameters_of
 from .._interfaces.samples import Samples
 from .._interfaces.stages import INTERFACES, Stage
@@ -360,12 +361,12 @@ class SubspaceClustering(
         batches: Any = None,
         sample_weight: Any = None,
     ) -> float:
-        """How far held-out samples, clustered by themselves, fall as predicted. It takes a fit.
+        """How far the groups that held-out samples form by themselves are the predicted ones.
 
-        It is the information that the two labellings share, less what either has alone: 0 for one
-        cluster, log K for K equal ones that recur exactly, and negative for arbitrary ones. Scores
-        can be compared across counts, views and recipes. `y` is ignored, and `sample_weight` says
-        how much each sample counts in the comparison.
+        They are clustered with `n_clusters="auto"`, which takes a fit. The score is the information
+        that both labellings share, less what the predicted one has alone: 0 for one cluster, log K
+        for K equal ones that recur exactly, and negative for clusters that X does not show. `y` is
+        ignored, and `sample_weight` says how much each sample counts in the comparison.
         """
         predicted, again = self.predict(X, positions, batches), clone(self)
         if self.n_clusters_ == 1:
@@ -374,7 +375,7 @@ class SubspaceClustering(
             X, again = self.encode(X), again.set_params(precomputed=None, view="none")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SubclustWarning)
-            again.set_params(n_clusters=min(self.n_clusters_, len(predicted)), verbose=False)
+            again.set_params(n_clusters="auto", verbose=False)
             own = again.fit_predict(X, positions=positions, batches=batches)
         return reproduced_information(predicted, own, sample_weight)
 
@@ -491,7 +492,9 @@ class SubspaceClustering(
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
-        if hasattr(X, "columns") and not (self._fit.encoded_columns or self.n_channels):
+        names = [*map(str, getattr(X, "columns", ()))]
+        if names and not (self._fit.encoded_columns or self.n_channels):
+            match_columns(names, names)  # each once
             validate_data(self, X, skip_check_array=True, reset=False, ensure_2d=False)
         return self._fit.checked(X, self.missing)
 

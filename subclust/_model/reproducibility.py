@@ -9,9 +9,9 @@ from .._errors import SubclustError
 
 
 def reproduced_information(predicted: np.ndarray, own: np.ndarray, weights: Any = None) -> float:
-    """What two labellings share less what either has alone, I − H(A|B) − H(B|A), in nats.
+    """What they share, less what `predicted` adds of its own: I(A; B) − H(A|B), in nats.
 
-    Too few clusters share little, and too many are split differently each time.
+    Too few clusters share little, and too many make distinctions that the samples do not.
     """
     weights = np.ones(len(own)) if weights is None else np.asarray(weights, float)
     if weights.shape != own.shape or not 0 <= weights.min() <= weights.max() < np.inf:
@@ -21,4 +21,4 @@ def reproduced_information(predicted: np.ndarray, own: np.ndarray, weights: Any 
     table = np.zeros((predicted.max() + 2, own.max() + 2))
     np.add.at(table, (predicted, own), weights)
     first, second, joint = map(entropy, (table.sum(axis=1), table.sum(axis=0), table.ravel()))
-    return float(2 * (first + second) - 3 * joint)
+    return float(first + 2 * second - 2 * joint)

@@ -25,7 +25,7 @@ def line(rng, through, along, noise=0.01):
 
 def words(rng):
     topics = rng.dirichlet(np.full(600, 0.05), 2) + 3 / np.arange(1, 601) ** 1.5
-    lengths = rng.lognormal(2.8, 0.7, (2, 300, 1)) + 3
+    lengths = rng.lognormal(2.8, 0.7, (2, 120, 1)) + 3
     return stacked(*rng.poisson(lengths * topics[:, None] / 2))
 
 

@@ -9,18 +9,12 @@ from typing import Any
 
 import attrs
 
+from subclust.toolkit import is_gap
+
 # What a workbook's cell is decoded as if its formula has no saved value.
 UNCALCULATED = "#UNCALCULATED!"
 
 _TRUTH = {"true": 1.0, "false": 0.0}
-_LIMIT = r"(l?lo[dq]|u?loq|[mir]?dl|rl|mrl)"
-_GAP = re.compile(
-    rf"|[-+]?nan|n[./]? ?[adq]\.?|<na>|#n/[av]|nat|null|none|missing|\\n|[-–—?.]+|b\.?d\.?l?\.?"
-    rf"|b[lq][lqd]|bloq|{_LIMIT}|trace|undetermined|not detected"
-    rf"|(nd ?)?([<>≤≥]=?|below|above|less than) ?(-?[\d.,]+(e[-+]?\d+)?( \S+|%)?|{_LIMIT}|.*limit)"
-    r"( ?\(.*\))?",
-    re.IGNORECASE,
-)
 _FAILED = re.compile(r"[-+]?(inf|infinity|∞)|#(name\?|[a-z/0]+!)", re.IGNORECASE)
 _DECORATED = re.compile(
     r"\(\d[\d.,]*\)|\d[\d.,]*-|-?[$€£¥~≈] ?-?\d[\d.,]*|-?\d[\d.,]* ?[%$€£¥°*]C?"
@@ -54,7 +48,7 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty, or stands for a value that is absent, censored or infinite."""
-    return bool(_GAP.fullmatch(_tidy(cell)) or _FAILED.fullmatch(cell))
+    return bool(is_gap(_tidy(cell)) or _FAILED.fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:
@@ -68,7 +62,7 @@ def is_word(cell: str) -> bool:
 
 
 def holds_numbers(cells: Any) -> bool:
-    """Whether a column is meant to be numbers, such as 12% or 1.5 kg, even if some cells are not.
+    """Whether a column may be meant as numbers, such as 12% or 1.5 kg, even if some cells are not.
 
     One word may fill most of such a column, as "absent" does, so distinct cells count as well.
     """
@@ -95,7 +89,7 @@ class Notation:
         """The cell's value: NaN for a gap, and infinity for all else that is no finite number."""
         cell, group = _tidy(cell), _OTHER[self.decimal]
         if not _PATTERNS[self.decimal].fullmatch(cell) or (group in cell and not self.grouped):
-            return math.nan if _GAP.fullmatch(cell) else _TRUTH.get(cell.lower(), math.inf)
+            return math.nan if is_gap(cell) else _TRUTH.get(cell.lower(), math.inf)
         return float(re.sub(f"[{group} ']", "", cell).replace(",", ".").replace("D", "e"))
 
 

@@ -29,7 +29,7 @@ class Arff(FileFormat):
     encoding: str | None = None
 
     def recognises(self, path: Path, start: bytes) -> bool:
-        return re.search(rb"(?im)^[ \t]*@(relation|attribute)\s", start_as_utf8(start)) is not None
+        return len(re.findall(rb"(?im)^[ \t]*@(relation|attribute)\s", start_as_utf8(start))) > 1
 
     def decode(self, path: Path, notes: list[str]) -> Table | dict[str, Any]:
         text = as_utf8(path, self.encoding, notes).decode()

@@ -109,22 +109,21 @@ def _read_all(
 ) -> dict[str, Any]:
     images: dict[str, np.ndarray] = {}
     shapes: list[tuple[int, ...]] = []
-    differ = False
     for name, file in files.items():
         with parsing(name, "an image"):
             pages = read_pages(file)
         for number, page in enumerate(pages, start=1):
             shapes.append(page.shape[:2])
-            differ = size is None and (differ or shapes[-1] != shapes[0])
-            wanted = _within(shapes[-1], 2 * _LONGEST_SIDE) if differ else size
             key = f"{name}#{number}" if len(pages) > 1 else name
+            wanted = size or _within(shapes[-1], 2 * _LONGEST_SIDE)
             images[key] = _resized(opaque(page, name, colour), wanted)
-    if differ:
+    differ = len(set(shapes)) > 1
+    if size is None and (differ or max(shapes[0]) > 2 * _LONGEST_SIDE):
         size = _within(np.median(shapes, axis=0), _LONGEST_SIDE)
         images = {name: _resized(image, size) for name, image in images.items()}
         notes.append(
-            f"The images differ in size, so all were resized to {dimensions(size)} (height × "
-            "width). Set data.image_size for another size."
+            f"The images {'differ in size' if differ else 'are large'}, so all were resized to "
+            f"{dimensions(size)} (height × width). Set data.image_size for another size."
         )
     if {image.dtype.name for image in images.values()} >= {"uint8", "uint16"}:
         images |= {k: v.astype(np.uint16) * 257 for k, v in images.items() if v.dtype == np.uint8}

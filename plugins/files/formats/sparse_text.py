@@ -19,7 +19,9 @@ _NUMBER = rb"[-+]?(\d[\d.]*(e[-+]?\d+)?|\.\d+|nan|inf)"
 _NO_NUMBER = re.compile(
     rb"(?i)(?<!\S)(?!-?(?:(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?|nan|inf(?:inity)?)\s)\S+"
 )
-_SVMLIGHT = re.compile(rb"(?i)[^\s:]*(\s*qid:\S+)?(\s*(?<!\S)\d+:%b)*" % _NUMBER)
+_SVMLIGHT = re.compile(
+    rb"(?i)([-+.\w]+(,\d+)*)?(\s*qid:\S+)?(\s*(?<!\S)(0|[1-9]\d*):%b)*" % _NUMBER
+)
 
 
 @attrs.frozen
@@ -68,7 +70,13 @@ class Svmlight(FileFormat):
         lines = text[: max(text.rfind(b" "), text.rfind(b"\n"))].splitlines()  # whole words only
         lines = [bare for line in lines if (bare := line.partition(b"#")[0].strip())][:50]
         pairs = [line for line in lines if b":" in line and _SVMLIGHT.fullmatch(line)]
-        return 2 * len(pairs) > sum(len(line.split()) > 1 or b"," in line for line in lines)
+        # One pair on each line is as likely a time of day or a score.
+        is_borne_out = path.suffix.lower() in self.suffixes or any(
+            len(re.findall(rb"\d:", line)) > 1 for line in pairs
+        )
+        return is_borne_out and 2 * len(pairs) > sum(
+            len(line.split()) > 1 or b"," in line for line in lines
+        )
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
         from sklearn.datasets import load_svmlight_file

@@ -9,7 +9,7 @@ import numpy as np
 
 from subclust import FileFormat, SubclustError
 
-from .encodings import as_utf8
+from .encodings import as_utf8, start_as_utf8
 
 _TAG = re.compile(rb"(?im)^\s*@(problemName|timeStamps|univariate|classLabel)\s")
 _STAMPED = re.compile(r"\([^()]*,([^(),]*)\)")
@@ -25,7 +25,9 @@ class TimeSeries(FileFormat):
     encoding: str | None = None
 
     def recognises(self, path: Path, start: bytes) -> bool:
-        return _TAG.search(start) is not None
+        # Only comments and other tags come before it.
+        tag = _TAG.search(text := start_as_utf8(start))
+        return tag is not None and not re.search(rb"(?m)^\s*[^\s#%@]", text[: tag.start()])
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, Any]:
         lines = as_utf8(path, self.encoding, notes).decode().split("\n")
@@ -40,6 +42,8 @@ class TimeSeries(FileFormat):
         series, labels = [], []
         for number, line in rows[start + 1 :]:
             channels = (_STAMPED.sub(r"\1", line) if is_stamped else line).split(":")
+            if not (has_class or has_target or channels[-1].strip()):
+                channels.pop()  # aeon leaves the place of the class empty
             labels.append(channels.pop().strip() if has_class or has_target else "")
             series.append([_values(each, f"Line {number} of {path.name}") for each in channels])
             if not channels or len(channels) != len(series[0]):

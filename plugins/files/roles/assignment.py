@@ -51,7 +51,7 @@ def assign_roles(
     wanted = {name.strip().casefold() for name in fitted}
     sure = {j for j in everything if feature_name(columns, j).strip().casefold() in wanted}
     empty = _empty(columns) - sure
-    taken = {ids, labels, batches, *_ignored(columns, options), *empty, *columns.spent}
+    taken = {ids, labels, batches, *ignored(columns, options), *empty, *columns.spent}
     free = [j for j in everything if j not in taken]
 
     coordinates = _coordinates(columns)
@@ -81,7 +81,8 @@ def assign_roles(
             + [j for j in texts if kinds[j] != "text"]
             + counters
         )
-        ids = next((j for j in ranked if is_distinct(columns.values(j))), next(iter(id_like), None))
+        varying = (j for j in id_like if n_distinct(columns.cells(j)) > 1)
+        ids = next((j for j in ranked if is_distinct(columns.values(j))), next(iter(varying), None))
     if options.labels is None:
         labels = _named_labels(columns, {j: hint for j, hint in hints.items() if j != known})
         labels = known if labels is None and known in label_like else labels
@@ -187,6 +188,13 @@ def present(cells: np.ndarray) -> np.ndarray:
     return np.where([cell in gaps for cell in cells.tolist()], "", cells) if gaps - {""} else cells
 
 
+def numbers_rows(columns: Columns, column: int) -> bool:
+    """Whether it is named as an index or ids are, or counts the rows."""
+    if _hint(columns, column, set()) is Hint.ID:
+        return is_distinct(columns.values(column))
+    return column not in columns.texts and _is_counter(columns.numbers[:, column])
+
+
 def _is_code(columns: Columns, column: int) -> bool:
     """A flag such as `has_phone` is none."""
     if column in columns.texts or not names_a_code(columns.name(column)):
@@ -199,7 +207,7 @@ def _chosen(columns: Columns, options: Options, role: str) -> int | None:
     return None if value is None or is_none(value) else columns.find(role, value)
 
 
-def _ignored(columns: Columns, options: Options) -> list[int]:
+def ignored(columns: Columns, options: Options) -> list[int]:
     wanted = [item for item in as_list(options.ignore) if item not in columns.aside]
     if isinstance(options.ignore, str) and wanted and options.ignore not in (columns.names or ()):
         wanted = [int(part) if part.isdecimal() else part for part in options.ignore.split(",")]

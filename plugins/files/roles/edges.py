@@ -1,21 +1,23 @@
-"""A list of edges as the affinity matrix of its nodes."""
+"""A table whose rows are edges, as the affinity matrix of its nodes."""
 
 import re
 from collections.abc import Callable, Sequence
 
+import attrs
 import numpy as np
 from scipy import sparse
 
 from subclust import Dataset, SubclustError, Table
-from subclust.toolkit import QuestionError
 
-from ..cells.numerals import Notation, is_number
+from ..cells.numerals import is_number
 from ..cells.sheet import Sheet
 from ..options import Options, as_list, is_none
 from ..wording import count, listing, quoted
+from .assignment import ignored, numbers_rows
 from .classes import class_fields
-from .columns import Columns, as_text, is_discrete
-from .names import comparable
+from .columns import Columns, as_text, could_be_classes, is_discrete, is_whole, same_classes
+from .names import comparable, names_classes
+from .table import all_columns
 
 _ENDS = (
     re.compile(r"(source|src|from|head|origin)(_?node)?(_?id)?|(node|vertex|id)_?[1a]|u"),
@@ -24,6 +26,9 @@ _ENDS = (
 _WEIGHT = re.compile(r"w|.*(weight|strength|similarity)s?")
 _NO_WEIGHT = re.compile(r"(.*_)?(time|timestamp|date|year|id|type|label|distance|length|cost)")
 _FEWEST_NODES = 30
+# Seconds since 1970, from 1973 on. Weights that large would differ by orders of magnitude.
+_CLOCK = 1e8
+_WHOLE_FLOAT = re.compile(r"-?\d+(\.0+|(\.\d+)?e\+\d\d)")
 
 
 def _named_ends(names: Sequence[str]) -> list[int] | None:
@@ -33,65 +38,50 @@ def _named_ends(names: Sequence[str]) -> list[int] | None:
     return [each[0] for each in found] if all(found) else None
 
 
-def ask_if_edges(columns: Columns) -> None:
+def _ends(columns: Columns, used: list[int]) -> tuple[list[int], list[int]]:
+    """The two columns of nodes, and the others but for one that numbers the rows."""
+    named = _named_ends([columns.name(j) * (j in used) for j in range(len(columns.positions))])
+    if len(used) > 2 and used[0] not in (named or ()) and numbers_rows(columns, used[0]):
+        # Along a path, the first end counts the rows too.
+        is_index = columns.names is not None and not columns.name(used[0])
+        used = used[bool(named or is_index or _name_the_same(columns, used[1:3])) :]
+    ends = named or used[:2]
+    return ends, [j for j in used if j not in ends]
+
+
+def _name_the_same(columns: Columns, ends: list[int]) -> bool:
+    sides = [columns.values(j)[:100_000] for j in ends]
+    first, second = ({*as_text(side)} for side in sides)
+    return all(map(is_discrete, sides)) and 4 * len(first & second) >= len(first | second)
+
+
+def are_edges(columns: Columns) -> bool:
     """Two columns that name the same things, as pairs that never repeat, are likely edges."""
-    named = _named_ends(columns.names or ())
-    if not 2 <= len(columns.positions) <= (6 if named else 3):
-        return
-    sides = [columns.values(j) for j in named or (0, 1)]
-    if not all(map(is_discrete, sides)):
-        return
-    first, second = (as_text(side[:100_000]).tolist() for side in sides)
-    nodes = {*first, *second}
-    if 4 * len({*first} & {*second}) < len(nodes):
-        return
+    is_named = _named_ends(columns.names or ())
+    if not 2 <= len(columns.positions) <= (8 if is_named else 4):
+        return False
+    ends, others = _ends(columns, list(range(len(columns.positions))))
+    if (len(others) > 1 and not is_named) or not _name_the_same(columns, ends):
+        return False
+    first, second = (as_text(columns.values(j)[:100_000]).tolist() for j in ends)
     # Points with whole coordinates would now and then coincide, or lie on the diagonal.
     pairs = {pair for pair in zip(first, second, strict=True) if pair[0] != pair[1]}
-    if named or (len(pairs) == len(first) >= 2 * len(nodes) and len(nodes) >= _FEWEST_NODES):
-        raise QuestionError(
-            f"{columns.source} looks like a list of edges. Set data.samples=nodes to cluster the "
-            "nodes of that graph, or data.samples=rows to cluster its rows.",
-            samples="nodes",
-        )
+    n_nodes = len({*first, *second})
+    return bool(is_named or (len(pairs) == len(first) >= 2 * n_nodes >= 2 * _FEWEST_NODES))
 
 
-def _cells(table: Table, source: str, header: object) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The columns' names, or "" for each; the cells below them; and each row's number."""
-    if not isinstance(sheet := table.columns, Sheet):
-        cells = np.column_stack([as_text(column) for column in sheet])
-        return list(table.names or [""] * len(sheet)), cells, np.arange(len(cells)) + 1
-    filled, letters = sheet.filled_lengths(), np.frombuffer(sheet.content, np.uint8)
-    rows = np.flatnonzero(filled)
-    # Comments stand at the top: further down, # may start a node's name.
-    is_comment = np.isin(letters[sheet.bounds[sheet.firsts[rows]]], list(b"#%"))
-    if is_comment.mean() < 0.5 or (is_comment[:1].all() and not is_comment[-1]):
-        rows = rows[np.argmin(is_comment) :]
-    rows = rows[rows >= header - 1] if type(header) is int else rows
-    if not len(rows):
-        raise SubclustError(f"{source} has no edges: write one a line, as two names.")
-    lengths = np.diff(sheet.firsts)[rows]
-    cells = np.full((len(rows), filled[rows].max()), "", object)
-    for j in range(cells.shape[1]):
-        cells[lengths > j, j] = sheet.text(sheet.firsts[rows[lengths > j]] + j)
-    if cells.shape[1] == 1 and all(len(pair) == 2 for pair in map(str.split, cells[:, 0])):
-        cells = np.array([cell.split() for cell in cells[:, 0]], object)
-    if header is None:  # titles may stand above the names
-        top = next((i for i, row in enumerate(cells[:10]) if _named_ends(row.tolist())), 0)
-        cells, rows = cells[top:], rows[top:]
-    if type(header) is int or (header is None and _is_header(cells[0], cells[1:])):
-        return cells[0].tolist(), cells[1:], rows[1:] + 1
-    return [""] * cells.shape[1], cells, rows + 1
-
-
-def _is_header(top: np.ndarray, below: np.ndarray) -> bool:
+def _is_header(top: list[str], below: list[list[str]]) -> bool:
     """By its words, by a word above numbers, or as the only edge that meets no other."""
-    if not len(below) or _named_ends(top.tolist()):
-        return bool(len(below))
-    columns = zip(top, below[:20].T, strict=True)
+    if _named_ends(top) or not below or (len(top) > 2 and not top[0]):
+        return bool(below or _named_ends(top))
+    columns = [*zip(top, zip(*below, strict=False), strict=False)]
     if any(name and not is_number(name) and all(map(is_number, c)) for name, c in columns):
         return True
-    nodes = {*below[:, :2].ravel()}
-    return len(below) >= len(nodes) and not {*top[:2]} & nodes and not is_number(top[0])
+    if top[:3] == ["0", "1", "2"] and len(columns) > 2:  # as pandas numbers its columns
+        return not any(cell.isdecimal() for cell in columns[2][1])
+    nodes = {cell for row in below for cell in row[:2]}
+    is_alike = is_number(top[0]) and any(map(is_number, nodes))
+    return len(below) >= len(nodes) and not {*top[:2]} & nodes and not is_alike
 
 
 def nodes_dataset(
@@ -100,72 +90,114 @@ def nodes_dataset(
     """`decode` reads the files that `data.labels` and `data.known` name."""
     if options.batches is not None:
         raise SubclustError("data.batches does not apply to a list of edges. Leave it out.")
-    names, cells, numbers = _cells(table, source, options.header)
-    if any(names) and table.names is None:
-        notes.append(f"Column names: {listing(map(quoted, names))}.")
-    ignored = [str(each) for each in as_list(options.ignore)]
-    used = [j for j, name in enumerate(names) if not {name, str(j + 1)} & {*ignored}]
-    used = [j for j in used if (cells[:, j] != "").any()]
-    ends = _named_ends(names) or used[:2]
-    if len(ends) < 2 or not len(cells) or _WEIGHT.fullmatch(comparable(names[ends[1]])):
+    files = [
+        None if each is None or is_none(each) else str(each)
+        for each in (options.labels, options.known)
+    ]
+    beside = {file: _columns(decode(file), file, Options(), []) for file in files if file}
+    unwanted = [str(each) for each in as_list(options.ignore)]
+    columns = _columns(table, source, options, notes)
+    elsewhere = {name for each in beside.values() for name in each.names or ()}
+    aside = [name for name in unwanted if name in elsewhere - {*(columns.names or ())}]
+    gone = ignored(attrs.evolve(columns, aside=aside), options)
+    used = [j for j in range(len(columns.positions)) if j not in gone and any(columns.cells(j))]
+    ends, others = _ends(columns, used)
+    if len(ends) < 2 or _WEIGHT.fullmatch(comparable(columns.name(ends[1]))):
         raise SubclustError(
             f"data.samples=nodes needs two columns of {source}, with a node at each end of an "
             "edge. Check data.delimiter and data.ignore."
         )
-    for row in np.flatnonzero((cells[:, ends] == "").any(axis=1))[:1]:
+    cells = _as_nodes(np.column_stack([columns.cells(j) for j in ends]))
+    for row in np.flatnonzero((cells == "").any(axis=1))[:1]:
         raise SubclustError(
-            f"Row {numbers[row]} of {source} lacks a node: add it, or drop the row."
+            f"Row {columns.rows[row]} of {source} lacks a node: add it, or drop the row."
         )
-    others = [j for j in used if j not in ends]
-    weighing = [j for j in others if _WEIGHT.fullmatch(comparable(names[j]))]
-    if len(others) == 1 and is_number(cells[0, others[0]]):
-        weighing += others * (not _NO_WEIGHT.fullmatch(comparable(names[others[0]])))
     weights = np.ones(len(cells))
-    if weighing:
-        weights = _weights(
-            cells[:, weighing[0]], options, lambda row: f"Row {numbers[row]} of {source}"
-        )
-        notes.append(f"Weights: column {weighing[0] + 1}. Leave it out with data.ignore.")
-    if left_out := [j + 1 for j in others if j not in weighing[:1]]:
-        notes.append(f"Left out: column {listing(left_out)}.")
-    nodes = list(dict.fromkeys(cells[:, ends].ravel()))
+    if (weighing := _weighing(columns, others)) is not None:
+        weights = _weights(columns, weighing)
+        notes.append(f"Weights: {columns.describe(weighing)}. Leave it out with data.ignore.")
+    if left_out := [columns.describe(j) for j in used if j not in (*ends, weighing)]:
+        notes.append(f"Left out: {listing(left_out)}.")
+    nodes = list(dict.fromkeys(cells.ravel()))
     nodes = sorted(nodes, key=int) if all(map(str.isdecimal, nodes)) else nodes
     places = {node: place for place, node in enumerate(nodes)}
-    pairs = tuple(np.fromiter(map(places.get, cells[:, j]), np.int32, len(cells)) for j in ends)
+    pairs = tuple(np.fromiter(map(places.get, side), np.int32, len(cells)) for side in cells.T)
     links = sparse.csr_array((weights, pairs), (len(nodes), len(nodes)))
     notes.append(
         f"A graph with {count(len(cells), 'edge')}. Each links both ways, and repeated ones add up."
     )
-    labels, known = (_of_nodes(given, decode, nodes) for given in (options.labels, options.known))
+    labels, known = (file and _of_nodes(beside[file], unwanted, nodes, notes) for file in files)
     fields = class_fields(labels, known, notes)
     return Dataset(
         links + links.T, ids=nodes, feature_names=nodes, precomputed="affinity", **fields
     )
 
 
-def _weights(cells: np.ndarray, options: Options, place: Callable[[int], str]) -> np.ndarray:
-    try:
-        weights = cells.astype(float)
-    except ValueError:
-        notation = Notation("," if options.decimal == "comma" else ".")
-        weights = np.array([notation.parse(cell or "1") for cell in cells])
-    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
-        fix = "Set data.decimal=comma" if re.fullmatch(r"\d+,\d+", cells[row]) else "Correct it"
+def _columns(table: Table, source: str, options: Options, notes: list[str]) -> Columns:
+    if isinstance(table.columns, Sheet) and len(table.columns) == 1:  # names between spaces
+        table = Table(Sheet.of((line.split() for line in table.columns[0]), delimiter=" "))
+    return all_columns(table, source, options, notes, _is_header)
+
+
+def _as_nodes(cells: np.ndarray) -> np.ndarray:
+    """Among numbers, 3.0 and 3e+00 are the node 3. All else stays as written, 007 and 1.10 too."""
+    written = {*cells.ravel()} - {""}
+    floats = {cell: float(cell) for cell in written if _WHOLE_FLOAT.fullmatch(cell)}
+    if not floats or not all(cell.lstrip("-").isdecimal() for cell in written - floats.keys()):
+        return cells
+    names = {cell: f"{value:.0f}" for cell, value in floats.items() if value.is_integer()}
+    return np.frompyfunc(lambda cell: names.get(cell, cell), 1, 1)(cells)
+
+
+def _weighing(columns: Columns, others: list[int]) -> int | None:
+    """The column that is named so, or else the only one of numbers that may be weights."""
+
+    def may_weigh(j: int) -> bool:
+        if j in columns.texts or _NO_WEIGHT.fullmatch(comparable(columns.name(j))):
+            return False
+        values = columns.values(j)
+        return not (is_whole(values) and _CLOCK < values.min() > values.max() / 20)
+
+    named = [j for j in others if _WEIGHT.fullmatch(comparable(columns.name(j)))]
+    likely = [j for j in others if may_weigh(j)]
+    return named[0] if named else likely[0] if len(likely) == 1 else None
+
+
+def _weights(columns: Columns, column: int) -> np.ndarray:
+    cells = columns.cells(column)
+    values = np.full(len(cells), np.nan) if column in columns.texts else columns.values(column)
+    weights = np.where(cells == "", 1.0, values)
+    bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+    for row in sorted(bad[:1000], key=lambda each: is_number(cells[each]))[:1]:
         raise SubclustError(
-            f"{place(row)} has the weight {quoted(cells[row])}, and a weight must be a number from "
-            f"0 up. {fix}, or leave the weights out with data.ignore."
+            f"Row {columns.rows[row]} of {columns.source} has the weight {quoted(cells[row])}, and "
+            "a weight must be a number from 0 up. Correct it, or leave the weights out with "
+            f"data.ignore={columns.positions[column]}."
         )
     return weights
 
 
-def _of_nodes(given: object, decode: Callable[[str], Table], nodes: list[str]) -> np.ndarray | None:
-    """From a file whose rows hold a node and its class. A header names no node, and drops out."""
-    if given is None or is_none(given):
-        return None
-    cells = _cells(decode(str(given)), str(given), "none")[1]
-    classes = dict(cells[:, :2].tolist()) if cells.shape[1] > 1 else {}
-    if not classes.keys() & {*nodes}:
+def _of_nodes(
+    columns: Columns, unwanted: list[str], nodes: list[str], notes: list[str]
+) -> np.ndarray:
+    """From a table with a row for each node: in the column that names most of them."""
+    used = [j for j in range(len(columns.positions)) if columns.name(j) not in unwanted]
+    names = {j: _as_nodes(columns.cells(j)) for j in used if any(columns.cells(j))}
+    # Row numbers name numbered nodes too, so a named column goes first.
+    key = max(names, key=lambda j: (len({*names[j]} & {*nodes}), bool(columns.name(j))), default=0)
+    others = [j for j in names if j != key and not numbers_rows(columns, j)]
+    if not others or not {*names[key]} & {*nodes}:
         raise SubclustError(
-            f"{given} names no node of the graph: each row needs one, and its class."
+            f"{columns.source} names no node of the graph: each row needs one, and its class."
         )
+    if len(others) > 1:
+        others = [j for j in others if could_be_classes(columns.values(j))] or others
+        others = [j for j in others if names_classes(columns.name(j))] or others
+    if not all(same_classes(columns.cells(others[0]), columns.cells(j)) for j in others[1:]):
+        raise SubclustError(
+            f"{columns.source} has several columns that may be the classes: "
+            f"{listing(map(columns.describe, others))}. Name all but one in data.ignore."
+        )
+    notes.append(f"Classes: {columns.describe(others[0])} of {columns.source}.")
+    classes = dict(zip(names[key], columns.cells(others[0]), strict=True))
     return np.array([classes.get(node, "") for node in nodes], object)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import attrs
 import numpy as np
@@ -18,8 +18,11 @@ from .headers import LIKELY, SURE, evidence_of_names
 from .names import names_a_role
 
 _COMMENT = ("#", "%", "//", "```")
-_FEWEST_ROWS_OF_WORDS = 6
+_FEW_ROWS, _LOOKED_AT = 24, 200
 _RULE = re.compile(r"[-–—=_:+ ]+")
+
+# Whether some cells name the columns of the rows below.
+HeaderTest = Callable[[list[str], list[list[str]]], bool]
 
 
 @attrs.frozen(eq=False)
@@ -39,6 +42,7 @@ class _Profile:
     length: int
     filled: frozenset[int]
     numeric: frozenset[int]
+    wordy: frozenset[int]
     first_is_index: bool
 
     @classmethod
@@ -47,7 +51,7 @@ class _Profile:
         rows = [row for row in rows if any(map(is_number, row.cells))]
         sample = [row.cells for row in [row for row in rows if not _is_comment(row)] or rows]
         # A few numbers among words, such as one text that is a year, make no column of numbers.
-        if len(sample) <= (0 if total < _FEWEST_ROWS_OF_WORDS * 4 else total // 10):
+        if len(sample) <= (0 if total < _FEW_ROWS else total // 10):
             return None
         length = Counter(map(len, reversed(sample))).most_common(1)[0][0]
         columns = list(zip(*(cells for cells in sample if len(cells) == length), strict=True))
@@ -56,6 +60,9 @@ class _Profile:
             length,
             frozenset(j for j, cells in enumerate(columns) if any(cells)),
             frozenset(j for j, cells in enumerate(columns) if holds_numbers(cells)),
+            frozenset(
+                j for j, cells in enumerate(columns) if "".join(cells).count(" ") > 2 * len(cells)
+            ),
             len(set(first)) == len(first) and all(c.isdecimal() or is_text(c) for c in first),
         )
 
@@ -90,8 +97,17 @@ class _Profile:
         return is_short and self.first_is_index
 
 
-def find_layout(sheet: Sheet, name: str, header: int | str | None, notes: list[str]) -> Layout:
-    """Split a file's rows. `header` is the value of `data.header`."""
+def find_layout(
+    sheet: Sheet,
+    name: str,
+    header: int | str | None,
+    notes: list[str],
+    is_header: HeaderTest | None = None,
+) -> Layout:
+    """Split a file's rows. `header` is the value of `data.header`.
+
+    With `is_header`, the cells are names even if they look like numbers, and rows may end early.
+    """
     lengths, filled, spaced = np.diff(sheet.firsts), sheet.filled_lengths(), sheet.delimiter == " "
     body = np.flatnonzero(filled)
     names = None
@@ -102,8 +118,16 @@ def find_layout(sheet: Sheet, name: str, header: int | str | None, notes: list[s
             )
         names = _uncommented(next(sheet.rows([int(header) - 1])), spaced)
         body = body[body >= names.number]
-    if (profile := _Profile.of(sheet.probe(body))) is None:
-        return _layout_of_words(sheet, name, body, names, notes, has_header=header is None)
+    if is_header or (profile := _Profile.of(sheet.probe(body))) is None:
+        test = (is_header or _is_unlike_its_columns) if header is None else None
+        layout = _layout_of_words(sheet, name, body, names, notes, test)
+        if not is_header:
+            rows = layout.body
+            usual = int(np.bincount(lengths[rows]).argmax())
+            return attrs.evolve(
+                layout, width=_common_width(rows, lengths[rows], filled[rows], usual, name)
+            )
+        return layout
     above = _top(sheet.rows(body), profile, below_header=names is not None)
     captions = [row for row in above if profile.spans(row) and not profile.is_remark(row)]
     body = _without_remarks(sheet, body[len(above) :], profile)
@@ -131,31 +155,61 @@ def find_layout(sheet: Sheet, name: str, header: int | str | None, notes: list[s
 
 
 def _layout_of_words(
-    sheet: Sheet, name: str, body: np.ndarray, names: Row | None, notes: list[str], has_header: bool
+    sheet: Sheet,
+    name: str,
+    rows: np.ndarray,
+    names: Row | None,
+    notes: list[str],
+    is_header: HeaderTest | None,
 ) -> Layout:
-    """A table with no numbers. Its first full row names the columns, unless its cells recur."""
-    if len(body) < _FEWEST_ROWS_OF_WORDS:
-        raise SubclustError(
-            f"{name} has no rows of numbers, and too few of words. It needs one row a sample; "
-            "if it has them, set data.delimiter to what separates the values."
-        )
-    lengths, filled = np.diff(sheet.firsts), sheet.filled_lengths()
-    usual = int(np.bincount(lengths[body]).argmax())
-    # Titles fill fewer cells than the names do, and remarks below have fewer than the rows.
-    rows, start = body, np.argmax(filled[body] >= np.median(filled[body])) if names is None else 0
-    body = body[start : len(body) - np.argmax(lengths[body][::-1] >= usual)]
-    top = [any(map(names_a_role, row.cells)) for row in sheet.rows(body[:2])]
-    body = body[1:] if has_header and top == [False, True] else body
-    first, *below = sheet.rows(body[:200])
-    if has_header and not any(
-        cell and cell == other
-        for row in below
-        for cell, other in zip(first.cells, row.cells, strict=False)
-    ):
-        names, body = first, body[1:]
+    """A table with no numbers to go by. Comments and titles stand out by their length."""
+    lengths, filled, spaced = np.diff(sheet.firsts), sheet.filled_lengths(), sheet.delimiter == " "
+    starts = np.frombuffer(sheet.content, np.uint8)[sheet.bounds[sheet.firsts[rows]]]
+    is_marked = np.isin(starts, list(b"#%"))
+    usual = int(np.bincount(lengths[rows[is_marked <= is_marked.all()]], minlength=1).argmax())
+    # Where samples start with the mark too, as hashtags do, it stands apart in a comment.
+    comments = [
+        row
+        for row in sheet.rows(rows[is_marked])
+        if len(row.cells) != usual or (usual > 1 and re.match(r"[#%]+( |$)", row.cells[0]))
+    ]
+    body = np.setdiff1d(rows, [row.number - 1 for row in comments]).astype(int)
+    top = list(sheet.rows(body[:_LOOKED_AT]))
+    while is_header and len(top) > 2 and _is_title(top, np.median(filled[body])):
+        top, body = top[1:], body[1:]
+    while len(body) and 2 * lengths[body[-1]] <= usual:  # a remark below
+        body = body[:-1]
+    if is_header and len(body):
+        above = [_uncommented(row, spaced) for row in comments if row.number == top[0].number - 1]
+        for row in (top[0], *above):
+            below = [each.cells for each in top[row is top[0] :]]
+            # R writes row names, but no header cell above them.
+            is_short = len(row.cells) == usual - 1 > 1 and len({c[0] for c in below}) == len(below)
+            cells = [""] * (is_short and row is top[0]) + row.cells
+            if (row is top[0] or len(cells) == usual) and is_header(cells, below):
+                names, body = Row(row.number, cells), body[row is top[0] :]
+                break
+    if not len(body):
+        raise SubclustError(f"{name} has no rows of numbers or words: give it some.")
     if skipped := sorted(set((rows + 1).tolist()) - {*(body + 1).tolist(), names and names.number}):
         notes.append(f"Skipped as title or comment: row {listing(skipped)}.")
-    return Layout(names, [], body, _common_width(body, lengths[body], filled[body], usual, name))
+    return Layout(names, [], body, int(filled[body].max()))
+
+
+def _is_title(top: list[Row], usual: float) -> bool:
+    """Whether the first row has none of the later cells, and is short or stands above names."""
+    first, second, *_ = (row.cells for row in top)
+    if ({*first} - {""}) & {cell for row in top[1:] for cell in row.cells}:
+        return False
+    is_r_header = len(first) == usual - 1 == sum(map(bool, first)) > 1 and second[0].isdecimal()
+    has_role = [any(map(names_a_role, cells)) for cells in (first, second)]
+    last = max(j for j, cell in enumerate(first, 1) if cell or j == 1)
+    return (last < usual and not is_r_header) or has_role == [False, True]
+
+
+def _is_unlike_its_columns(first: list[str], below: list[list[str]]) -> bool:
+    pairs = (pair for row in below for pair in zip(first, row, strict=False))
+    return not any(cell and cell == other for cell, other in pairs)
 
 
 def _top(rows: Iterable[Row], profile: _Profile, below_header: bool) -> list[Row]:
@@ -187,8 +241,9 @@ def _without_remarks(sheet: Sheet, body: np.ndarray, profile: _Profile) -> np.nd
     remarks = [row.number - 1 for row in sheet.rows(body[is_odd]) if profile.is_remark(row)]
     body = np.delete(body, np.searchsorted(body, remarks))
     for row in sheet.rows(body[:0:-1] if len(profile.filled) > 1 else ()):
-        footnote, *others = filter(None, row.cells)
-        if others or not is_text(footnote) or len(footnote.split()) < 3:
+        (j, footnote), *others = ((j, cell) for j, cell in enumerate(row.cells) if cell)
+        is_sample = j in profile.wordy and len(row.cells) == profile.length
+        if others or is_sample or not is_text(footnote) or len(footnote.split()) < 3:
             break
         body = body[:-1]
     return body

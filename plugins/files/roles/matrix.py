@@ -41,7 +41,7 @@ def matrix_dataset(
     columns = Columns(source, array, across, down, names, noun="row" if in_columns else "column")
     if array.ndim == 2 and isinstance(array, np.ndarray):
         # A matrix that comes with the names of its features holds nothing else.
-        return columns_dataset(columns, options, notes, fitted=set(names or ()))
+        return columns_dataset(columns, options, notes, dict.fromkeys(names or (), "number"))
     for option in ("labels", "ids", "known", "batches", "ignore"):
         if as_list(getattr(options, option)):
             raise SubclustError(

@@ -1,34 +1,36 @@
 """From columns with roles to a data set, whose cells are numbers or gaps."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from subclust import Dataset, SubclustError
+from subclust.toolkit import as_numbers, column_type
 
 from ..cells.numerals import UNCALCULATED, Notation, is_missing, is_number, is_text, is_word
 from ..options import Options
 from ..wording import listing, quoted
 from .assignment import assign_roles, feature_name, present
 from .classes import class_fields
-from .columns import Columns, as_text, could_be_classes, is_whole, n_distinct
+from .columns import Columns, as_text, could_be_classes, is_whole
 
-_MOST_STRAY_WORDS = 0.1
+_MOST_NAMED_GAPS = 100
 _MOST_COMPARED = 20
 # A larger array on disk is left for the estimator to check, which reads it anyway.
 _MOST_MAPPED_VALUES = 1 << 22
 
 
 def columns_dataset(
-    columns: Columns, options: Options, notes: list[str], fitted: Collection[str] = ()
+    columns: Columns, options: Options, notes: list[str], fitted: Mapping[str, str]
 ) -> Dataset:
+    """`fitted` has the type of each column that is a feature whatever it looks like."""
     if options.header is None and columns.written is not None:
         _refuse_coordinates(columns)
     if columns.written is not None:
-        columns = _without_words(columns, notes)
+        columns = _with_types(columns, fitted, notes)
     roles = assign_roles(columns, options, notes, fitted)
     first, last = (roles.features[0], roles.features[-1]) if roles.features else (0, -1)
     if last - first + 1 == len(roles.features):
@@ -53,10 +55,10 @@ def columns_dataset(
         ids=None if ids is None else (ids if ids.dtype == object else as_text(ids)).tolist(),
         feature_names=names[: len(roles.features)] if roles.others or columns.names else None,
         other_columns={
-            name: present(columns.texts[j])
+            name: columns.texts[j] if fitted else present(columns.texts[j])
             for name, j in zip(names[len(roles.features) :], roles.others, strict=True)
         },
-        batches=None if batches is None else present(as_text(batches)),
+        batches=None if batches is None else as_text(batches),
         left_out={
             columns.name(j) or str(columns.positions[j]): values
             for j in roles.left_out[-_MOST_COMPARED:]
@@ -76,26 +78,47 @@ def _distinct_names(columns: Columns, chosen: list[int]) -> list[str]:
     ]
 
 
-def _without_words(columns: Columns, notes: list[str]) -> Columns:
-    """A few words in a column of numbers are gaps, and many make it one of text.
+def _with_types(columns: Columns, fitted: Mapping[str, str], notes: list[str]) -> Columns:
+    """Each column as text or as numbers: as the model has it, or else as a frame would be taken.
 
-    What may be a number, or a header, is left to be refused by its place.
+    Among numbers, words are gaps. What may be a number, or a header, is left to be refused.
     """
     places, texts = [], dict(columns.texts)
-    for j in np.flatnonzero(np.isinf(columns.numbers).any(axis=0)).tolist():
-        rows, cells = np.flatnonzero(np.isinf(columns.numbers[:, j])), columns.cells(j)
-        may_be_header = columns.names is None and rows[0] == 0
-        if j in texts or may_be_header or not all(map(is_word, set(cells[rows]))):
-            continue
-        if len(rows) > max(1, _MOST_STRAY_WORDS * len(cells)) and n_distinct(cells[rows]) > 1:
-            texts[j] = cells
-            continue
-        columns.numbers[rows, j] = np.nan
-        place = f"{quoted(cells[rows[0]])} in row {columns.rows[rows[0]]} of {columns.describe(j)}"
-        places.append(place + f" and {len(rows) - 1} more below it" * (len(rows) > 1))
+    types = {name.strip().casefold(): kind for name, kind in fitted.items()}
+    has_words = np.isinf(columns.numbers).any(axis=0)
+    for j in range(len(has_words)) if types else np.flatnonzero(has_words).tolist():
+        kind = types.get(feature_name(columns, j).strip().casefold())
+        if kind not in (None, "number"):
+            texts[j] = columns.cells(j)
+        elif kind and j in texts:
+            columns.numbers[:, j] = as_numbers(feature_name(columns, j), texts.pop(j))
+        elif has_words[j] and j not in texts:
+            rows, cells = np.flatnonzero(np.isinf(columns.numbers[:, j])), columns.cells(j)
+            if (columns.names is None and rows[0] == 0) or not all(map(is_word, set(cells[rows]))):
+                continue
+            plain = np.where(np.isinf(columns.numbers[:, j]), cells, as_text(columns.numbers[:, j]))
+            if not kind and column_type(plain) != "number":
+                texts[j] = cells
+                continue
+            columns.numbers[rows, j] = np.nan
+            places.append(_place_of_words(columns, j, rows))
+    for j in np.flatnonzero(np.isnan(top := columns.numbers[:1000]).any(axis=0))[:_MOST_NAMED_GAPS]:
+        # An empty cell or NA says what it is. A limit may be meant as a value.
+        rows = np.flatnonzero(np.isnan(top[:, j]) & (j not in texts))
+        if len(rows) and not has_words[j] and present(columns.cells(j)[rows]).any():
+            places.append(
+                _place_of_words(columns, j, np.flatnonzero(np.isnan(columns.numbers[:, j])))
+            )
     if places:
         notes.append(f"Not numbers, and so read as gaps: {listing(places)}.")
     return attrs.evolve(columns, texts=texts)
+
+
+def _place_of_words(columns: Columns, column: int, rows: np.ndarray) -> str:
+    cells = columns.cells(column)
+    first, *more = (row for row in rows.tolist() if cells[row])
+    place = f"{quoted(cells[first])} in row {columns.rows[first]} of {columns.describe(column)}"
+    return place + f" and {len(more)} more below it" * bool(more)
 
 
 def _refuse_coordinates(columns: Columns) -> None:

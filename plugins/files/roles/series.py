@@ -22,23 +22,28 @@ def is_from_archive(path: Path, table: Table) -> bool:
     """The UCR archive names its files so, and starts each row with the class."""
     if not isinstance(sheet := table.columns, Sheet):
         return False
-    (first,) = sheet.rows([0])
-    is_named = re.search(r"_(TRAIN|TEST)\.(tsv|txt)", path.name) and len(first.cells) > _SHORTEST
-    is_numeric = all(is_number(cell) or is_missing(cell) for cell in first.cells)
-    return bool(
-        is_named and is_numeric and re.fullmatch(r"-?\d+(\.\d*e\+\d+|\.0*)?", first.cells[0])
+    if not re.search(r"_(TRAIN|TEST)\.(tsv|txt)", path.name):
+        return False
+    return all(
+        len(row.cells) > _SHORTEST
+        and re.fullmatch(r"-?\d+(\.\d*e\+\d+|\.0*)?", row.cells[0])
+        and all(is_number(cell) or is_missing(cell) for cell in row.cells[:_SHORTEST])
+        for row in sheet.probe(np.flatnonzero(sheet.filled_lengths()))
     )
 
 
-def equally_long(table: Table) -> Table | None:
-    """The table with NaN after each shorter row, if many rows of numbers differ in length."""
+def equally_long(table: Table, are_series: bool) -> Table | None:
+    """With NaN after each shorter row, if they `are_series` or many rows differ in length."""
     if not isinstance(sheet := table.columns, Sheet):
         return None
     lengths, filled = np.diff(sheet.firsts), sheet.filled_lengths()
-    rows = np.flatnonzero(filled >= _SHORTEST)
+    rows = np.flatnonzero(filled >= (2 if are_series else _SHORTEST))
     odd = len(rows) - np.bincount(lengths[rows]).max(initial=0)
     # Rows may differ merely by separators at their ends.
-    if odd < max(_FEWEST_SHORT, _MANY * len(rows)) or len(np.unique(filled[rows])) < 2:
+    if (
+        odd < (1 if are_series else max(_FEWEST_SHORT, _MANY * len(rows)))
+        or len(np.unique(filled[rows])) < 2
+    ):
         return None
     some = spread(rows, 50)
     if np.mean([*map(is_number, sheet.text(sheet.firsts[some] + filled[some] - 1))]) < 0.9:

@@ -35,6 +35,10 @@ _ANY_NAME = re.compile("|".join(pattern.pattern.removeprefix("(?i)") for pattern
 # Beyond this size nobody adds subtotals or unnamed sums by hand.
 _HANDMADE = 20_000
 _EDGE = 16
+# As in "Mean of oak trees". Sentences that mention a total are no captions.
+_MOST_WORDS = 4
+# The chance of a match that is accepted for a row with a statistic's name, and for any other.
+_NAMED_CHANCE, _UNNAMED_CHANCE = 0.05, 1e-6
 
 
 def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> tuple[list[int], list[int]]:
@@ -49,7 +53,7 @@ def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> tuple[list[int
         row: " ".join(column[row] for column in captions)
         for row in (range(total) if total <= _HANDMADE else edges)
     }
-    named = sorted(row for row, text in words.items() if _ANY_NAME.search(text))
+    named = sorted(row for row, text in words.items() if _is_caption(text))
     named = named if len(named) <= 300 else [row for row in named if row in edges]
     unnamed = {0, *range(max(total - 8, total // 2), total)} if 5 < total <= _HANDMADE else set()
     shown = spread(numbers.T, 24).T
@@ -58,13 +62,13 @@ def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> tuple[list[int
     def sums_up(row: int, among: Any) -> bool:
         values, others = shown[row], shown[among][is_sample[among]]
         statistics: list[Any] = [f for pattern, f in _NAMED.items() if pattern.search(words[row])]
-        if any(_matches(values, others, f, 1) for f in statistics):
+        if row in named and any(_matches(values, others, f, _NAMED_CHANCE) for f in statistics):
             return True
         # Without a known name, the match has to be beyond chance.
         statistics = [np.sum, np.mean, _spreads]
         if not is_sample[row - 1]:  # elsewhere, a blank may well be the minimum
             statistics += [np.median, np.min, np.max]
-        return any(_matches(values, others, f, 1e-6) for f in statistics)
+        return any(_matches(values, others, f, _UNNAMED_CHANCE) for f in statistics)
 
     def classes(row: int) -> list[np.ndarray]:
         """The other rows of each class that the row names, as "Mean oak" does."""
@@ -82,16 +86,21 @@ def summary_rows(numbers: np.ndarray, captions: Sequence[Any]) -> tuple[list[int
             is_sample[row], group, previous = False, start, row + 1
     for row in sorted({*named, *unnamed} & set(range(_EDGE)), reverse=True):
         is_sample[row] &= not sums_up(row, slice(row + 1, total))
+    for row in reversed(named):  # a heading of statistics has no numbers of its own
+        if row + 1 < total and not is_sample[row + 1] and not np.isfinite(shown[row]).any():
+            is_sample[row] = False
     found = np.flatnonzero(~is_sample).tolist()
     end = range(max(total - 4, total // 2), total)
     alike = [row for row in end if is_sample[row] and (row in named or row - 1 in found)]
     return found, alike if len(named) < total / 2 else []
 
 
+def _is_caption(text: str) -> bool:
+    return len(text.split()) <= _MOST_WORDS and _ANY_NAME.search(text) is not None
+
+
 def _matches(row: np.ndarray, others: np.ndarray, statistic: Any, most_chance: float) -> bool:
     """Whether three in four of the values are the statistic, but for rounding."""
-    if not np.isfinite(row).any():
-        return most_chance == 1
     agree, chance = [], 1.0
     for value, column in zip(row, others.T, strict=True):
         column = column[np.isfinite(column)]
@@ -108,10 +117,12 @@ def _matches(row: np.ndarray, others: np.ndarray, statistic: Any, most_chance: f
             )
             agree.append(bool(np.any(np.abs(exact - value) <= slack)))
             scale = max(column.std(), abs(value - column.mean()) * (statistic is np.sum))
-            chance *= min(1, 2 * slack / scale) if agree[-1] else 100
+            # A rating is its column's least or greatest as often as it has that value.
+            likeness = max(2 * slack / scale, np.mean(column == value))
+            chance *= min(1, likeness) if agree[-1] else 100
         if 4 * agree.count(False) > len(row):
             return False
-    return 4 * sum(agree) >= 3 * len(agree) > 0 and (most_chance == 1 or chance < most_chance)
+    return 4 * sum(agree) >= 3 * len(agree) > 0 and chance < most_chance
 
 
 def _last_place(value: float) -> float:

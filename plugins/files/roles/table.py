@@ -17,30 +17,46 @@ from ..options import Options, as_list, is_none
 from ..wording import listing, quoted
 from .columns import Columns, as_text
 from .headers import LIKELY, evidence_of_names
-from .layout import Layout, find_layout
+from .layout import HeaderTest, Layout, find_layout
 from .names import hint_of, is_heading
 from .summaries import summary_rows
 
 
 def table_columns(table: Table, source: str, options: Options, notes: list[str]) -> Columns:
+    """Of samples: without the rows that sum up others."""
+    return _without_summaries(all_columns(table, source, options, notes), notes)
+
+
+def all_columns(
+    table: Table,
+    source: str,
+    options: Options,
+    notes: list[str],
+    is_header: HeaderTest | None = None,
+) -> Columns:
+    """`is_header` is for a table of names, as in `find_layout`."""
     sheet, header = table.columns, options.header
     if table.names is not None and header is None and options.samples != "columns":
-        return _without_summaries(_typed(table, source, options), notes)
+        return _typed(table, source, options)
     if not isinstance(sheet, Sheet):
         top = [] if table.names is None else [table.names]
         sheet = Sheet.of([*top, *zip(*map(as_text, sheet), strict=True)])
         header = 1 if top and header is None else header
-    layout = find_layout(sheet, source, header, notes)
+    layout = find_layout(sheet, source, header, notes, is_header)
     if options.samples == "columns":
-        return _without_summaries(_transposed(sheet, layout, source, options, notes), notes)
+        return _transposed(sheet, layout, source, options, notes)
     if layout.header is not None:
         notes.append(f"Column names: row {layout.header.number}.")
     if captions := listing(row.number for row in layout.captions):
         notes.append(f"Skipped as text above the samples: row {captions}.")
-    names = None if layout.header is None else layout.header.cells[: layout.width]
+    blanks = [""] * layout.width
+    if np.diff(sheet.firsts)[layout.body].min() < layout.width:
+        rows = sheet.rows(range(len(sheet.firsts) - 1))
+        sheet = Sheet.of((row.cells + blanks for row in rows), delimiter=sheet.delimiter)
+    names = None if layout.header is None else (layout.header.cells + blanks)[: layout.width]
     down, across = sheet.firsts[layout.body], np.arange(layout.width)
     columns = Columns(source, None, across + 1, layout.body + 1, names, lettered=sheet.lettered)
-    return _without_summaries(_parsed(columns, sheet, down, across, options, notes), notes)
+    return _parsed(columns, sheet, down, across, options, notes)
 
 
 def _typed(table: Table, source: str, options: Options) -> Columns:

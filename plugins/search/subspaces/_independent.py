@@ -9,6 +9,7 @@ from scipy import linalg
 
 from subclust.numerics import embedding_labels, thin_svd, thread_map, unit_rows
 
+from ..criteria._evidence import log_evidence
 from ._holds import gain, is_curve
 from ._union import Union
 
@@ -19,8 +20,9 @@ _MOST_FLATS = 6
 # The share of the variance beyond a third of the features: a noise of 1.5% in length.
 _NOISELESS = 2e-4
 _EIGENVALUE_FLOOR = 0.003
-# A continuum's next eigenvalue is about twice the last.
+# A continuum's next eigenvalue is about twice the last. A count that is given needs no jump.
 _CLEAR_JUMP = float(np.log(2))
+_JUDGED_RANKS, _JUDGED_DIRECTIONS = 3, 15
 _LEAST_GAIN = 1.0
 _THIN = 0.02
 
@@ -56,12 +58,14 @@ def independent_flats(
     # A true count shows at more than one rank.
     scores = {k: float(np.mean(sorted(each.values())[-2:])) for k, each in jumps.items()}
     count = max(scores, key=scores.__getitem__)
-    if scores[count] < _CLEAR_JUMP:
+    if scores[count] < _CLEAR_JUMP and len(counts) > 1:
         return None
-    rank = max(jumps[count], key=jumps[count].__getitem__)
-    vectors = spectra[rank][1]
+    # The widest jump is often not that of the best cut, so the evidence for a few decides.
+    best = sorted(jumps[count], key=jumps[count].__getitem__)[-_JUDGED_RANKS:]
+    cuts = [embedding_labels(spectra[rank][1], count, rng, 5) for rank in best]
+    whitened = unit_rows(thin_svd(unit_rows(points), _JUDGED_DIRECTIONS * count)[0])
     labels = np.full(len(points), -1)
-    labels[: len(some)] = embedding_labels(vectors, count, rng, 5)
+    labels[: len(some)] = cuts[log_evidence(whitened[: len(some)], cuts, count).argmax()]
     matrix = thin_svd(centred, _RANK_PER_FLAT * count)[2].T
     union = Union.from_labels(points @ matrix, labels, True, _RANK_PER_FLAT - 1).refined(6)
     if len(union.flats) < count or gain(union) < _LEAST_GAIN or is_curve(union):

@@ -1,0 +1,16 @@
+"""A table of all pairs, whose rows and columns name the same things."""
+
+import attrs
+
+from subclust import Dataset
+
+
+def aligned(dataset: Dataset, notes: list[str]) -> Dataset:
+    """With the columns in the order of the rows."""
+    ids, names = list(dataset.ids or ()), list(dataset.feature_names or ())
+    if ids == names or not len(ids) == len(names) == len({*ids} & {*names}):
+        return dataset
+    places = {name: place for place, name in enumerate(names)}
+    notes.append("The columns name the rows in another order, and were put in theirs.")
+    samples = dataset.samples[:, [places[name] for name in ids]]
+    return attrs.evolve(dataset, samples=samples, feature_names=ids)
