@@ -76,15 +76,14 @@ tsc:
   n_components: 10K
   max_rank: 10K
 kss:
-  labels: {dimension: 6}
-  transform: *whitened
-  n_components: 10K
-  max_rank: 10K
+  labels: {dimension: 3, restarts: 200}
+  <<: &whitened_8k
+    transform: {name: pca, whiten: 0.8, center: false}
+    n_components: 8K
+    max_rank: 8K
 ekss:
-  affinity: {dimension: 3, n_neighbors: 12}
-  transform: {name: pca, whiten: 0.6, center: false}
-  n_components: 10K
-  max_rank: 10K
+  affinity: {dimension: 2, candidates: 2, runs: 200, steps: 5, n_neighbors: 12}
+  <<: *whitened_8k
 lrsc:
   representation: {dimension: 10}
   affinity: {name: thresholded, mass: 0.4}
@@ -94,5 +93,5 @@ bdr:  # its authors' settings
   affinity: {name: thresholded, mass: 0.4}
 kssc:
   representation: {alpha: 10}
-  transform: {offset: 10}
-  max_rank: 30K
+  transform: {kernel: gaussian, bandwidth: 10}
+  n_components: 20K

@@ -84,13 +84,17 @@ kssc:
   normalize: false
   center: true
 kss:
-  <<: &lifted {normalize: false, center: true, lift: 1.0, max_rank: 4K}
-  labels: {dimension: 4}
+  <<: &half_whitened
+    center: true
+    lift: 1.0
+    max_rank: 4K
+    transform: {name: pca, whiten: 0.5, center: false}
+  labels: {dimension: 4, restarts: 200}
 ekss:
-  <<: *lifted
-  affinity: {dimension: 3, n_neighbors: 30}
+  <<: *half_whitened
+  affinity: {dimension: 4, candidates: 3, steps: 3, n_neighbors: 20}
 tsc:
-  <<: *lifted
+  <<: &lifted {normalize: false, center: true, lift: 1.0, max_rank: 4K}
   affinity: {n_neighbors: 10}
   transform: {name: pca, whiten: 1.0, center: false}
 lrsc:

@@ -19,6 +19,8 @@ from ._selection import Choice, as_demanded, mixture_start
 from ._voting import ballot
 
 _GUESSES = 2
+# A fill of low rank makes any samples look free of noise, so the model must be sure of them.
+_CERTAIN_OF_FILLED = 2 / 3
 # Known labels overrule a model that misplaces more of them than this.
 _DISPUTED = 0.1
 
@@ -102,7 +104,8 @@ class Explainer:
         plain = problem.plain if self.pool.recipe.view == "auto" else problem.views[0]
         for view in dict.fromkeys([*(each for each in problem.views if each.mends), plain]):
             samples = read_only(np.asarray(problem.viewed(view)))
-            if found := find("mixture", name)().explain(samples, guesses, self.pool.counts, rng):
+            found = find("mixture", name)().explain(samples, guesses, self.pool.counts, rng)
+            if found and not (problem.task.n_gaps and found.certainty < _CERTAIN_OF_FILLED):
                 shares = np.asarray(found.posterior(samples))
                 shape = len(samples), len(found.dimensions) + 1
                 if shares.shape != shape or not np.allclose(shares[:, :-1].sum(axis=1), 1):

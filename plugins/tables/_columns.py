@@ -12,7 +12,7 @@ from subclust.toolkit import as_levels, as_numbers, find, is_gap, warn
 from ._dates import as_days, date_order
 from ._types import column_type, words_among_numbers
 
-_RAREST_LEVEL = 0.002
+_RAREST_LEVEL, _SLIP = 0.002, 0.1
 _ANSWERS = {"yes": "1", "y": "1", "t": "1", "no": "0", "n": "0", "f": "0"}
 
 
@@ -55,6 +55,8 @@ class Column(Record):
         spellings = {_meaning(each): each for each in fitted if meanings[_meaning(each)] == 1}
         levels = {t: t if t in fitted else spellings.get(_meaning(t), t) for t in set(texts)}
         new = sorted(each for each in levels.values() if each not in fitted and not is_gap(each))
+        if len(texts) > 1 and not any(texts):
+            warn(f"Nothing is observed in {self.title!r}: it plays no part.")
         # An older model does not know the first of two levels.
         if new and (self.others is not None or len(self.terms) + len(new) > 2):
             warn(
@@ -65,12 +67,18 @@ class Column(Record):
 
 
 def _meaning(level: str) -> str:
-    """Whatever its letter case, its spacing, and the way to write a number or an answer."""
-    text = " ".join(level.casefold().split())
+    """Whatever its case, spacing and final stop, and the way to write a number or an answer."""
+    text = " ".join(level.casefold().split()).rstrip(".")
     try:
         return repr(float(_ANSWERS.get(text, text)))
     except ValueError:
         return text
+
+
+def _without_slips(counts: Counter[str]) -> Counter[str]:
+    """A rare spelling of a level is that level. Two common ones, as Aa and aa, are two."""
+    most = {_meaning(level): count for level, count in reversed(counts.most_common())}
+    return Counter({k: n for k, n in counts.items() if n > _SLIP * most[_meaning(k)]})
 
 
 def _listed(texts: list[str]) -> str:
@@ -81,7 +89,7 @@ def learn_column(name: str, values: np.ndarray, fills_gaps: bool) -> Column | No
     if values.ndim == 2:  # a text, which an earlier step has encoded
         return Column(name, "text", [f"topic {number + 1}" for number in range(values.shape[1])])
     if (kind := column_type(values)) == "category":
-        counts = Counter(as_levels(values))
+        counts = _without_slips(Counter(as_levels(values)))
         levels = sorted(k for k, n in counts.items() if k and n >= _RAREST_LEVEL * len(values))
         # Of two levels, the second says all.
         levels = levels[1:] if len(counts) == len(levels) == 2 else levels

@@ -28,7 +28,7 @@ _SHARES = {
     ("dtl_fssc_paper", "bad"): 0.05,
     ("dtl_fssc_paper", "eyb"): 0.02,
     **{(algo, "bad"): 0.1 for algo in _LATER},
-    **{(algo, "eyb"): 0.02 if algo in ("s3c", "bdr") else 0.05 for algo in _LATER},
+    **{(algo, "eyb"): 0.02 if algo == "s3c" else 0.05 for algo in _LATER},
 }
 
 

@@ -119,7 +119,9 @@ def _detect_delimiter(content: bytes) -> str:
         ]
         splits = sum(len(cells) > 1 and any(map(is_number, cells)) for cells in rows)
         # Spaces also occur inside ids and titles, so they must earn their place.
-        is_idle = delimiter == " " and "\t" in trapped and not _packs_numbers(sample)
+        is_idle = delimiter == " " and not (
+            _packs_numbers(sample) if "\t" in trapped else _is_numeric(sample) or not trapped
+        )
         if 4 * splits >= len(rows) and not is_idle:
             texts = "".join(cell for cells in rows for cell in cells if not is_number(cell))
             trapped[delimiter] = sum(map(str.isdigit, texts))

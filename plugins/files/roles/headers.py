@@ -15,7 +15,10 @@ _MOST_CELLS = 200
 def evidence_of_names(first: Sequence[str], below: Sequence[Sequence[str]]) -> int:
     """A point for each way in which `first` differs from the rows below as names would."""
     below = [row for row in below if len(row) == len(first)]
-    if not below:
+    # Names do not recur among the values, as a category does.
+    if not below or any(
+        is_text(c) and [r[j] for r in below].count(c) > 1 for j, c in enumerate(first[:_MOST_CELLS])
+    ):
         return 0
     corner = 0
     for j in [j for j, cell in enumerate(first) if not is_number(cell)][:_MOST_CELLS]:

@@ -115,7 +115,7 @@ def test_an_edge_list(text):
     [
         ("from,to,weight\n1,2,1\n2,3,-1\n", "Row 3 .* weight '-1'"),
         ("1,2\n2,\n3,4\n", "Row 2 .* lacks a node"),
-        ("from;to;weight\na;b;1,5\nb;c;2\n", "data.decimal=comma"),
+        ("from;to;weight\na;b;1,500\nb;c;2\n", "data.decimal=comma"),
         ("to,weight\na,1.5\nb,2\n", "needs two columns"),
     ],
 )
@@ -173,3 +173,87 @@ def test_a_graph_from_the_command_line(cli):
         pd.read_csv(f"{each}/labels.csv", index_col="id")["cluster"] for each in ("out", "new")
     )
     assert new["new"] == fitted[25] != fitted[0]
+
+
+EDGES = [(a, b, 1.5 + a % 3) for a, b in combinations(range(40), 2) if (a + b) % 3 == 0]
+FRAME = pd.DataFrame(EDGES, columns=["a", "b", "weight"])
+
+
+def each_edge(form, top="", end=""):
+    return top + "".join(form.format(*edge, n=n) + "\n" for n, edge in enumerate(EDGES, 1)) + end
+
+
+WEIGHTED = {
+    "pandas": FRAME.to_csv(),
+    "pandas, unnamed": pd.DataFrame(EDGES).to_csv(),
+    "pandas, unnamed, no index": pd.DataFrame(EDGES).to_csv(index=False),
+    "pandas, no header": FRAME.to_csv(header=False),
+    "pandas, floats": FRAME.astype({"b": float}).to_csv(index=False),
+    "R": each_edge('"{n}",{0},{1},{2}', '"","V1","V2","V3"\n'),
+    "R, write.table": each_edge('"{n}" {0} {1} {2}', '"from" "to" "weight"\n'),
+    "R, write.csv2": FRAME.to_csv(sep=";", decimal=","),
+    "networkx": each_edge("{0} {1} {{'weight': {2}, 'kind': 'a b'}}"),
+    "networkx, NumPy": each_edge("{0} {1} {{'weight': np.float64({2})}}"),
+    "NumPy": each_edge("{0:.18e} {1:.18e} {2:.18e}"),
+    "Gephi": each_edge(
+        "{0},{1},Undirected,{n},,,{2}", "Source,Target,Type,Id,Label,timeset,Weight\n"
+    ),
+    "KONECT": each_edge("{0} {1} {2} 1082001{n:03}", "% sym posweighted\n% 260 40 40\n"),
+}
+PLAIN = {
+    "networkx": each_edge("{0} {1} {{}}"),
+    "SNAP": each_edge("{0}\t{1}", "# Undirected graph\n# Nodes: 40\n# FromNodeId\tToNodeId\n"),
+    "SNAP, temporal": each_edge("{0} {1} 1082001{n:03}"),
+    "a comment below": each_edge("{0} {1}", end="# end\n"),
+    "R": each_edge('"{n}",{0},{1}', '"","V1","V2"\n'),
+}
+
+
+@pytest.mark.parametrize(
+    ("text", "has_weights"),
+    [*((text, True) for text in WEIGHTED.values()), *((text, False) for text in PLAIN.values())],
+    ids=[*WEIGHTED, *PLAIN],
+)
+def test_what_other_tools_write(text, has_weights):
+    data, expected = read(text, samples="nodes"), np.zeros((40, 40))
+    expected[FRAME["a"], FRAME["b"]] = FRAME["weight"] if has_weights else 1
+    assert data.ids == [*map(str, range(40))]
+    assert np.array_equal(data.samples.toarray(), expected + expected.T)
+
+
+def test_a_path_is_not_taken_for_numbered_rows():
+    data = read("".join(f"{n} {n + 1} {n % 3 + 1}\n" for n in range(30)), samples="nodes")
+    assert data.samples.shape == (31, 31) and data.samples[2, 3] == 3
+
+
+def test_mistakes_with_edges():
+    with pytest.raises(SubclustError, match="no rows"):
+        read("source,target,weight\n", samples="nodes")
+    with pytest.raises(SubclustError, match="did you mean 'weight'"):
+        read(FRAME.to_csv(index=False), samples="nodes", ignore="wieght")
+    with pytest.raises(SubclustError, match=r"data\.samples=nodes"):
+        read(WEIGHTED["networkx"])
+
+
+def test_the_classes_are_found_in_a_table_of_nodes():
+    nodes = pd.DataFrame({"Id": range(40), "Label": [f"n{n}" for n in range(40)]})
+    nodes.assign(team=nodes["Id"] % 3).to_csv("nodes.csv", index=False)
+    options = {"samples": "nodes", "labels": "nodes.csv"}
+    assert read(WEIGHTED["Gephi"], **options).labels.tolist() == [str(n % 3) for n in range(40)]
+    nodes.assign(team=nodes["Id"] % 3, floor=nodes["Id"] % 2).to_csv("nodes.csv", index=False)
+    with pytest.raises(SubclustError, match="several columns that may be the classes"):
+        read(WEIGHTED["Gephi"], **options)
+    assert len(set(read(WEIGHTED["Gephi"], **options, ignore="team").labels)) == 2
+
+
+@pytest.mark.parametrize("slim", ["false", "true"])
+def test_fitted_nodes_keep_their_clusters_and_new_ones_follow(cli, slim):
+    Path("edges.csv").write_text("source,target\n" + cliques())
+    Path("more.csv").write_text("source,target\nx,3\ny,25\nz,y\nfar,away\n")
+    cli("edges.csv", "data.samples=nodes", "output=out", f"slim={slim}", "report=false")
+    said = cli("predict", "model=out/model.npz", "data.path=more.csv", "output=new").err
+    fitted, new = (
+        pd.read_csv(f"{f}/labels.csv", index_col="id")["cluster"] for f in ("out", "new")
+    )
+    assert new["x"] == new["3"] == fitted[3] != fitted[25] == new["25"] == new["y"] == new["z"]
+    assert "guesses: far, away" in said
