@@ -90,14 +90,10 @@ __all__ = [
 ]
 
 # Lightest first. Names load on first use, so `--help` does not wait for scikit-learn.
+_INTERFACES = "hooks component data stages extensions formats kinds preparation search description"
 _MODULES = (
     "_errors",
-    *(f"_interfaces.{name}" for name in ("hooks", "component", "data", "stages", "extensions")),
-    *(
-        f"_interfaces.{name}"
-        for name in ("formats", "kinds", "preparation", "search", "description")
-    ),
-    "_interfaces.maps",
+    *(f"_interfaces.{name}" for name in (*_INTERFACES.split(), "maps")),
     "_fitting.solving",
     "_model.reading",
     "_model.factory",

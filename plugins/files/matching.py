@@ -11,7 +11,7 @@ from subclust import Dataset, SubclustError
 from subclust.toolkit import warn
 
 from .formats.sparse_text import INDEX_PREFIX
-from .wording import count, listing
+from .wording import count, dimensions, listing
 
 # A node that is further than this from every fitted one is in another part of the graph.
 _MOST_HOPS = 10
@@ -35,6 +35,7 @@ class Expected:
 
 def as_fitted(data: Dataset, model: Any) -> Dataset:
     """Sparse files name only the columns that they use, and so get those of the model."""
+    _require_same_kind(data, model)
     given, fitted = list(data.feature_names or ()), list(getattr(model, "feature_names_in_", ()))
     if given and sparse.issparse(data.samples) and all(n.startswith(INDEX_PREFIX) for n in given):
         return _by_index(data, fitted, model.n_features_in_)
@@ -48,6 +49,18 @@ def as_fitted(data: Dataset, model: Any) -> Dataset:
     if not {*fitted} & {*given}:
         raise SubclustError(f"{data.name} has no edge to a node that the model knows: add some.")
     return _as_nodes(data, fitted)
+
+
+def _require_same_kind(data: Dataset, model: Any) -> None:
+    """Where both say what a sample is. Its width alone may fit by chance."""
+    sizes = [each and dimensions(each[:2]) for each in (data.image_shape, model.image_size)]
+    counts = data.n_channels, model.n_channels
+    for what, (new, old) in {"image_size": sizes, "n_channels": counts}.items():
+        if new and old and new != old:
+            raise SubclustError(
+                f"{data.name} has {what}={new}, and the model was fitted with {what}={old}: give "
+                "samples like the fitted ones, or fit again."
+            )
 
 
 def _as_nodes(data: Dataset, fitted: list[str]) -> Dataset:

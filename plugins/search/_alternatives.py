@@ -47,7 +47,7 @@ def alternatives(
         is_new = all(adjusted_rand(own, other) < _DIFFERENT for other in others)
         if is_grouping and is_new and cost <= costs[0] + _FAILED and len(chosen) < _MOST:
             chosen.append(each)
-    found = [
+    found: list[dict[str, Any]] = [
         {
             "labels": _extended(each),
             "words": each.words,

@@ -93,7 +93,6 @@ def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
     data = for_reading(source, result_of(model).intake.model_format).load_for(model)
     for sentence in data.notes:
         say(sentence)
-    _require_same_kind(data, model)
     if data.known is not None:
         say("A prediction does not use known labels: they only stay out of the error.")
     if fitted and model.encoded_columns_:
@@ -111,15 +110,3 @@ def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
     samples = data.samples[:, match_columns(fitted, given)]
     say("The columns were matched to the model's by name.")
     return attrs.evolve(data, samples=samples, feature_names=fitted)
-
-
-def _require_same_kind(data: Dataset, model: SubspaceClustering) -> None:
-    """Where both say what a sample is. Its width alone may fit by chance."""
-    sizes = [each and "×".join(map(str, each[:2])) for each in (data.image_shape, model.image_size)]
-    counts = data.n_channels, model.n_channels
-    for what, (new, old) in {"image_size": sizes, "n_channels": counts}.items():
-        if new and old and new != old:
-            raise SubclustError(
-                f"{data.name} has {what}={new}, and the model was fitted with {what}={old}: give "
-                "samples like the fitted ones, or fit again."
-            )

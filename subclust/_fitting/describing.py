@@ -32,11 +32,8 @@ def describe_all(
     labeller, origins = _remembering(labeller, found, judgement, memberships, scores)
     rows = fitted.rows
     is_wider = label_all and len(rows) < len(found.everyone)
-    samples = (
-        found.everyone
-        if is_wider
-        else found.problem.training.fitted(found.problem.training.observed)
-    )
+    training = found.problem.training
+    samples = found.everyone if is_wider else training.fitted(training.observed)
     classifiers = [_classifier(state.features, each["labels"]) for each in findings.alternatives]
     described = gather(partial(labeller.describe, others=classifiers), samples)
     if (share := found.problem.task.recipe.strays) not in ("auto", 0):

@@ -122,6 +122,13 @@ def pixel_positions(positions: Any, n_samples: int) -> np.ndarray | None:
     return values.astype(np.int64)
 
 
+def sample_weights(given: Any, n_samples: int) -> np.ndarray:
+    weights = np.ones(n_samples) if given is None else np.asarray(given, float)
+    if weights.shape != (n_samples,) or not 0 <= weights.min() <= weights.max() < np.inf:
+        raise SubclustError(f"sample_weight must hold {n_samples} numbers from 0 up, one a sample.")
+    return weights
+
+
 def generator(random_state: Any) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)

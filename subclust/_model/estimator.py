@@ -37,9 +37,9 @@ from .._parallel import worker_count
 from .._progress import showing_progress
 from .._report import summary
 from .._report.findings import doubt
+from ..numerics._partitions import reproduced_information
 from ..numerics._threads import use_threads
 from . import storage
-from .reproducibility import reproduced_information
 
 # scikit-learn keeps each parameter in an attribute of its name, and `transform` is a method.
 PARAMETER_OF = {key: key for key in KEYS} | {"transform": "transform_learner"}
@@ -369,6 +369,7 @@ class SubspaceClustering(
         ignored, and `sample_weight` says how much each sample counts in the comparison.
         """
         predicted, again = self.predict(X, positions, batches), clone(self)
+        weights = arguments.sample_weights(sample_weight, len(predicted))
         if self.n_clusters_ == 1:
             return 0.0
         if self._fit.labeller.preparation.of("encode") and self.precomputed:
@@ -377,7 +378,7 @@ class SubspaceClustering(
             warnings.simplefilter("ignore", SubclustWarning)
             again.set_params(n_clusters="auto", verbose=False)
             own = again.fit_predict(X, positions=positions, batches=batches)
-        return reproduced_information(predicted, own, sample_weight)
+        return reproduced_information(predicted, own, weights)
 
     def describe_blocks(self, X: Any, consume: Consumer, batches: Any = None) -> list[Any]:
         """Call `consume(rows, described)` on each block where it is computed; list the results.

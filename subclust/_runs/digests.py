@@ -31,17 +31,8 @@ _LIBRARIES = ("numpy", "scipy", "numba", "sklearn")
 
 def data_digest(data: Dataset) -> str:
     """Of all that a fit and its scores see."""
-    digest = hashlib.sha256(
-        repr(
-            (
-                data.name,
-                data.image_shape,
-                data.n_channels,
-                data.precomputed,
-                data.labels_are_guessed,
-            )
-        ).encode("utf-8", "replace")
-    )
+    traits = data.name, data.image_shape, data.n_channels, data.precomputed, data.labels_are_guessed
+    digest = hashlib.sha256(repr(traits).encode("utf-8", "replace"))
     for array in (
         data.labels,
         data.scored,

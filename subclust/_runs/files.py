@@ -32,9 +32,8 @@ _SLIM_ABOVE = 1_000_000
 def fit_writers(job: Job, data: Dataset, model: Any, run: Run) -> dict[str, Writer]:
     """What to write, by file name. A bare run has the loop's state for a `model`."""
     if job.bare:
-        sheet = LabelSheet(data.ids, data.labels, data.scored, data.positions)
         found = {"labels": model.labels, "memberships": model.memberships}
-        return {outputs.LABELS: partial(sheet.write, described=found)}
+        return {outputs.LABELS: partial(_sheet(data, model).write, described=found)}
     if job.parts:
 
         def write_and_count(path: Path) -> None:
@@ -54,8 +53,8 @@ def fit_writers(job: Job, data: Dataset, model: Any, run: Run) -> dict[str, Writ
     return writers | {outputs.MODEL: partial(model.save, slim=slim)}
 
 
-def _sheet(data: Dataset, model: SubspaceClustering) -> LabelSheet:
-    names = model.cluster_names_
+def _sheet(data: Dataset, model: Any) -> LabelSheet:
+    names = getattr(model, "cluster_names_", None)
     return LabelSheet(data.ids, data.labels, data.scored, data.positions, names)
 
 

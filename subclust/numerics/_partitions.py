@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.stats import entropy
 
 
 def overlaps(first: np.ndarray, second: np.ndarray, least_rows: int = 0) -> np.ndarray:
@@ -32,3 +33,14 @@ def overlap_error(first: np.ndarray, second: np.ndarray) -> float:
     """The share of samples that two labellings place differently, under the best renaming."""
     table = overlaps(first, second)
     return float(1 - table[best_matching(table)].sum() / len(first))
+
+
+def reproduced_information(predicted: np.ndarray, own: np.ndarray, weights: np.ndarray) -> float:
+    """What they share, less what `predicted` adds of its own: I(A; B) − H(A|B), in nats.
+
+    Too few clusters share little, and too many make distinctions that the samples do not.
+    """
+    table = np.zeros((predicted.max() + 2, own.max() + 2))
+    np.add.at(table, (predicted, own), weights)
+    first, second, joint = map(entropy, (table.sum(axis=1), table.sum(axis=0), table.ravel()))
+    return float(first + 2 * second - 2 * joint)
