@@ -2,6 +2,7 @@
 
 import _thread
 import logging
+import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -107,7 +108,11 @@ def _watching(client: Any, address: str) -> Iterator[None]:
                 lost.append(fault)
                 return _thread.interrupt_main()
 
-    if threading.current_thread() is threading.main_thread():
+    is_main = threading.current_thread() is threading.main_thread()
+    # A job in the background ignores interrupts, and so would ignore that of the watch.
+    if is_deaf := is_main and signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *given: lost and signal.default_int_handler(*given))
+    if is_main:
         threading.Thread(target=watch, daemon=True).start()
     try:
         yield
@@ -119,3 +124,5 @@ def _watching(client: Any, address: str) -> Iterator[None]:
         raise
     finally:
         over.set()
+        if is_deaf:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)

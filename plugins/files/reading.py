@@ -1,5 +1,6 @@
 """The one way through a file: unpack it, choose its format, decode it, and decide the roles."""
 
+import mimetypes
 import os
 import re
 from collections.abc import Mapping
@@ -44,11 +45,6 @@ _UNSUPPORTED = {
     "an HDF5 file": (rb"\x89HDF", "", "as .npy, .npz or .h5ad"),
     "Octave's text": (rb"# Created by Octave", "", "with save -v7"),
     "a document": (rb"(?i)\s*<(\?xml|!doctype|html|table)|%PDF", ".xml .html", "as CSV"),
-    "sound or video": (
-        rb"RIFF[\s\S]{4}(WAVE|AVI )|ID3[\x02-\x04]|OggS\0|fLaC[\0\x80]|\0[\s\S]{3}ftyp",
-        ".wav .mp3 .flac .ogg .mp4",
-        "as features, or install a plugin for it such as the manual's example for sound",
-    ),
     "an R file": (rb"RD[XA]\d\n|X\n\0\0", ".rds .rdata", "as CSV"),
 }
 
@@ -176,6 +172,12 @@ def _by_suffix(path: Path, start: bytes) -> Any:
     for title, (signature, suffixes, fix) in _UNSUPPORTED.items():
         if re.match(signature, start) or suffix in suffixes.split():
             raise SubclustError(f"{path.name} is {title}, which cannot be read. Save it {fix}.")
+    medium = (mimetypes.guess_type(path.name)[0] or "text").partition("/")[0]
+    if start and medium not in ("text", "application") and not looks_like_text(start):
+        raise SubclustError(
+            f"{path.name} holds {medium}, in a format that no installed plugin reads. Install one "
+            "for it (the manual shows how to write one), or save features of it as a table."
+        )
     return Pictures if path.is_dir() else Delimited
 
 

@@ -23,6 +23,8 @@ _FEWEST_SAMPLES = 12
 VISIBLE = 3
 _SKEW_DIRECTIONS, _SURE = 5, 8.0
 _ICA_STEPS, _TWO_GROUPS = 30, 0.5
+# The octile skewness is 0.42 for an exponential. A small group skews a tail, but not the bulk.
+_ONE_SIDED = 0.25
 _NARROW = 100
 # With this share of the neighbours, a cut has to cost less than a chain's quarter of the next.
 _CLOSE, _APART = 0.3, 0.2
@@ -56,7 +58,9 @@ def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
 def _is_unlike_noise(samples: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> bool:
     if not (_is_lopsided(samples, points) or _beats_references(samples, points, rng)):
         return False
-    return _skew(points) < _SURE or not _has_independent_sources(points)
+    # More sources than directions cannot be unmixed.
+    may_be_mixed = samples.shape[1] <= _DIRECTIONS and _skew(points) > _SURE
+    return not may_be_mixed or not _has_independent_sources(points)
 
 
 def _has_independent_sources(points: np.ndarray) -> bool:
@@ -68,6 +72,9 @@ def _has_independent_sources(points: np.ndarray) -> bool:
         axes = left @ right
     sources = sources @ axes.T
     skews = stats.skew(sources)
+    low, middle, high = np.quantile(sources, [1 / 8, 1 / 2, 7 / 8], axis=0)
+    if np.median(np.abs(high + low - 2 * middle) / (high - low + 1e-12)) < _ONE_SIDED:
+        return False
     # For gamma distributions the squared skew is below the excess kurtosis; for two groups, above.
     if np.max(skews**2 - stats.kurtosis(sources)) > _TWO_GROUPS:
         return False

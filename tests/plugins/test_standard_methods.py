@@ -69,7 +69,9 @@ def test_k_subspaces_ends_at_a_fixed_point(samples):
 
 
 def test_co_association_is_the_weighted_share_of_runs(samples, state_of):
-    found = CoAssociation(dimension=3, runs=5, n_neighbors=59).connect(state_of(samples, 3))
+    found = CoAssociation(dimension=3, runs=5, steps=3, n_neighbors=59).connect(
+        state_of(samples, 3)
+    )
     runs = [k_subspaces(samples, 3, 3, 3, rng) for rng in np.random.default_rng(0).spawn(5)]
     expected = np.mean([(1 - cost / 60) * (own[:, None] == own) for own, cost in runs], axis=0)
     np.fill_diagonal(expected, 0)

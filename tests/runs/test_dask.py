@@ -1,10 +1,12 @@
 """Against a real scheduler and two worker processes, on loopback."""
 
 import json
+import signal
 import socket
 import subprocess
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -141,11 +143,18 @@ def test_a_worker_with_another_subclust_is_named(cli, lone_worker, prelude, mess
 
 
 @pytest.mark.parametrize(
-    ("victim", "message"), [("worker", "lost all its"), ("scheduler", "no longer")]
+    ("victim", "message", "on_interrupt"),
+    [
+        ("worker", "lost all its", signal.SIG_IGN),
+        ("scheduler", "no longer", signal.default_int_handler),
+    ],
 )
 def test_a_lost_cluster_ends_the_run_and_keeps_its_trials(
-    cli, lone_worker, monkeypatch, victim, message
+    cli, lone_worker, monkeypatch, request, victim, message, on_interrupt
 ):
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, on_interrupt))
+    )
     address, processes = lone_worker()
     add = trials._Record.add
     monkeypatch.setattr("subclust._cluster._PATIENCE_SECONDS", 2.0)

@@ -49,8 +49,8 @@ class Parquet(FileFormat):
             notes.append(
                 f"Maps, or lists of unequal length, and so of no use: {listing(unusable)}."
             )
-        # They stay as constants, so that data.ignore may name them.
-        parts = [(n, np.full(len(table), "unusable", object) if v is None else v) for n, v in parts]
+        # They stay as empty columns, so that data.ignore may name them.
+        parts = [(n, np.full(len(table), "", object) if v is None else v) for n, v in parts]
         if index[1:] and not self.as_stored:
             levels = zip(*(as_text(values) for name, values in parts if name in index), strict=True)
             parts = [part for part in parts if part[0] not in index]

@@ -81,8 +81,7 @@ def assign_roles(
             + [j for j in texts if kinds[j] != "text"]
             + counters
         )
-        varying = (j for j in id_like if n_distinct(columns.cells(j)) > 1)
-        ids = next((j for j in ranked if is_distinct(columns.values(j))), next(iter(varying), None))
+        ids = next((j for j in ranked if is_distinct(columns.values(j))), next(iter(id_like), None))
     if options.labels is None:
         labels = _named_labels(columns, {j: hint for j, hint in hints.items() if j != known})
         labels = known if labels is None and known in label_like else labels
