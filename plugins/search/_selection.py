@@ -20,7 +20,7 @@ from ._voting import Ballot, ballot, by_ranks, run_starts
 _FIRST_STARTS = 3
 # After this many, no more run if the leader's adjusted Rand index with another is clear.
 _SURE_STARTS, _CLEAR = 6, 0.85
-# With an index below this, two candidates are different groupings.
+# A voter polishes the leader's result. With an index below this, it would overrule it.
 _ALIKE = 0.6
 # A start costs more with every cluster, so beyond this many the last starts are left out.
 _MANY_CLUSTERS = 20
@@ -158,7 +158,10 @@ class ModelSelection:
 
     def _voters(self, ranked: list[Candidate]) -> list[Candidate]:
         """The best in the leader's view."""
-        return [each for each in ranked if each.view is ranked[0].view][: self.seats]
+        leader, *others = [each for each in ranked if each.view is ranked[0].view][: self.seats]
+        if self.pool.known is None:
+            others = [each for each in others if adjusted_rand(leader.labels, each.labels) > _ALIKE]
+        return [leader, *others]
 
     def _starts(self) -> list[Any]:
         """Each prepared as the recipe demands. With none, the recipe itself."""
