@@ -1,7 +1,10 @@
 """A table whose rows are edges, as the affinity matrix of its nodes."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -70,7 +73,7 @@ def are_edges(columns: Columns) -> bool:
     return bool(is_named or (len(pairs) == len(first) >= 2 * n_nodes >= 2 * _FEWEST_NODES))
 
 
-def _is_header(top: list[str], below: list[list[str]]) -> bool:
+def _is_header(sheet: Any, top: list[str], below: list[list[str]]) -> bool:
     """By its words, by a word above numbers, or as the only edge that meets no other."""
     if _named_ends(top) or not below or (len(top) > 2 and not top[0]):
         return bool(below or _named_ends(top))
@@ -79,9 +82,12 @@ def _is_header(top: list[str], below: list[list[str]]) -> bool:
         return True
     if top[:3] == ["0", "1", "2"] and len(columns) > 2:  # as pandas numbers its columns
         return not any(cell.isdecimal() for cell in columns[2][1])
-    nodes = {cell for row in below for cell in row[:2]}
-    is_alike = is_number(top[0]) and any(map(is_number, nodes))
-    return len(below) >= len(nodes) and not {*top[:2]} & nodes and not is_alike
+    starts = sheet.firsts[:-1][np.diff(sheet.firsts) > 1]
+    nodes = Counter(sheet.text(starts[:, None] + np.arange(2)).ravel().tolist())
+    is_alike = is_number(top[0]) and any(is_number(cell) for row in below for cell in row[:2])
+    return (
+        len(starts) >= len(nodes) - 1 and all(nodes[each] == 1 for each in top[:2]) and not is_alike
+    )
 
 
 def nodes_dataset(
@@ -136,7 +142,9 @@ def nodes_dataset(
 def _columns(table: Table, source: str, options: Options, notes: list[str]) -> Columns:
     if isinstance(table.columns, Sheet) and len(table.columns) == 1:  # names between spaces
         table = Table(Sheet.of((line.split() for line in table.columns[0]), delimiter=" "))
-    return all_columns(table, source, options, notes, _is_header)
+    elif table.names is None and not isinstance(table.columns, Sheet):
+        table = Table(Sheet.of(zip(*map(as_text, table.columns), strict=True)))
+    return all_columns(table, source, options, notes, partial(_is_header, table.columns))
 
 
 def _as_nodes(cells: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def test_a_column_of_no_use_is_not_the_ids():
 
 def test_advice_fits(cli):
     wavfile.write("clip.wav", 8000, np.zeros(800, np.int16))
-    with pytest.raises(SubclustError, match="holds audio.*plugin"):
+    with pytest.raises(SubclustError, match=r"holds audio.*plugin"):
         subclust.read("clip.wav")
     assert "did you mean" not in cli("largest_cluster_size=3", code=2).err
     assert "did you mean 'n_clusters'" in cli("num_clusters=3", code=2).err

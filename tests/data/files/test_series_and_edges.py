@@ -257,3 +257,10 @@ def test_fitted_nodes_keep_their_clusters_and_new_ones_follow(cli, slim):
     )
     assert new["x"] == new["3"] == fitted[3] != fitted[25] == new["25"] == new["y"] == new["z"]
     assert "guesses: far, away" in said
+
+
+@pytest.mark.parametrize("header", ["", "a,b\n"])
+def test_a_header_is_judged_by_all_edges(header):
+    pairs = np.random.default_rng(0).integers(2000, size=(20_000, 2))
+    data = read(header + "".join(f"n{a},n{b}\n" for a, b in pairs), samples="nodes")
+    assert len(data.ids) == len(np.unique(pairs)) and data.samples.sum() == 2 * len(pairs)
