@@ -24,11 +24,12 @@ def as_plain_text(app, what, name, item, options, lines):
         lines[number] = "`".join(pieces)
 
 
-def is_routing(app, what, name, item, skip, options):
-    """scikit-learn adds these methods, with links into its own manual."""
-    return True if re.fullmatch(r"set_\w+_request", name) else None
+def is_generated(app, what, name, item, skip, options):
+    """scikit-learn's routing methods link into its own manual, and a tuple's fields say nothing."""
+    is_field = (getattr(item, "__doc__", None) or "").startswith("Alias for field")
+    return True if is_field or re.fullmatch(r"set_\w+_request", name) else None
 
 
 def setup(app):
     app.connect("autodoc-process-docstring", as_plain_text, priority=600)  # after napoleon
-    app.connect("autodoc-skip-member", is_routing, priority=400)
+    app.connect("autodoc-skip-member", is_generated, priority=400)
