@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._interfaces.component import Record, parameter
     from ._interfaces.data import Dataset, DataSource
     from ._interfaces.description import Describer, Predictor
+    from ._interfaces.experiments import Experiment, Study
     from ._interfaces.extensions import (
         Assessment,
         Counter,
@@ -48,6 +49,7 @@ __all__ = [
     "Describer",
     "Encoding",
     "Exhibit",
+    "Experiment",
     "Explanation",
     "FeatureMap",
     "FileFormat",
@@ -71,6 +73,7 @@ __all__ = [
     "Space",
     "State",
     "Step",
+    "Study",
     "SubclustError",
     "SubclustWarning",
     "SubspaceClustering",
@@ -90,10 +93,20 @@ __all__ = [
 ]
 
 # Lightest first. Names load on first use, so `--help` does not wait for scikit-learn.
-_INTERFACES = "hooks component data stages extensions formats kinds preparation search description"
 _MODULES = (
     "_errors",
-    *(f"_interfaces.{name}" for name in (*_INTERFACES.split(), "maps")),
+    "_interfaces.hooks",
+    "_interfaces.component",
+    "_interfaces.data",
+    "_interfaces.stages",
+    "_interfaces.extensions",
+    "_interfaces.experiments",
+    "_interfaces.formats",
+    "_interfaces.kinds",
+    "_interfaces.preparation",
+    "_interfaces.search",
+    "_interfaces.description",
+    "_interfaces.maps",
     "_fitting.solving",
     "_model.reading",
     "_model.factory",

@@ -47,7 +47,7 @@ def test_hooks_keys_and_built_ins_are_documented():
     assert len(hooks) == 6
     wanted = [(name, "plugins.md") for name in hooks]
     wanted += [(key, "configuration.md") for key in ALL_KEYS]
-    pages = {"data": "configuration.md", "format": "files.md"}
+    pages = {"data": "configuration.md", "format": "files.md", "experiment": "comparing.md"}
     for group, entries in registry().groups.items():
         for name, entry in entries.items():
             if entry.package == "subclust" and group not in ("map", "record", "preset", "weight"):

@@ -8,6 +8,7 @@ import numpy as np
 
 from .component import Component, Record
 from .description import Describer
+from .experiments import Experiment
 from .formats import FileFormat
 from .kinds import Kind
 from .maps import FeatureMap
@@ -191,6 +192,7 @@ EXTENSIONS: dict[type[Component], str | None] = {
     Step: "learn",
     Search: "propose",
     Describer: "describe",
+    Experiment: "run",
     Kind: None,
     Record: None,
 }

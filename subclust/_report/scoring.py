@@ -101,11 +101,3 @@ def summarise(runs: Sequence[Run]) -> dict[str, Any]:
         "mean_seconds": over("seconds", np.mean),
         "mean_stability": over("stability", np.mean),
     }
-
-
-def mean_with_interval(values: Any) -> tuple[Any, Any]:
-    """The mean along the first axis, and the half-width of its 95% t interval."""
-    count = len(values)
-    if count < 2:
-        return np.mean(values, axis=0), np.full(np.shape(values)[1:], np.nan)
-    return np.mean(values, axis=0), stats.t.ppf(0.975, count - 1) * stats.sem(values, axis=0)

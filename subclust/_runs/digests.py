@@ -88,7 +88,7 @@ def code_digest(config: Mapping[str, Any]) -> str:
         if isinstance(entry.item, type)
         and (
             name in named
-            or group not in ("data", "map", *INTERFACES)
+            or group not in ("data", "map", "experiment", *INTERFACES)
             or getattr(entry.item, "is_view", False)
         )
     }

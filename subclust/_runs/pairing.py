@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from .._report.scoring import Run, mean_with_interval
+from .._report.scoring import Run
+from ..numerics import mean_with_interval
 
 COLUMNS = ("difference", "difference_low", "difference_high", "wins", "ties", "losses")
 _TIE = 1e-9

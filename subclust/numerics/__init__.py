@@ -11,6 +11,7 @@ from ._coding import (
 from ._compile import kernel
 from ._copies import code_without_copies
 from ._curves import are_curves
+from ._intervals import mean_with_interval
 from ._kmeans import fill_empty_clusters, kmeans_labels
 from ._linalg import (
     as_dense,
@@ -68,6 +69,7 @@ __all__ = [
     "luminance",
     "map_rows",
     "map_singular_values",
+    "mean_with_interval",
     "nearest_neighbors",
     "nearest_rows",
     "nuclear_gap",

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.stats import entropy
+from scipy.special import entr
 
 
 def overlaps(first: np.ndarray, second: np.ndarray, least_rows: int = 0) -> np.ndarray:
@@ -42,5 +42,6 @@ def reproduced_information(predicted: np.ndarray, own: np.ndarray, weights: np.n
     """
     table = np.zeros((predicted.max() + 2, own.max() + 2))
     np.add.at(table, (predicted, own), weights)
-    first, second, joint = map(entropy, (table.sum(axis=1), table.sum(axis=0), table.ravel()))
+    table /= table.sum()
+    first, second, joint = (entr(each).sum() for each in (table.sum(1), table.sum(0), table))
     return float(first + 2 * second - 2 * joint)

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from subclust._experiments.formats import Table
-from subclust._experiments.study import paired_difference
 from subclust._report.scoring import clustering_error
+from subclust_plugins.experiments._cells import paired_difference
 
 
 def test_error_is_under_the_best_matching():

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from scipy.special import entr
 
 from subclust import Criterion, State, Survey
 from subclust.numerics import cut_share, thread_map, unit_rows
@@ -134,9 +135,7 @@ class Balance(Criterion):
 
 
 def _entropy(labels: np.ndarray) -> float:
-    counts = np.bincount(labels)
-    shares = counts[counts > 0] / len(labels)
-    return float(-shares @ np.log(shares))
+    return float(entr(np.bincount(labels) / len(labels)).sum())
 
 
 def _surprises(samples: np.ndarray, starts: Sequence[State], centred: bool = False) -> np.ndarray:

@@ -2,8 +2,14 @@
 
 from typing import Any
 
-from .formats import Table
-from .study import Study, errors, paired_difference
+from subclust import Study
+
+from ._cells import (
+    errors,
+    experiment,
+    paired_difference,
+    run_cell,
+)
 
 _CLASSES = 5
 _TRIALS = {"quick": 2, "standard": 20, "full": 100}
@@ -17,6 +23,7 @@ _TRANSFORMS: dict[str, dict[str, Any]] = {
 }
 
 
+@experiment("nuisance", data_sets=("synthetic",))
 def nuisance(study: Study) -> None:
     """No transform, the paper's, and ours, on clusters that idle columns or batches hide."""
     trials = study.overrides.get("trials", _TRIALS[study.protocol])
@@ -26,11 +33,11 @@ def nuisance(study: Study) -> None:
         row, first = [trouble], None
         for name, changes in _TRANSFORMS.items():
             settings: dict[str, Any] = {"data": _CLEAN | data, "trials": trials, **changes}
-            found = errors(study.cell("dtl_fssc", "synthetic", _CLASSES, **settings))
+            found = errors(run_cell(study, "dtl_fssc", "synthetic", _CLASSES, **settings))
             first = found if first is None else first
             change, width = paired_difference(found, first)
             row.append(f"{found.mean():.1f}" + f" ({change:+.1f} ± {width:.1f})" * (len(row) > 1))
             records.append([trouble, name, found.mean(), change, width])
         rows.append(row)
     title = "Mean error (%), and its paired change from no transform with the 95% interval"
-    study.write_table("nuisance", Table(title, rows, records))
+    study.write_table("nuisance", title, rows, records)

@@ -7,8 +7,19 @@ from typing import Any
 import numpy as np
 import yaml
 
-from .formats import Table
-from .study import CLUSTER_COUNTS, Study, errors, mean_text, panels
+from subclust import Study
+
+from ._cells import (
+    CLUSTER_COUNTS,
+    algos,
+    class_counts,
+    data_sets,
+    errors,
+    experiment,
+    mean_text,
+    panels,
+    run_cell,
+)
 
 _TABLES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "hopkins155": ("Hopkins 155", "hopkins155", {}),
@@ -32,21 +43,22 @@ _SHARES = {
 }
 
 
+@experiment("tables", sweeps=("algo", "n_clusters"))
 def tables(study: Study) -> None:
     """The paper's four tables, ours beside the published figures."""
     text = resources.files(__package__).joinpath("published.yaml").read_text("utf-8")
-    chosen = study.sets(*CLUSTER_COUNTS)
+    chosen = data_sets(study, *CLUSTER_COUNTS)
     wanted = {name: table for name, table in _TABLES.items() if table[1] in chosen}
     wanted |= {data: (data, data, {}) for data in chosen if data not in CLUSTER_COUNTS}
     for name, (title, data, changes) in wanted.items():
-        published, counts = yaml.safe_load(text).get(name, {}), study.counts(data)
+        published, counts = yaml.safe_load(text).get(name, {}), class_counts(study, data)
         others = () if changes else ("auto", *_PEERS, *_LATER) if published else _SPARSE
         titles = (word for k in counts for word in (f"K={k or 'all'}", "paper"))
         rows = [["algorithm", *titles, "trials"]]
         records: list[list[Any]] = [["algo", "n_clusters", *_SUMMARY, "paper_mean", "paper_median"]]
-        for algo in study.algos(*published, *others):
+        for algo in algos(study, *published, *others):
             share = _SHARES.get((algo, data), 1.0)
-            results = [study.cell(algo, data, count, share, **changes) for count in counts]
+            results = [run_cell(study, algo, data, count, share, **changes) for count in counts]
             row = [algo]
             for count, result in zip(counts, results, strict=True):
                 paper = published.get(algo, {}).get(count, ["", ""])
@@ -54,37 +66,39 @@ def tables(study: Study) -> None:
                 records.append([algo, count, *(result["summary"][key] for key in _SUMMARY), *paper])
             rows.append([*row, ", ".join(str(len(result["runs"])) for result in results)])
         heading = f"{title}: mean error (%) ± standard error"
-        study.write_table(f"table_{name}", Table(heading, rows, records))
+        study.write_table(f"table_{name}", heading, rows, records)
 
 
+@experiment("whole", sweeps=("algo",))
 def whole(study: Study) -> None:
     """All of digits, USPS and Yale B, one run each."""
     sets = {"digits": None, "usps": None, "eyb": 38}
-    chosen = study.sets(*list(sets)[: 1 if study.protocol == "quick" else None])
+    chosen = data_sets(study, *list(sets)[: 1 if study.protocol == "quick" else None])
     rows = [["algorithm", *chosen]]
     records: list[list[Any]] = [["algo", "data", *_SUMMARY]]
-    for algo in study.algos(*_SPARSE):
-        results = {data: study.cell(algo, data, sets.get(data)) for data in chosen}
+    for algo in algos(study, *_SPARSE):
+        results = {data: run_cell(study, algo, data, sets.get(data)) for data in chosen}
         rows.append([algo, *map(mean_text, results.values())])
         records += [[algo, d, *(r["summary"][key] for key in _SUMMARY)] for d, r in results.items()]
-    study.write_table("whole", Table("Whole sets: error (%)", rows, records))
+    study.write_table("whole", "Whole sets: error (%)", rows, records)
 
 
+@experiment("views", sweeps=("algo",))
 def views(study: Study) -> None:
     """The default with no preset and a view of its choice, beside baselines given that view."""
     cases = {"bad": 5, "eyb": 5, "usps": None}
-    chosen = study.sets(*list(cases)[: 2 if study.protocol == "quick" else None])
-    baselines = [algo for algo in study.algos(*_SPARSE[2:]) if algo != "dtl_fssc"]
+    chosen = data_sets(study, *list(cases)[: 2 if study.protocol == "quick" else None])
+    baselines = [algo for algo in algos(study, *_SPARSE[2:]) if algo != "dtl_fssc"]
     rows = [["data", "trials", "view", "dtl_fssc", *baselines]]
     records: list[list[Any]] = [["data", "algo", "view", *_SUMMARY]]
     for data in chosen:
         count = cases.get(data)
-        results = {"dtl_fssc": study.cell("dtl_fssc", data, count, preset="none")}
+        results = {"dtl_fssc": run_cell(study, "dtl_fssc", data, count, preset="none")}
         picks = Counter(errors(results["dtl_fssc"], "view").tolist())
         ((view, times),) = picks.most_common(1)
         for algo in baselines:
             share = _SHARES.get((algo, data), 1.0)
-            results[algo] = study.cell(algo, data, count, share, preset="none", view=view)
+            results[algo] = run_cell(study, algo, data, count, share, preset="none", view=view)
         title = f"{data}, K={count}" if count else data
         trials = ", ".join(dict.fromkeys(str(len(each["runs"])) for each in results.values()))
         picked = f"{view} ({times / picks.total():.0%})"
@@ -92,9 +106,10 @@ def views(study: Study) -> None:
         for algo, result in results.items():
             records.append([data, algo, view, *(result["summary"][key] for key in _SUMMARY)])
     title = "With no preset, and the view that dtl_fssc chose most: mean error (%) ± standard error"
-    study.write_table("views", Table(title, rows, records))
+    study.write_table("views", title, rows, records)
 
 
+@experiment("dimension", data_sets=("hopkins155",), sweeps=("algo",))
 def dimension(study: Study) -> None:
     """Error on Hopkins 155 against the number of features, from 2K to 10K."""
     sizes = ["2K", "10K"] if study.protocol == "quick" else ["2K", "4K", "6K", "8K", "10K"]
@@ -102,11 +117,11 @@ def dimension(study: Study) -> None:
     rows = [["algorithm", "motions", *sizes]]
     records: list[list[Any]] = [["algo", "n_clusters", "n_components", *_SUMMARY]]
     for count, panel in zip(CLUSTER_COUNTS["hopkins155"], axes[0], strict=True):
-        for algo in study.algos("dtl_fssc", "ssc", "lrr", "lrt", "ls3c", "nls3c"):
+        for algo in algos(study, "dtl_fssc", "ssc", "lrr", "lrt", "ls3c", "nls3c"):
             # As in the paper, methods that learn no transform get a random one.
             changes = {"transform": "random"} if algo in ("ssc", "lrr") else {}
             results = [
-                study.cell(algo, "hopkins155", count, 0.2, n_components=size, **changes)
+                run_cell(study, algo, "hopkins155", count, 0.2, n_components=size, **changes)
                 for size in sizes
             ]
             summaries = [result["summary"] for result in results]
@@ -120,17 +135,18 @@ def dimension(study: Study) -> None:
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     study.write_figure("dimension", figure)
     heading = "Hopkins 155 by number of features: mean error (%) ± standard error"
-    study.write_table("dimension", Table(heading, rows, records))
+    study.write_table("dimension", heading, rows, records)
 
 
+@experiment("count", sweeps=("n_clusters",))
 def cluster_count(study: Study) -> None:
     """How often n_clusters=auto finds the true number of classes."""
     rows = [["data", "true K", "trials", "exact (%)", "within 1 (%)", "median estimate"]]
-    for data in study.sets("synthetic", *CLUSTER_COUNTS):
-        for classes in study.counts(data, (3, 5, 10) if data == "synthetic" else (None,)):
-            result = study.cell("dtl_fssc", data, classes, 0.2, n_clusters="auto")
+    for data in data_sets(study, "synthetic", *CLUSTER_COUNTS):
+        for classes in class_counts(study, data, (3, 5, 10) if data == "synthetic" else (None,)):
+            result = run_cell(study, "dtl_fssc", data, classes, 0.2, n_clusters="auto")
             found, true = errors(result, "n_clusters"), errors(result, "n_classes")
             rates = [f"{100 * np.mean(abs(found - true) <= slack):.0f}" for slack in (0, 1)]
             medians = [f"{np.median(each):g}" for each in (true, found)]
             rows.append([data, medians[0], str(len(found)), *rates, medians[1]])
-    study.write_table("count", Table("Estimating the number of clusters", rows, rows))
+    study.write_table("count", "Estimating the number of clusters", rows, rows)

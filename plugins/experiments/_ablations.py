@@ -4,11 +4,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
-from .._report.scoring import mean_with_interval
-from .formats import Table
-from .study import CLUSTER_COUNTS, Study, errors, paired_difference, panels
+from subclust import Study
+from subclust.numerics import mean_with_interval
+
+from ._cells import (
+    CLUSTER_COUNTS,
+    class_counts,
+    data_sets,
+    errors,
+    experiment,
+    job_of,
+    paired_difference,
+    panels,
+    run_cell,
+)
 
 _SHARE = 0.2
 _SWEPT_PAIRS = (
@@ -21,15 +31,16 @@ def _interval(mean: float, half_width: float) -> str:
     return f"{mean:+.2f} ± {half_width:.2f}"
 
 
+@experiment("ablation", sweeps=("n_clusters",))
 def ablation(study: Study) -> None:
     """What the start, the fuzzy labels and the learned transform each add."""
     names = ["SSC start", "binary labels", "no transform", "spectral start alone"]
     rows = [["data", "K", "trials", "dtl_fssc", *names]]
     records: list[list[Any]] = [["data", "n_clusters", "trials", "variant", "change", "half_width"]]
-    for data in study.sets(*CLUSTER_COUNTS):
+    for data in data_sets(study, *CLUSTER_COUNTS):
         share = {"hopkins155": 1.0, "eyb": _SHARE / 2}.get(data, _SHARE)
-        for count in study.counts(data):
-            cell = partial(study.cell, "dtl_fssc", data, count, share)
+        for count in class_counts(study, data):
+            cell = partial(run_cell, study, "dtl_fssc", data, count, share)
             own, binary = errors(cell()), cell(labels="binary", everywhere=True)
             others = [
                 errors(cell(start="ssc")),
@@ -42,26 +53,29 @@ def ablation(study: Study) -> None:
             rows.append([data, str(count or "all"), str(len(own)), f"{own.mean():.2f}", *cells])
             records += [[data, count, len(own), n, *c] for n, c in zip(names, changes, strict=True)]
     title = "Mean error (%), and its paired change ± 95% interval when one part is replaced"
-    study.write_table("ablation", Table(title, rows, records))
+    study.write_table("ablation", title, rows, records)
 
 
+@experiment("labels", data_sets=("eyb", "bad"))
 def labels(study: Study) -> None:
     """Fuzzy against binary labels, round by round, with the paired difference."""
     cases: dict[str, tuple[str, dict[str, Any]]] = {
         "eyb": ("Yale B, K=5", {}),
         "bad": ("Alphadigits, K=5, 10K features", {"n_components": "10K"}),
     }
-    chosen, rounds = study.sets(*cases), 3 if study.protocol == "quick" else 8
+    chosen, rounds = data_sets(study, *cases), 3 if study.protocol == "quick" else 8
     figure, axes = panels(2, len(chosen))
     rows = [["data", "round", "fuzzy", "binary", "binary − fuzzy, ± 95% interval"]]
     records: list[list[Any]] = [["data", "round", "fuzzy", "binary", "difference", "half_width"]]
     for data, (upper, lower) in zip(chosen, axes.T, strict=True):
         (title, changes), curves = cases[data], {}
         # Both sides leave from the same starts, with no fuzzy step in them.
-        clean = study.job("dtl_fssc", data, 5, labels="binary", everywhere=True)
+        clean = job_of(study, "dtl_fssc", data, 5, labels="binary", everywhere=True)
         changes = {**changes, "start": clean.model.start}
         for model in ("fuzzy", "binary"):
-            result = study.cell("dtl_fssc", data, 5, _SHARE, labels=model, rounds=rounds, **changes)
+            result = run_cell(
+                study, "dtl_fssc", data, 5, _SHARE, labels=model, rounds=rounds, **changes
+            )
             curves[model] = errors(result, "errors_by_round")
             upper.plot(curves[model].mean(axis=0), "o-", label=model)
         mean, half_width = paired_difference(curves["binary"], curves["fuzzy"])
@@ -71,18 +85,19 @@ def labels(study: Study) -> None:
         upper.legend()
         lower.set(xlabel="round (0 is the start)", ylabel="binary − fuzzy, 95% interval")
         for panel in (upper, lower):
-            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+            panel.locator_params(axis="x", integer=True)
         means = [curve.mean(axis=0) for curve in curves.values()]
         for step, (fuzzy, binary, *change) in enumerate(zip(*means, mean, half_width, strict=True)):
             rows.append([data, str(step), f"{fuzzy:.2f}", f"{binary:.2f}", _interval(*change)])
             records.append([data, step, fuzzy, binary, *change])
     study.write_figure("labels", figure)
-    study.write_table("labels", Table("Mean error (%) by round", rows, records))
+    study.write_table("labels", "Mean error (%) by round", rows, records)
 
 
+@experiment("sensitivity", data_sets=("bad",))
 def sensitivity(study: Study) -> None:
     """Error on three Alphadigits classes as α and β, τ, and λ and τ₁ leave their preset."""
-    preset = study.job("dtl_fssc", "bad", 3).model.settings()
+    preset = job_of(study, "dtl_fssc", "bad", 3).model.settings()
     factors = [1 / 4, 1, 4] if study.protocol == "quick" else [1 / 6, 1 / 2.5, 1, 2.5, 6]
     records: list[list[Any]] = [["parameters", "mean_error", "half_width"]]
 
@@ -93,7 +108,9 @@ def sensitivity(study: Study) -> None:
         changes: dict[str, Any] = {}
         for group, key, value in settings:
             changes.setdefault(group, {})[key] = value
-        mean, width = mean_with_interval(errors(study.cell("dtl_fssc", "bad", 3, 0.05, **changes)))
+        mean, width = mean_with_interval(
+            errors(run_cell(study, "dtl_fssc", "bad", 3, 0.05, **changes))
+        )
         records.append([" ".join(f"{g}.{k}={v}" for g, k, v in settings), mean, width])
         return mean, width
 
@@ -117,7 +134,7 @@ def sensitivity(study: Study) -> None:
     study.write_figure("sensitivity", figure)
     rows = [["parameters", "mean error (%) ± 95% interval"]]
     rows += [[name, f"{mean:.2f} ± {width:.2f}"] for name, mean, width in records[1:]]
-    study.write_table("sensitivity", Table("Alphadigits, K=3", rows, records))
+    study.write_table("sensitivity", "Alphadigits, K=3", rows, records)
 
 
 def _label(group: str, key: str, symbol: str) -> str:

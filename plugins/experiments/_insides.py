@@ -5,33 +5,34 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from scipy.linalg import subspace_angles
 
-from .. import plot
-from .._interfaces.data import Dataset
-from .._model.estimator import SubspaceClustering
-from .._palette import colours
-from .._report.scoring import clustering_error
-from ..numerics import thin_svd
-from ..numerics._linalg import principal_plane, smallest_angles
-from .formats import Table
-from .study import Study, panels
+import subclust
+from subclust import Dataset, Study
+from subclust.numerics import overlap_error, thin_svd
+
+from ._cells import (
+    data_sets,
+    experiment,
+    job_of,
+    panels,
+)
 
 _VIEWED_ROUNDS = (1, 3, 5)
 _FACE_DIMENSION = 9
 
 
 def _first_draw(study: Study, data: str, n_classes: int) -> tuple[Dataset, np.ndarray]:
-    drawn = study.job("dtl_fssc", data, n_classes).loaders()[0]()
+    drawn = job_of(study, "dtl_fssc", data, n_classes).loaders()[0]()
     return drawn, np.unique(np.asarray(drawn.labels), return_inverse=True)[1]
 
 
-def _model(study: Study, algo: str, data: str, count: int, **changes: Any) -> SubspaceClustering:
-    job = study.job(algo, data, count)
+def _model(study: Study, algo: str, data: str, count: int, **changes: Any) -> Any:
+    job = job_of(study, algo, data, count)
     return job.model.set_params(random_state=job.seed, **changes)
 
 
+@experiment("convergence", data_sets=("bad",))
 def convergence(study: Study) -> None:
     """Objective and residual of the solvers for Q, F and A, on one Alphadigits draw."""
     drawn, _ = _first_draw(study, "bad", 5)
@@ -56,7 +57,7 @@ def convergence(study: Study) -> None:
             panel.plot(steps, objectives, ".-", color="C0")
             panel.set(title=f"{algo}: {solver}", xlabel="step")
             panel.set_ylabel("objective", color="C0")
-            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+            panel.locator_params(axis="x", integer=True)
             panel.ticklabel_format(axis="y", useOffset=False)
             twin = panel.twinx()
             twin.semilogy(steps, np.maximum(residuals, 1e-16), "--", color="C1")
@@ -66,21 +67,22 @@ def convergence(study: Study) -> None:
     last = {(algo, solver): rest for algo, solver, *rest in records[1:]}
     rows = [[*key, str(step), f"{o:.6g}", f"{r:.1e}"] for key, (step, o, r) in last.items()]
     title = f"Each solver's last step on {drawn.name}"
-    study.write_table("convergence", Table(title, [records[0], *rows], records))
+    study.write_table("convergence", title, [records[0], *rows], records)
 
 
+@experiment("features", data_sets=("eyb", "bad"))
 def features(study: Study) -> None:
     """The features in two dimensions by round, and principal angles before and after."""
-    chosen = study.sets("eyb", "bad")
+    chosen = data_sets(study, "eyb", "bad")
     figure, axes = panels(len(chosen), len(_VIEWED_ROUNDS))
     for data, line in zip(chosen, axes, strict=True):
         drawn, truth = _first_draw(study, data, 3)
         for rounds, panel in zip(_VIEWED_ROUNDS, line, strict=True):
             model = _model(study, "dtl_fssc", data, 3, rounds=rounds).fit(drawn.samples)
-            panel.scatter(
-                *principal_plane(model.transform(drawn.samples)).T, c=colours(3)[truth], s=12
-            )
-            error = clustering_error(truth, model.labels_)
+            mapped = model.transform(drawn.samples)
+            left, values, _ = thin_svd(mapped - mapped.mean(axis=0), 2)
+            panel.scatter(*(left * values).T, c=truth, cmap="tab10", vmin=0, vmax=9, s=12)
+            error = 100 * overlap_error(truth, model.labels_)
             title = f"{data}, {rounds - 1} updates of A: error {error:.1f}%"
             panel.set(title=title, xticks=[], yticks=[])
     figure.supxlabel("First two principal components; colours are the true classes", size=10)
@@ -92,24 +94,25 @@ def features(study: Study) -> None:
 def _angles(study: Study) -> None:
     drawn, truth = _first_draw(study, "eyb", 5)
     figure, axes = panels(1, 3, height=3.6)
-    spans, means, errors = [], [], []
+    spans, means, least, wrong = [], [], [], []
     for rounds in range(1, max(_VIEWED_ROUNDS) + 1):
         model = _model(study, "dtl_fssc", "eyb", 5, rounds=rounds).fit(drawn.samples)
         mapped = model.transform(drawn.samples)
         bases = [thin_svd(mapped[truth == k], _FACE_DIMENSION)[2].T for k in range(5)]
         spans.append(bases)
-        means.append(np.degrees(np.mean([subspace_angles(*p) for p in combinations(bases, 2)])))
-        errors.append(clustering_error(truth, model.labels_))
+        angles = np.degrees([subspace_angles(*pair) for pair in combinations(bases, 2)])
+        means.append(angles.mean())
+        least.append(angles.min())
+        wrong.append(100 * overlap_error(truth, model.labels_))
     for panel, bases, title in zip(
         axes[0], (spans[0], spans[-1]), ("before", "after"), strict=False
     ):
-        plot.angles(bases, panel)
+        subclust.plot.angles(bases, panel)
         panel.set(title=f"Smallest principal angles {title}", xlabel="subject", ylabel="subject")
     panel = axes[0, 2]
     panel.plot(means, "^-", label="mean of all angles (degrees)")
-    least = [np.nanmin(smallest_angles(bases)) for bases in spans]
     panel.plot(least, "o-", label="least angle (degrees)")
-    panel.plot(errors, "s-", label="error (%)")
-    panel.set(xlabel="updates of A", xticks=range(len(errors)), ylim=(0, None))
+    panel.plot(wrong, "s-", label="error (%)")
+    panel.set(xlabel="updates of A", xticks=range(len(wrong)), ylim=(0, None))
     panel.legend()
     study.write_figure("angles", figure)

@@ -5,9 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._assembly.registry import registry
-from .formats import Table
-from .study import Study, errors, panels
+from subclust import Study
+
+from ._cells import (
+    algos,
+    errors,
+    experiment,
+    job_of,
+    panels,
+    run_cell,
+)
 
 _CLASSES = 5
 _TRIALS = {"quick": 1, "standard": 5, "full": 20}
@@ -24,41 +31,43 @@ _CASES: dict[str, tuple[str, Sequence[float], dict[str, float]]] = {
 }
 
 
+@experiment("limit", data_sets=("synthetic",), sweeps=("algo",))
 def limit(study: Study) -> None:
     """Error against noise and against the angle between subspaces, beside the limit."""
     cases = {key: _CASES[key] for key in ("noise", "angle")}
-    _curves(study, "limit", cases, study.algos("dtl_fssc", "ssc", "ensc"))
+    _curves(study, "limit", cases, algos(study, "dtl_fssc", "ssc", "ensc"))
 
 
+@experiment("hard_cases", data_sets=("synthetic",), sweeps=("algo",))
 def hard_cases(study: Study) -> None:
     """Every recipe's error against each of seven things that make a union of subspaces hard."""
-    _curves(study, "hard_cases", _CASES, study.algos(*sorted(registry().groups["algo"])))
+    _curves(study, "hard_cases", _CASES, algos(study, *study.recipes))
 
 
-def _curves(study: Study, name: str, cases: Mapping[str, Any], algos: Sequence[str]) -> None:
-    records: list[list[Any]] = [["case", "value", "limit", *algos]]
+def _curves(study: Study, name: str, cases: Mapping[str, Any], recipes: Sequence[str]) -> None:
+    records: list[list[Any]] = [["case", "value", "limit", *recipes]]
     trials = study.overrides.get("trials", _TRIALS[study.protocol])
     figure, grid = panels(-(-len(cases) // _COLUMNS), min(len(cases), _COLUMNS), height=3.6)
     for axes, (key, (title, values, held)) in zip(grid.ravel(), cases.items(), strict=False):
         values = [values[0], values[-1]] if study.protocol == "quick" else values
         for value in values:
             changes: dict[str, Any] = {"data": held | {key: value}, "trials": trials}
-            job: Any = study.job(algos[0], "synthetic", _CLASSES, **changes)
+            job: Any = job_of(study, recipes[0], "synthetic", _CLASSES, **changes)
             floor = np.mean([job.data.limit(_CLASSES, job.seed, trial) for trial in range(trials)])
-            cells = (study.cell(algo, "synthetic", _CLASSES, **changes) for algo in algos)
+            cells = (run_cell(study, algo, "synthetic", _CLASSES, **changes) for algo in recipes)
             records.append([key, value, floor, *(errors(cell).mean() for cell in cells)])
         floors, *curves = np.array([row[2:] for row in records[-len(values) :]]).T
-        for number, (algo, curve) in enumerate(zip(algos, curves, strict=True)):
+        for number, (algo, curve) in enumerate(zip(recipes, curves, strict=True)):
             axes.plot(values, curve, marker="os^"[number // 10 % 3], label=algo)
         axes.plot(values, floors, "k--", label="the true subspaces")
         axes.set(xlabel=title, ylabel="mean error (%)")
     for axes in grid.ravel()[len(cases) :]:
         axes.set_axis_off()
     legend = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*legend, loc="outside upper center", ncols=min(len(algos) + 1, 8))
+    figure.legend(*legend, loc="outside upper center", ncols=min(len(recipes) + 1, 8))
     study.write_figure(name, figure)
     rows = [
         records[0],
         *([k, f"{v:g}", *(f"{e:.1f}" for e in rest)] for k, v, *rest in records[1:]),
     ]
-    study.write_table(name, Table("Mean error (%) on five generated subspaces", rows, records))
+    study.write_table(name, "Mean error (%) on five generated subspaces", rows, records)
