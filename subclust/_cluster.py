@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import joblib
@@ -18,6 +18,11 @@ from ._errors import SubclustError
 _CONNECT_SECONDS = 5
 # Long enough for a nanny to restart its worker.
 _PATIENCE_SECONDS = 30.0
+_DASK_LOGGERS = (
+    *(f"distributed.{part}" for part in ("batched", "client", "core", "utils")),
+    "tornado.application",
+    "asyncio",
+)
 
 
 @contextmanager
@@ -26,7 +31,7 @@ def on_cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
-    with _connected(address) as client:
+    with _quiet(), _connected(address) as client:
         try:
             client.wait_for_workers(1, timeout=12 * _CONNECT_SECONDS)
         except TimeoutError as error:
@@ -42,6 +47,20 @@ def on_cluster(address: str | None) -> Iterator[None]:
             yield
 
 
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs a lost connection with tracebacks, from threads of its own. We say it once."""
+
+    def is_critical(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.CRITICAL
+
+    with ExitStack() as undo:
+        for logger in map(logging.getLogger, _DASK_LOGGERS):
+            logger.addFilter(is_critical)
+            undo.callback(logger.removeFilter, is_critical)
+        yield
+
+
 def _connected(address: str) -> Any:
     try:
         from distributed import Client
@@ -49,9 +68,6 @@ def _connected(address: str) -> Any:
         raise SubclustError(
             "cluster= needs Dask: run `pip install '.[dask]'` in subclust's folder."
         ) from None
-    # Dask logs a lost connection with tracebacks, from threads of its own. We say it once.
-    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         # A default client that fails to connect stays the default, and hangs all later Dask work.
         Client(address, timeout=_CONNECT_SECONDS, set_as_default=False).close()

@@ -5,7 +5,7 @@ from typing import Any
 from ._assembly.registry import registry
 from ._errors import QuestionError, unknown_name, warn
 from ._input.blocks import map_blocks, take_rows
-from ._input.columns import as_levels, as_numbers, as_table, is_gap, match_columns
+from ._input.columns import as_levels, as_numbers, as_table, is_gap, match_columns, quoted
 from ._input.matrix import as_matrix
 from ._interfaces.contracts import apply_stage, learn_map, read_only
 from ._interfaces.progress import report_progress, reported_map
@@ -25,6 +25,7 @@ __all__ = [
     "learn_map",
     "map_blocks",
     "match_columns",
+    "quoted",
     "read_only",
     "report_progress",
     "reported_map",

@@ -6,15 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from subclust import Dataset, SubclustError
 from subclust.toolkit import warn
 
 from .formats.sparse_text import INDEX_PREFIX
-from .wording import count, dimensions, listing
-
-# A node that is further than this from every fitted one is in another part of the graph.
-_MOST_HOPS = 10
+from .wording import count, listing
 
 
 @attrs.frozen
@@ -24,56 +22,42 @@ class Expected:
     types: Mapping[str, str] = attrs.Factory(dict)
     is_series: bool = False
     is_graph: bool = False
+    n_features: int = 0
 
     @classmethod
     def by(cls, model: Any) -> "Expected":
         types = {each["column"]: each["kind"] for each in model.encoded_columns_}
         names = getattr(model, "feature_names_in_", ())
         types = {name: types.get(name, "unused" if types else "number") for name in names}
-        return cls(types, model.n_channels == 1, model.precomputed in ("affinity", "distances"))
+        is_graph = model.precomputed in ("affinity", "distances")
+        return cls(types, model.n_channels == 1, is_graph, model.n_features_in_)
 
 
-def as_fitted(data: Dataset, model: Any) -> Dataset:
+def as_fitted(data: Dataset, expected: Expected) -> Dataset:
     """Sparse files name only the columns that they use, and so get those of the model."""
-    _require_same_kind(data, model)
-    given, fitted = list(data.feature_names or ()), list(getattr(model, "feature_names_in_", ()))
+    given, fitted = list(data.feature_names or ()), list(expected.types)
     if given and sparse.issparse(data.samples) and all(n.startswith(INDEX_PREFIX) for n in given):
-        return _by_index(data, fitted, model.n_features_in_)
-    if data.precomputed and not Expected.by(model).is_graph:
-        raise SubclustError(
-            f"{data.name} is read as a graph, and the model was not fitted on one: leave "
-            "data.samples=nodes out, or fit on the graph."
-        )
-    if not (data.precomputed and fitted and given) or fitted == given:
+        return _by_index(data, fitted, expected.n_features)
+    if not (data.precomputed and expected.is_graph and fitted and given) or fitted == given:
         return data
     if not {*fitted} & {*given}:
         raise SubclustError(f"{data.name} has no edge to a node that the model knows: add some.")
     return _as_nodes(data, fitted)
 
 
-def _require_same_kind(data: Dataset, model: Any) -> None:
-    """Where both say what a sample is. Its width alone may fit by chance."""
-    sizes = [each and dimensions(each[:2]) for each in (data.image_shape, model.image_size)]
-    counts = data.n_channels, model.n_channels
-    for what, (new, old) in {"image_size": sizes, "n_channels": counts}.items():
-        if new and old and new != old:
-            raise SubclustError(
-                f"{data.name} has {what}={new}, and the model was fitted with {what}={old}: give "
-                "samples like the fitted ones, or fit again."
-            )
-
-
 def _as_nodes(data: Dataset, fitted: list[str]) -> Dataset:
-    """A fitted node stands for itself. A new one with no link to any follows its neighbours."""
+    """A fitted node stands for itself. A new one that links to none follows one that does."""
     places, nodes = {name: j for j, name in enumerate(fitted)}, list(data.feature_names or ())
     origins = np.array([places.get(name, -1) for name in nodes])
     old = np.flatnonzero(origins >= 0)
     rows = sparse.csr_array((np.ones(len(old)), (old, origins[old])), (len(nodes), len(fitted)))
-    for _ in range(_MOST_HOPS):
-        if not (is_unplaced := np.diff(rows.indptr) == 0).any():
-            break
-        rows = rows + sparse.diags_array(1.0 * is_unplaced) @ data.samples @ rows
-        rows.eliminate_zeros()
+    rows = rows + sparse.diags_array(1.0 * (origins < 0)) @ data.samples @ rows
+    rows.eliminate_zeros()
+    placed = np.flatnonzero(np.diff(rows.indptr))
+    *_, nearest = dijkstra(
+        data.samples, indices=placed, unweighted=True, min_only=True, return_predecessors=True
+    )
+    rows = rows[np.where(nearest < 0, np.arange(len(nodes)), nearest)]
     notes = [
         *data.notes,
         f"Fitted before, and so in their own clusters: {count(len(old), 'node')}.",

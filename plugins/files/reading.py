@@ -24,7 +24,7 @@ from .matching import Expected
 from .options import Options, is_none
 from .paths import locate
 from .roles.companions import as_companion
-from .roles.edges import are_edges, nodes_dataset
+from .roles.edges import are_edges, may_be_edges, nodes_dataset
 from .roles.pairs import aligned
 from .roles.samples import columns_dataset
 from .roles.series import as_series, equally_long, is_from_archive
@@ -66,7 +66,7 @@ def read(path: Path, options: Options, expected: Expected) -> Dataset:
         dataset = variables_dataset(variables, path.name, options, notes, kind.samples_in_rows)
         dataset = attrs.evolve(dataset, precomputed="affinity") if is_graph else dataset
     elif is_graph or (
-        expected.is_graph and options.samples is None and _is_narrow(decoded, expected)
+        expected.is_graph and options.samples is None and may_be_edges(decoded, expected.n_features)
     ):
         dataset = nodes_dataset(decoded, path.name, options, notes, partial(_table_beside, path))
     elif options.samples == "pixels":
@@ -74,11 +74,6 @@ def read(path: Path, options: Options, expected: Expected) -> Dataset:
     else:
         dataset = _table_dataset(decoded, path, options, notes, expected)
     return attrs.evolve(dataset, name=path.name, notes=notes)
-
-
-def _is_narrow(table: Table, expected: Expected) -> bool:
-    """Whether it has too few columns to hold a row against each node of the model."""
-    return len(table.columns) < len(expected.types) / 2
 
 
 def _table_dataset(

@@ -61,7 +61,7 @@ class FileData(Options):
         source = self if self.colour is not None else attrs.evolve(self, colour=len(shape) > 2)
         if shape and self.image_size is None and is_image_folder(self.path):
             source = attrs.evolve(source, image_size=f"{shape[0]}x{shape[1]}")
-        return as_fitted(source._read(expected), model)  # noqa: SLF001
+        return as_fitted(source._read(expected), expected)  # noqa: SLF001
 
     def _read(self, expected: Expected) -> Dataset:
         if self.path is None or not str(self.path).strip():

@@ -8,7 +8,15 @@ from scipy import sparse
 
 from subclust import Encoding, FeatureMap, Samples, State, Step, SubclustError, Task
 from subclust.numerics import dense_copy, sparse_copy
-from subclust.toolkit import as_matrix, installed, learn_map, map_blocks, report_progress, warn
+from subclust.toolkit import (
+    as_matrix,
+    installed,
+    learn_map,
+    map_blocks,
+    match_columns,
+    report_progress,
+    warn,
+)
 
 _ASYMMETRY = 1e-4
 
@@ -29,14 +37,11 @@ def _require_pairs(matrix: Any, pairs: str) -> None:
 
 def _column_order(frame: Any) -> np.ndarray | None:
     """Where each row's name stands among the columns, if a frame has them in another order."""
-    rows, columns = (
-        ([*map(str, getattr(frame, key, ()))] for key in ("index", "columns"))
-        if hasattr(frame, "iloc")
-        else ([], [])
-    )
-    if rows == columns or len({*rows} & {*columns}) < len(rows):
+    if not hasattr(frame, "iloc"):
         return None
-    return np.argsort(columns)[np.argsort(np.argsort(rows))]
+    rows, columns = [*map(str, frame.index)], [*map(str, frame.columns)]
+    is_shuffled = rows != columns and len({*rows} & {*columns}) == len(rows)
+    return np.array(match_columns(rows, columns)) if is_shuffled else None
 
 
 def _in_form(block: Any, is_sparse: bool) -> Any:

@@ -88,7 +88,7 @@ def _orthogonal_grouping(
         return None
     other = attrs.evolve(leader, state=leader.state.on_same_graph(memberships=found))
     words = f"{leader.view_words}, with the means of these clusters taken away"
-    pin = "batches=<these clusters>"
+    pin = "data.batches=<a column with these clusters>"
     return {"labels": _extended(other), "words": words, "pin": pin, "is_close": True}
 
 

@@ -47,12 +47,12 @@ def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
     graph = neighbor_graph(points, rng).solved(cuts[-1])
     if any(graph.parted(count).any() for count in cuts):
         return True
+    if points.shape[1] > VISIBLE and _is_unlike_noise(samples, points, rng):
+        return True
     # Wide neighbourhoods bridge a narrow gap, as between two moons.
     close = neighbor_graph(points, rng, _CLOSE).solved(cuts[-1])
     apart = np.flatnonzero(close.values[1:-1] < _APART * close.values[2:]) + 2
-    if any(close.parted(count).all() for count in apart.tolist()):
-        return True
-    return points.shape[1] > VISIBLE and _is_unlike_noise(samples, points, rng)
+    return any(close.parted(count).all() for count in apart.tolist())
 
 
 def _is_unlike_noise(samples: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> bool:

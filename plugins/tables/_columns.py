@@ -7,13 +7,14 @@ import attrs
 import numpy as np
 
 from subclust import Record
-from subclust.toolkit import as_levels, as_numbers, find, is_gap, warn
+from subclust.toolkit import as_levels, as_numbers, find, is_gap, quoted, warn
 
 from ._dates import as_days, date_order
 from ._types import column_type, words_among_numbers
 
 _RAREST_LEVEL, _SLIP = 0.002, 0.1
-_ANSWERS = {"yes": "1", "y": "1", "t": "1", "no": "0", "n": "0", "f": "0"}
+# Answers as `as_levels` writes them, or as one letter.
+_DIGITS = {"yes": "1", "y": "1", "t": "1", "no": "0", "n": "0", "f": "0"}
 
 
 @attrs.frozen(eq=False)
@@ -61,7 +62,7 @@ class Column(Record):
         if new and (self.others is not None or len(self.terms) + len(new) > 2):
             warn(
                 f"The column {self.title!r} has values that the fit has not seen, which count as "
-                f"none of {_listed(self.terms)}: {_listed(new)}. Correct them, or fit again."
+                f"none of {quoted(self.terms)}: {quoted(new)}. Correct them, or fit again."
             )
         return np.array([levels[text] for text in texts], dtype=object)
 
@@ -70,7 +71,7 @@ def _meaning(level: str) -> str:
     """Whatever its case, spacing and final stop, and the way to write a number or an answer."""
     text = " ".join(level.casefold().split()).rstrip(".")
     try:
-        return repr(float(_ANSWERS.get(text, text)))
+        return repr(float(_DIGITS.get(text, text)))
     except ValueError:
         return text
 
@@ -79,10 +80,6 @@ def _without_slips(counts: Counter[str]) -> Counter[str]:
     """A rare spelling of a level is that level. Two common ones, as Aa and aa, are two."""
     most = {_meaning(level): count for level, count in reversed(counts.most_common())}
     return Counter({k: n for k, n in counts.items() if n > _SLIP * most[_meaning(k)]})
-
-
-def _listed(texts: list[str]) -> str:
-    return ", ".join(repr(text[:40]) for text in texts[:4]) + ", …" * (len(texts) > 4)
 
 
 def learn_column(name: str, values: np.ndarray, fills_gaps: bool) -> Column | None:
@@ -104,5 +101,5 @@ def learn_column(name: str, values: np.ndarray, fills_gaps: bool) -> Column | No
     words = words_among_numbers(as_levels(values))
     median = None if fills_gaps else float(np.nanmedian(as_numbers(name, values, words)))
     fate = "read as gaps" if fills_gaps else "given its median (missing=fill would do better)"
-    warn(f"Not numbers, and so {fate} in the column {name!r}: {_listed(words)}.")
+    warn(f"Not numbers, and so {fate} in the column {name!r}: {quoted(words)}.")
     return Column(name, kind, others=words, stand_in=median)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from subclust import SubclustError
-from subclust.toolkit import as_levels, is_gap, warn
+from subclust.toolkit import as_levels, is_gap, quoted, warn
 
 _MOMENT = re.compile(
     r"(?P<first>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ,]+)(?P<second>\d\d?|[a-z]{3,9})[-/. ,]+"
@@ -59,21 +59,22 @@ def as_days(name: str, values: np.ndarray, usual: str, is_coarse: bool = False) 
     """Since 1970, in the order that the values show or else the `usual`. No date is a gap."""
     texts = as_levels(values)
     matches = {text: _matched(text) for text in dict.fromkeys(texts)}
-    found = [*filter(None, matches.values())]
-    if (order := _shown_order(found) or usual) == "ymd" and _shown_order(found) is None:
+    shown = _shown_order(found := [*filter(None, matches.values())])
+    if shown is None and usual == "ymd":
         raise SubclustError(
             f"In the column {name!r}, dates such as {next(filter(_is_open, found))[0]!r} may have "
             "the day or the month first, and the fit did not show which: write them as 2020-12-31."
         )
-    days = {text: _days(m, order, is_coarse) if m else np.nan for text, m in matches.items()}
+    days = {
+        text: _days(m, shown or usual, is_coarse) if m else np.nan for text, m in matches.items()
+    }
     if odd := [text for text, day in days.items() if np.isnan(day) and not is_gap(text)]:
-        listed = ", ".join(repr(text[:40]) for text in odd[:3])
         if np.isnan([*days.values()]).all():
             raise SubclustError(
-                f"The column {name!r} held dates in the fit, and now holds none ({listed}): write "
-                "them as 2020-12-31."
+                f"The column {name!r} held dates in the fit, and now holds none ({quoted(odd)}): "
+                "write them as 2020-12-31."
             )
-        warn(f"Not dates, and so read as gaps in the column {name!r}: {listed}.")
+        warn(f"Not dates, and so read as gaps in the column {name!r}: {quoted(odd)}.")
     return np.array([days[text] for text in texts])
 
 

@@ -1,4 +1,7 @@
-"""What a column holds. This is decided here alone, for files and frames, and only in a fit."""
+"""What a column holds. This is decided here, for files and frames, and only in a fit.
+
+A reader first turns a file's notation into Python's, in the columns where enough cells are numbers.
+"""
 
 import re
 from collections import Counter
@@ -25,15 +28,18 @@ def column_type(values: np.ndarray) -> str | None:
     if values.dtype != object:
         return "number"
     present = values[values != ""]
-    if _holds_numbers(Counter(present.tolist())):
-        return "number"
     some = present[:: len(present) // _LOOKED_AT + 1]
-    if (distinct := len(set(some))) < 2:
+    if any(map(_NUMBER.fullmatch, set(some))) and _holds_numbers(Counter(present.tolist())):
+        return "number"
+    if len(levels := set(some)) < 2:
         return None
-    if date_order(np.array([text for text in some if not is_gap(text)])) is not None:
+    # A reader empties some signs of a gap, and a frame keeps them as levels.
+    gaps = set(filter(is_gap, levels))
+    told = np.array([text for text in some if text not in gaps])
+    if date_order(told) is not None:
         return "date"
     is_wordy = np.median([len(text.split()) for text in some[:500]]) >= _FEWEST_WORDS
-    if distinct <= min(_MOST_LEVELS, len(some) / 2):
+    if len(levels - gaps) <= min(_MOST_LEVELS, len(told) / 2):
         return "category"
     return "text" if is_wordy and 2 * len(present) >= len(values) else None
 

@@ -67,11 +67,7 @@ def _writers(
         writers: dict[str, files.Writer] = {outputs.PARTS: write_parts}
     else:
         described = model.describe(data.table, data.positions, data.batches)
-        if data.origins is not None and len(model.labels_):
-            for key, values in described.items():
-                values[data.origins >= 0] = getattr(model, f"{key}_")[
-                    data.origins[data.origins >= 0]
-                ]
+        described = files.recalling(data, model)(slice(None), described)
         writers = files.label_writers(data, model, described)
         writers |= files.filled_writer(data, model) if data.first_gap else {}
         if (
@@ -90,7 +86,8 @@ def _writers(
 def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
     """Columns are matched by name where both sides have names."""
     fitted = list(getattr(model, "feature_names_in_", ()))
-    data = for_reading(source, result_of(model).intake.model_format).load_for(model)
+    intake = result_of(model).intake
+    intake.kind.check(data := for_reading(source, intake.model_format).load_for(model))
     for sentence in data.notes:
         say(sentence)
     if data.known is not None:
@@ -101,7 +98,7 @@ def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
             raise SubclustError(
                 f"{data.name} has no column names, and the model's columns are found by theirs."
             )
-        return attrs.evolve(data, other_columns=data.other_columns or {"": data.samples[:, 0]})
+        return attrs.evolve(data, is_table=True)
     data, given = attrs.evolve(data, other_columns={}), list(data.feature_names or ())
     if not fitted or data.feature_names is None or fitted == given:
         return data

@@ -4,7 +4,7 @@ import re
 import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
@@ -93,6 +93,12 @@ def as_levels(values: np.ndarray) -> np.ndarray:
     return np.array([levels[text] for text in texts], dtype=object)
 
 
+def quoted(texts: Iterable[str], most: int = 4) -> str:
+    """The first few of the user's texts, shortened, for a message."""
+    texts = list(texts)
+    return ", ".join(repr(text[:40]) for text in texts[:most]) + ", …" * (len(texts) > most)
+
+
 def is_gap(text: str) -> bool:
     """Whether it is empty, or stands for a number that is absent or beyond a limit."""
     return _GAP.fullmatch(text) is not None
@@ -111,7 +117,7 @@ def as_numbers(name: str, values: np.ndarray, usual: Collection[str] = ()) -> np
             parsed[text] = float(text)
     numbers = np.array([parsed.get(text, np.nan) for text in texts])
     words = Counter(text for text in texts if text not in parsed and text not in usual)
-    listed = ", ".join(repr(text[:40]) for text, _ in words.most_common(3))
+    listed = quoted(text for text, _ in words.most_common())
     if sum(n for text, n in words.items() if not is_gap(text)) > np.isfinite(numbers).sum():
         raise SubclustError(
             f"The column {name!r} held numbers in the fit, and now holds text ({listed}): "

@@ -49,6 +49,8 @@ class Dataset:
         Groups whose differences the fit is to ignore.
     left_out : mapping from str to array of shape (n_samples,)
         Categories that are no features, by what `data.batches` would call them.
+    is_table : bool
+        Whether `table` has named columns even if all of them hold numbers.
     origins : integer array of shape (n_samples,), optional
         From `load_for`: the row of the fit that each sample is known to be, or -1.
     """
@@ -71,6 +73,7 @@ class Dataset:
     precomputed: str | None = None
     batches: np.ndarray | None = None
     left_out: Mapping[str, np.ndarray] = attrs.Factory(dict)
+    is_table: bool = False
     origins: np.ndarray | None = None
 
     @property
@@ -80,7 +83,7 @@ class Dataset:
     @property
     def table(self) -> Any:
         """What to fit on: the samples, or with `other_columns` a mapping of all columns by name."""
-        if not self.other_columns:
+        if not (self.other_columns or self.is_table):
             return self.samples
         numbers = zip(self.feature_names or (), np.transpose(self.samples), strict=True)
         return {**dict(numbers), **self.other_columns}

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Protocol
 import attrs
 import numpy as np
 
+from .._errors import SubclustError
 from .component import Component
 from .data import Dataset
 from .maps import Encoding, FeatureMap
@@ -107,6 +108,29 @@ class Kind(Component):
             "correction": samples.batches is not None,
         }
         return [name for name, is_asked in asked.items() if is_asked]
+
+    def check(self, data: Dataset) -> None:
+        """Refuse new samples that say that they are unlike the fitted ones.
+
+        Their width alone may fit by chance. A kind's parameters are compared with the data's.
+        """
+        if data.precomputed and not hasattr(self, "precomputed"):
+            raise SubclustError(
+                f"{data.name} is read as a graph, and the model was not fitted on one: give "
+                "samples like the fitted ones, or fit on the graph."
+            )
+        declared = {"image_size": data.image_shape, "n_channels": data.n_channels}
+        for key, given in declared.items():
+            # Height and width: the width of a row shows whether it has colours.
+            new, old = (
+                each and "×".join(map(str, np.ravel(each)[:2]))
+                for each in (given, getattr(self, key, None))
+            )
+            if new and old and new != old:
+                raise SubclustError(
+                    f"{data.name} has {key}={new}, and the model was fitted with {key}={old}: give "
+                    "samples like the fitted ones, or fit again."
+                )
 
     def gaps(self, block: np.ndarray) -> np.ndarray:
         """Which values of some encoded rows are missing."""

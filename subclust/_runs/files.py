@@ -27,6 +27,7 @@ from .labels import Described, LabelSheet, write_samples
 Writer = Callable[[Path], None]
 
 _SLIM_ABOVE = 1_000_000
+_RESULTS = ("labels", "memberships", "residuals", "outlier_scores")
 
 
 def fit_writers(job: Job, data: Dataset, model: Any, run: Run) -> dict[str, Writer]:
@@ -41,8 +42,7 @@ def fit_writers(job: Job, data: Dataset, model: Any, run: Run) -> dict[str, Writ
 
         writers: dict[str, Writer] = {outputs.PARTS: write_and_count}
     else:
-        keys = ("labels", "memberships", "residuals", "outlier_scores")
-        described = {key: getattr(model, f"{key}_") for key in keys}
+        described = {key: getattr(model, f"{key}_") for key in _RESULTS}
         for number, each in enumerate(model.alternatives_, 1):
             described[f"alternative_{number}"] = each["labels"]
         writers = label_writers(data, model, described)
@@ -116,6 +116,20 @@ def _filled_numbers(data: Dataset, model: SubspaceClustering) -> np.ndarray:
     return numbers
 
 
+def recalling(data: Dataset, model: SubspaceClustering) -> Callable[[slice, Described], Described]:
+    """What gives the described rows that have `origins` in the fit their results from there."""
+    if data.origins is None or not len(model.labels_):
+        return partial(_recall, None, {})
+    return partial(_recall, data.origins, {key: getattr(model, f"{key}_") for key in _RESULTS})
+
+
+def _recall(origins: Any, fitted: Described, rows: slice, described: Described) -> Described:
+    for key, values in fitted.items():
+        is_old = origins[rows] >= 0
+        described[key][is_old] = values[origins[rows][is_old]]
+    return described
+
+
 def require_no_scene(data: Dataset) -> None:
     if data.positions is not None:
         raise SubclustError(
@@ -126,7 +140,7 @@ def require_no_scene(data: Dataset) -> None:
 def write_parts(path: Path, data: Dataset, model: SubspaceClustering) -> np.ndarray:
     """Have each block's labels written where they are computed, and return `label_counts`."""
     draft = path.absolute().with_name(f".{uuid.uuid4().hex}.part")
-    consume = partial(_write_part, _sheet(data, model), draft)
+    consume = partial(_write_part, _sheet(data, model), recalling(data, model), draft)
     try:
         written = model.describe_blocks(data.table, consume, data.batches)
         if not all((draft / name).exists() for name, _ in written):
@@ -143,8 +157,8 @@ def write_parts(path: Path, data: Dataset, model: SubspaceClustering) -> np.ndar
 
 
 def _write_part(
-    sheet: LabelSheet, folder: Path, rows: slice, described: Described
+    sheet: LabelSheet, recall: Any, folder: Path, rows: slice, described: Described
 ) -> tuple[str, np.ndarray]:
-    name = f"{rows.start:012}.csv"
+    name, described = f"{rows.start:012}.csv", recall(rows, described)
     sheet.write(folder / name, described, rows.start)
     return name, label_counts(described["labels"], described["memberships"].shape[1])

@@ -96,3 +96,33 @@ def test_an_experiment_takes_overrides_own_recipes_and_any_data_set(cli):
         assert f"representation.gamma={gamma}" in Path("out/table_synthetic.md").read_text("utf-8")
     cells = [json.loads(path.read_text()) for path in Path("out/runs").glob("*/result.json")]
     assert {cell["config"]["representation"]["gamma"] for cell in cells} == {2, 9}
+
+
+EXPERIMENT = """
+from typing import ClassVar
+import attrs
+from subclust import Experiment, hookimpl
+
+@attrs.frozen
+class Noise(Experiment):
+    "Error against noise."
+    name: ClassVar[str] = "noise"
+
+    def run(self, study):
+        defaults, rows = {"algo": "lsr", "data": {"name": "synthetic"}}, [["noise", "error"]]
+        for noise in (0, 3):
+            result = study.cell("lsr", defaults, {"data": {"noise": noise}})
+            rows.append([str(noise), str(result["summary"]["mean_error"] > 10)])
+        study.write_table("noise", "Mine", rows, rows)
+
+@hookimpl
+def subclust_extensions():
+    return [Noise]
+"""
+
+
+def test_a_plugin_adds_an_experiment(install_plugin, cli):
+    install_plugin(EXPERIMENT)
+    assert "Error against noise." in cli("experiment").out
+    out = cli("experiment", "noise", "data.n_samples=150", "n_jobs=1", "output=out").out
+    assert "| 0 | False |\n| 3 | True |" in out

@@ -52,9 +52,12 @@ def test_the_weaker_of_two_independent_groupings_is_offered(seed):
     rng = np.random.default_rng(seed)
     groupings = rng.integers(2, size=(2, 400))
     signal = np.repeat(groupings.T * [2.8, 2.2], 9, axis=1)
-    model = fit(signal + rng.normal(size=(400, 18)), seed, n_clusters=2)
+    model = fit(samples := signal + rng.normal(size=(400, 18)), seed, n_clusters=2)
     found = [model.labels_, *(each["labels"] for each in model.alternatives_)]
     assert all(max(adjusted_rand_score(g, each) for each in found) > 0.9 for g in groupings)
+    assert "batches" in model.alternatives_[0]["pin"]
+    again = model.fit_predict(samples, batches=model.labels_)
+    assert adjusted_rand_score(found[1], again) > 0.9
 
 
 @seeds

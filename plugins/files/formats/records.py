@@ -13,6 +13,8 @@ from subclust import FileFormat, SubclustError, Table
 
 from .encodings import as_utf8
 
+_LONGEST_VALUE = 20_000
+
 
 @attrs.frozen
 class Records(FileFormat):
@@ -35,7 +37,18 @@ class Records(FileFormat):
 
 
 def looks_like_json(start: bytes) -> bool:
-    return re.match(rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{]|\[[-\d.]+,)', start) is not None
+    """Whether the start of a file is a list or an object, whole or as far as it goes."""
+    text = start.decode("utf-8-sig", "replace").lstrip()
+    if not text.startswith(("{", "[")):
+        return False
+    try:
+        end = json.JSONDecoder().raw_decode(text)[1]
+    except json.JSONDecodeError as error:
+        # Where a long file's start ends, so does a text or a number.
+        return error.pos > max(len(text) - _LONGEST_VALUE, len(text) / 2)
+    except RecursionError:
+        return False
+    return not text[end:].partition("\n")[0].strip()
 
 
 def _values(text: str, path: Path) -> Iterator[Any]:

@@ -195,10 +195,17 @@ def numbers_rows(columns: Columns, column: int) -> bool:
 
 
 def _is_code(columns: Columns, column: int) -> bool:
-    """A flag such as `has_phone` is none."""
+    """By its name, if the values bear that out: whole, and distinct or about equally long.
+
+    A code may have lost its leading zeros, and one of a digit or two may as well be a count.
+    """
     if column in columns.texts or not names_a_code(columns.name(column)):
         return False
-    return is_whole(values := columns.values(column)) and bool(np.any(values > 1))
+    values = columns.values(column)
+    if not is_whole(values) or not len(values := values[np.isfinite(values)]):
+        return False
+    low, high = np.quantile(values, [0.1, 0.9])
+    return bool(low >= max(100, high / 100) or (len(values) > 9 and is_distinct(values)))
 
 
 def _chosen(columns: Columns, options: Options, role: str) -> int | None:

@@ -29,6 +29,8 @@ _ENDS = (
 _WEIGHT = re.compile(r"w|.*(weight|strength|similarity)s?")
 _NO_WEIGHT = re.compile(r"(.*_)?(time|timestamp|date|year|id|type|label|distance|length|cost)")
 _FEWEST_NODES = 30
+# Beside the ends, a weight and a time.
+_MOST_UNNAMED = 2
 # Seconds since 1970, from 1973 on. Weights that large would differ by orders of magnitude.
 _CLOCK = 1e8
 _WHOLE_FLOAT = re.compile(r"-?\d+(\.0+|(\.\d+)?e\+\d\d)")
@@ -71,6 +73,15 @@ def are_edges(columns: Columns) -> bool:
     pairs = {pair for pair in zip(first, second, strict=True) if pair[0] != pair[1]}
     n_nodes = len({*first, *second})
     return bool(is_named or (len(pairs) == len(first) >= 2 * n_nodes >= 2 * _FEWEST_NODES))
+
+
+def may_be_edges(table: Table, n_nodes: int) -> bool:
+    """Whether it is too narrow for rows against each node, and has the columns of an edge list."""
+    if len(table.columns) >= n_nodes:
+        return False
+    columns = _columns(table, "the file", Options(), [])
+    others = _ends(columns, list(range(len(columns.positions))))[1]
+    return bool(_named_ends(columns.names or ())) or len(others) <= _MOST_UNNAMED
 
 
 def _is_header(sheet: Any, top: list[str], below: list[list[str]]) -> bool:

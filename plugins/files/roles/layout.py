@@ -163,37 +163,61 @@ def _layout_of_words(
     is_header: HeaderTest | None,
 ) -> Layout:
     """A table with no numbers to go by. Comments and titles stand out by their length."""
-    lengths, filled, spaced = np.diff(sheet.firsts), sheet.filled_lengths(), sheet.delimiter == " "
+    filled = sheet.filled_lengths()
+    comments, usual = _comments(sheet, rows)
+    body = np.setdiff1d(rows, [row.number - 1 for row in comments]).astype(int)
+    top = list(sheet.rows(body[:_LOOKED_AT]))
+    while is_header and len(top) > 2 and _is_title(top, np.median(filled[body])):
+        top, body = top[1:], body[1:]
+    while len(body) > 1 and _is_footnote(next(sheet.rows(body[-1:])), top, usual):
+        body = body[:-1]
+    if is_header and len(body):
+        names = _header_of_words(top, comments, usual, sheet.delimiter == " ", is_header)
+        body = body if names is None else body[body >= names.number]
+    if not len(body):
+        raise SubclustError(f"{name} has no rows of numbers or words: give it some.")
+    if skipped := sorted(set((rows + 1).tolist()) - {*(body + 1).tolist(), names and names.number}):
+        notes.append(f"Skipped as title or comment: row {listing(skipped)}.")
+    return Layout(names, [], body, int(filled[body].max()))
+
+
+def _comments(sheet: Sheet, rows: np.ndarray) -> tuple[list[Row], int]:
+    """The rows that are comments, and the usual length of the others."""
     starts = np.frombuffer(sheet.content, np.uint8)[sheet.bounds[sheet.firsts[rows]]]
     is_marked = np.isin(starts, list(b"#%"))
-    usual = int(np.bincount(lengths[rows[is_marked <= is_marked.all()]], minlength=1).argmax())
+    plain = rows if is_marked.all() else rows[~is_marked]
+    usual = int(np.bincount(np.diff(sheet.firsts)[plain], minlength=1).argmax())
     # Where samples start with the mark too, as hashtags do, it stands apart in a comment.
     comments = [
         row
         for row in sheet.rows(rows[is_marked])
         if len(row.cells) != usual or (usual > 1 and re.match(r"[#%]+( |$)", row.cells[0]))
     ]
-    body = np.setdiff1d(rows, [row.number - 1 for row in comments]).astype(int)
-    top = list(sheet.rows(body[:_LOOKED_AT]))
-    while is_header and len(top) > 2 and _is_title(top, np.median(filled[body])):
-        top, body = top[1:], body[1:]
-    while len(body) and 2 * lengths[body[-1]] <= usual:  # a remark below
-        body = body[:-1]
-    if is_header and len(body):
-        above = [_uncommented(row, spaced) for row in comments if row.number == top[0].number - 1]
-        for row in (top[0], *above):
-            below = [each.cells for each in top[row is top[0] :]]
-            # R writes row names, but no header cell above them.
-            is_short = len(row.cells) == usual - 1 > 1 and len({c[0] for c in below}) == len(below)
-            cells = [""] * (is_short and row is top[0]) + row.cells
-            if (row is top[0] or len(cells) == usual) and is_header(cells, below):
-                names, body = Row(row.number, cells), body[row is top[0] :]
-                break
-    if not len(body):
-        raise SubclustError(f"{name} has no rows of numbers or words: give it some.")
-    if skipped := sorted(set((rows + 1).tolist()) - {*(body + 1).tolist(), names and names.number}):
-        notes.append(f"Skipped as title or comment: row {listing(skipped)}.")
-    return Layout(names, [], body, int(filled[body].max()))
+    return comments, usual
+
+
+def _header_of_words(
+    top: list[Row], comments: list[Row], usual: int, spaced: bool, is_header: HeaderTest
+) -> Row | None:
+    """The first row, or a comment right above it, if it names the columns."""
+    first, *below = (row.cells for row in top)
+    # R writes row names, but no header cell above them.
+    if len(first) == usual - 1 > 1 and len({cells[0] for cells in below}) == len(below):
+        first = ["", *first]
+    if is_header(first, below):
+        return Row(top[0].number, first)
+    for row in (_uncommented(c, spaced) for c in comments if c.number == top[0].number - 1):
+        if len(row.cells) == usual and is_header(row.cells, [top[0].cells, *below]):
+            return row
+    return None
+
+
+def _is_footnote(row: Row, top: list[Row], usual: int) -> bool:
+    """One cell, with more words than its column has. A sample that was cut short has no more."""
+    if len(row.cells) > 1 or usual == 1:
+        return False
+    lengths = [len(each.cells[0].split()) for each in top if len(each.cells) > 1]
+    return len(row.cells[0].split()) > max(lengths, default=0)
 
 
 def _is_title(top: list[Row], usual: float) -> bool:

@@ -3,6 +3,7 @@
 import attrs
 
 from subclust import Dataset
+from subclust.toolkit import match_columns
 
 
 def aligned(dataset: Dataset, notes: list[str]) -> Dataset:
@@ -10,7 +11,6 @@ def aligned(dataset: Dataset, notes: list[str]) -> Dataset:
     ids, names = list(dataset.ids or ()), list(dataset.feature_names or ())
     if ids == names or not len(ids) == len(names) == len({*ids} & {*names}):
         return dataset
-    places = {name: place for place, name in enumerate(names)}
     notes.append("The columns name the rows in another order, and were put in theirs.")
-    samples = dataset.samples[:, [places[name] for name in ids]]
+    samples = dataset.samples[:, match_columns(ids, names)]
     return attrs.evolve(dataset, samples=samples, feature_names=ids)

@@ -83,40 +83,50 @@ def _with_types(columns: Columns, fitted: Mapping[str, str], notes: list[str]) -
 
     Among numbers, words are gaps. What may be a number, or a header, is left to be refused.
     """
-    places, texts = [], dict(columns.texts)
-    types = {name.strip().casefold(): kind for name, kind in fitted.items()}
+    texts, types = dict(columns.texts), {k.strip().casefold(): v for k, v in fitted.items()}
+    # An empty cell or NA says what it is. A limit may be meant as a value, and so is named.
+    named = _with_limits(columns)
     has_words = np.isinf(columns.numbers).any(axis=0)
     for j in range(len(has_words)) if types else np.flatnonzero(has_words).tolist():
         kind = types.get(feature_name(columns, j).strip().casefold())
+        if kind is None and has_words[j] and j not in texts and _has_plain_words(columns, j):
+            kind = column_type(_plain(columns, j)) or "names"
         if kind not in (None, "number"):
             texts[j] = columns.cells(j)
         elif kind and j in texts:
             columns.numbers[:, j] = as_numbers(feature_name(columns, j), texts.pop(j))
-        elif has_words[j] and j not in texts:
-            rows, cells = np.flatnonzero(np.isinf(columns.numbers[:, j])), columns.cells(j)
-            if (columns.names is None and rows[0] == 0) or not all(map(is_word, set(cells[rows]))):
-                continue
-            plain = np.where(np.isinf(columns.numbers[:, j]), cells, as_text(columns.numbers[:, j]))
-            if not kind and column_type(plain) != "number":
-                texts[j] = cells
-                continue
-            columns.numbers[rows, j] = np.nan
-            places.append(_place_of_words(columns, j, rows))
-    for j in np.flatnonzero(np.isnan(top := columns.numbers[:1000]).any(axis=0))[:_MOST_NAMED_GAPS]:
-        # An empty cell or NA says what it is. A limit may be meant as a value.
-        rows = np.flatnonzero(np.isnan(top[:, j]) & (j not in texts))
-        if len(rows) and not has_words[j] and present(columns.cells(j)[rows]).any():
-            places.append(
-                _place_of_words(columns, j, np.flatnonzero(np.isnan(columns.numbers[:, j])))
-            )
-    if places:
+        elif kind and has_words[j] and _has_plain_words(columns, j):
+            columns.numbers[np.isinf(columns.numbers[:, j]), j] = np.nan
+            named.add(j)
+    if places := [_place_of_words(columns, j) for j in sorted(named - texts.keys())]:
         notes.append(f"Not numbers, and so read as gaps: {listing(places)}.")
     return attrs.evolve(columns, texts=texts)
 
 
-def _place_of_words(columns: Columns, column: int, rows: np.ndarray) -> str:
-    cells = columns.cells(column)
-    first, *more = (row for row in rows.tolist() if cells[row])
+def _with_limits(columns: Columns) -> set[int]:
+    gaps = np.isnan(columns.numbers[:1000])
+    suspects = [j for j in np.flatnonzero(gaps.any(axis=0)).tolist() if j not in columns.texts]
+    return {
+        j for j in suspects[:_MOST_NAMED_GAPS] if present(columns.cells(j)[:1000][gaps[:, j]]).any()
+    }
+
+
+def _has_plain_words(columns: Columns, column: int) -> bool:
+    """Whether none of the cells that failed may be a number, or the column's name."""
+    rows = np.flatnonzero(np.isinf(columns.numbers[:, column]))
+    may_be_name = columns.names is None and rows[0] == 0
+    return not may_be_name and all(map(is_word, set(columns.cells(column)[rows])))
+
+
+def _plain(columns: Columns, column: int) -> np.ndarray:
+    """Its cells as a frame would have them: each number in Python's notation."""
+    numbers, cells = columns.numbers[:, column], columns.cells(column)
+    return np.where(np.isfinite(numbers), as_text(numbers), cells)
+
+
+def _place_of_words(columns: Columns, column: int) -> str:
+    cells, rows = columns.cells(column), np.flatnonzero(np.isnan(columns.numbers[:, column]))
+    first, *more = rows[present(cells[rows]) != ""].tolist()
     place = f"{quoted(cells[first])} in row {columns.rows[first]} of {columns.describe(column)}"
     return place + f" and {len(more)} more below it" * bool(more)
 

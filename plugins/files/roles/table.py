@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from itertools import takewhile
 from typing import Any
 
 import attrs
@@ -96,8 +97,7 @@ def _transposed(
     leading = max((j for j in texts if j < min(8, layout.width // 2)), default=-1)
     ignored = [name for name in as_list(options.ignore) if name in titles]
     aside = {*texts, *(j for j in used if j < leading or titles[j] in ignored)}
-    edges = used[:8] + [j for j in used[-8:] if not hint_of(titles[j])]
-    aside.update(j for j in edges if is_heading(titles[j]) and titles.count(titles[j]) == 1)
+    aside |= _describing(used, titles, aside)
     lines = sheet.text(starts[:200, None] + np.array(used[:40])).T.tolist()
     lines = [[titles[j]] * any(titles) + line for j, line in zip(used, lines, strict=False)]
     if (any(titles) and not titles[used[0]]) or evidence_of_names(lines[0], lines[1:]) >= LIKELY:
@@ -118,6 +118,20 @@ def _transposed(
     columns = _parsed(columns, sheet, down, starts, options, notes, [row[down] for row in head])
     summaries = summary_rows(columns.numbers.T[len(top) :], [names[len(top) :]] if names else [])[0]
     return attrs.evolve(columns, spent=frozenset(len(top) + j for j in summaries), aside=ignored)
+
+
+def _describing(used: list[int], titles: list[str], aside: set[int]) -> set[int]:
+    """The columns with such titles in a run from either edge, if other columns have other titles.
+
+    Samples may well be named `control_group` or `site`, but then they stand among their like.
+    """
+
+    def is_described(j: int) -> bool:
+        return j in aside or (is_heading(titles[j]) and titles.count(titles[j]) == 1)
+
+    leading = [*takewhile(is_described, used)]
+    trailing = takewhile(lambda j: is_described(j) and not hint_of(titles[j]), reversed(used))
+    return {*leading, *trailing} if len(used) - len(leading) > 1 else set()
 
 
 def _parsed(
@@ -192,6 +206,7 @@ def _is_padded(cells: np.ndarray) -> bool:
 
 
 def _is_text(cells: Any, options: Options) -> bool:
+    """Whether it is not worth parsing: names, or so many words that `column_type` would say so."""
     if len(cells) > 500:
         cells = spread(cells if all(cells[:50]) else cells[cells != ""], 500)
     is_name = _is_padded(cells) and not is_none(options.ids)

@@ -1,10 +1,13 @@
 """New samples mean what the fitted ones did, however they are written, or are refused."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from PIL import Image
 
 import subclust
@@ -139,6 +142,24 @@ def test_words_among_numbers_are_typed_alike_in_files_and_frames(rng, cells, kin
     assert np.array_equal(model.encode(table), data.samples, equal_nan=True)
 
 
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    n_numbers=st.integers(1, 60),
+    words=st.lists(st.sampled_from(["low", "more", "absent", "<0.1", "?", "x1"]), min_size=1),
+    n_words=st.integers(1, SIZE - 1),
+)
+def test_any_mixture_of_numbers_and_words_is_typed_alike(rng, n_numbers, words, n_words):
+    amounts = np.resize((np.arange(n_numbers) + 0.5).astype(str), SIZE - n_words)
+    table = numbers(np.random.default_rng(0)).assign(amount=[*amounts, *np.resize(words, n_words)])
+    table.to_csv("mine.csv", index=False)
+    data = subclust.read("mine.csv", labels="none", ids="none")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SubclustWarning)
+        kinds = {c["column"]: c["kind"] for c in fit(table, missing="auto").encoded_columns_}
+    assert ("amount" in data.feature_names) == (kinds.get("amount") == "number")
+    assert ("amount" in data.other_columns) == (kinds.get("amount") == "category")
+
+
 @pytest.mark.parametrize("names", [("1.1", "1.10", "1.2"), ("EU", "NA", "null"), ("1", "01", "2")])
 def test_batches_keep_their_names(rng, names):
     numbers(rng).assign(run=np.repeat(names, 30)).to_csv("mine.csv", index=False)
@@ -197,6 +218,29 @@ def test_images_of_another_shape_are_refused(cli, rng):
     cli("old.npy", "algo=kmeans", "n_clusters=1", "output=out", "report=false")
     arguments = "predict", "model=out/model.npz", "data.path=new.npy", "data.samples=rows"
     assert "image_size=4×16" in cli(*arguments, code=2).err
+
+
+def test_the_kind_is_checked_for_every_source(cli, rng):
+    np.save("old.npy", rng.random((200, 4, 16)))
+    cli("old.npy", "data.samples=rows", "algo=kmeans", "n_clusters=1", "output=out", "report=false")
+    assert "image_size=8×8" in cli("predict", "model=out/model.npz", "data=digits", code=2).err
+
+
+def test_new_nodes_follow_a_path_of_any_length(cli, rng):
+    cliques = [(a, b) for a in range(20) for b in range(a) if a // 10 == b // 10]
+    pd.DataFrame([*cliques, (0, 10)], columns=["source", "target"]).to_csv("old.csv", index=False)
+    cli("old.csv", "data.samples=nodes", "n_clusters=2", "output=out", "report=false")
+    labels = subclust.load("out/model.npz").labels_
+    chain = [(19, 100), *((n, n + 1) for n in range(100, 130)), (5, 6)]
+    pd.DataFrame(chain).to_csv("new.csv", index=False, header=False)
+    cli("predict", "model=out/model.npz", "data.path=new.csv", "output=new")
+    cli("predict", "model=out/model.npz", "data.path=new.csv", "output=parts", "parts=true")
+    whole = pd.read_csv("new/labels.csv")
+    assert whole["cluster"].tolist() == [labels[5]] * 2 + [labels[19]] * 32
+    assert whole.equals(pd.read_csv(next(Path("parts").rglob("*.csv"))))
+
+    np.savetxt("rows.csv", np.eye(8, 9), "%d", ",")
+    assert "9 columns" in cli("predict", "model=out/model.npz", "data.path=rows.csv", code=2).err
 
 
 def test_large_photos_of_one_size_are_shrunk(rng):
