@@ -66,7 +66,9 @@ def read(path: Path, options: Options, expected: Expected) -> Dataset:
         dataset = variables_dataset(variables, path.name, options, notes, kind.samples_in_rows)
         dataset = attrs.evolve(dataset, precomputed="affinity") if is_graph else dataset
     elif is_graph or (
-        expected.is_graph and options.samples is None and may_be_edges(decoded, expected.n_features)
+        expected.is_graph
+        and options.samples is None
+        and may_be_edges(decoded, path.name, expected.n_features)
     ):
         dataset = nodes_dataset(decoded, path.name, options, notes, partial(_table_beside, path))
     elif options.samples == "pixels":

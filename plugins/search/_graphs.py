@@ -4,12 +4,14 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy import sparse
 
-from subclust.numerics import embedding_labels, graph_spectrum, valleys
+from subclust.numerics import embedding_labels, graph_spectrum, nearest_neighbors, valleys
 
 _TOLERANCE = 5e-3
-# A valley is real if it is nearly empty, or deeper than chance makes one in a continuum.
-_EMPTY, _BEYOND_CHANCE = 0.9, 1.2
+# A valley is real if it is nearly empty, or more than half so and beyond chance. Among many
+# samples, a continuum has shallow ones that seem beyond it.
+_EMPTY, _DEEP, _BEYOND_CHANCE = 0.9, 0.55, 1.2
 # A chain's eigenvalues grow as the squares: by 4 from the first to the second, and then by less.
 _FIRST_GAP, _CLEAR_GAP = 4.0, 2.5
 
@@ -37,6 +39,22 @@ LOW_DIMENSIONAL_PROBES = {
 }
 
 
+def ordered_neighbors(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's nearest others, the nearest first, and its distances from them."""
+    nearest = nearest_neighbors(points, count).indices.reshape(len(points), -1)
+    offsets = (points[column] - points for column in nearest.T)
+    distances = np.sqrt(np.column_stack([np.einsum("ij,ij->i", each, each) for each in offsets]))
+    order = np.argsort(distances, axis=1, kind="stable")
+    return np.take_along_axis(nearest, order, 1), np.take_along_axis(distances, order, 1)
+
+
+def as_links(nearest: np.ndarray) -> sparse.csr_array:
+    """Ones from each sample to those in its row."""
+    size, count = nearest.shape
+    rows = np.ones(nearest.size), nearest.ravel(), count * np.arange(size + 1)
+    return sparse.csr_array(rows, (size, size), copy=True)
+
+
 @attrs.define(eq=False)
 class Graph:
     """An affinity, with as much of its spectrum and as many of its cuts as were asked for."""
@@ -62,7 +80,7 @@ class Graph:
     def parted(self, count: int) -> np.ndarray:
         """For each cluster of a cut, whether a real valley lies around it."""
         depths, evidence = valleys(self.affinity, self.cut(count), self.vectors)
-        return (depths >= _EMPTY) | (evidence >= _BEYOND_CHANCE)
+        return (depths >= _EMPTY) | ((depths > _DEEP) & (evidence >= _BEYOND_CHANCE))
 
     def levels(self, counts: range, floor: float) -> list[int]:
         """The counts at which it falls apart: a clear eigengap, and valleys around most parts.

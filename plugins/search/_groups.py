@@ -4,6 +4,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import stats
+from scipy.sparse.csgraph import connected_components
 
 from subclust.numerics import (
     dequantised,
@@ -13,7 +14,7 @@ from subclust.numerics import (
     unit_rows,
 )
 
-from ._graphs import Graph
+from ._graphs import Graph, as_links, ordered_neighbors
 
 MOST_SAMPLES = 1000
 _DIRECTIONS = 20
@@ -26,8 +27,8 @@ _ICA_STEPS, _TWO_GROUPS = 30, 0.5
 # The octile skewness is 0.42 for an exponential. A small group skews a tail, but not the bulk.
 _ONE_SIDED = 0.25
 _NARROW = 100
-# With this share of the neighbours, a cut has to cost less than a chain's quarter of the next.
-_CLOSE, _APART = 0.3, 0.2
+# A chain of this many mutual neighbours breaks by chance, and its pieces then touch end to end.
+_FEW_NEIGHBORS, _ALONGSIDE = 8, 1.5
 # In the log of an eigenvalue. Two draws of one distribution differ by less.
 _MARGIN, _MARGIN_OF_FEW = 0.3, 3.0
 
@@ -45,14 +46,31 @@ def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
     points = scores(samples)
     cuts = [k for k in _CUTS if k == 2 or _FEWEST_SAMPLES * k <= len(points)]
     graph = neighbor_graph(points, rng).solved(cuts[-1])
-    if any(graph.parted(count).any() for count in cuts):
+    if any(graph.parted(count).any() for count in cuts) or _falls_apart(points):
         return True
-    if points.shape[1] > VISIBLE and _is_unlike_noise(samples, points, rng):
+    return points.shape[1] > VISIBLE and _is_unlike_noise(samples, points, rng)
+
+
+def _falls_apart(points: np.ndarray) -> bool:
+    """At a gap that wide neighbourhoods bridge, as between two moons or parallel lines."""
+    # With this many mutual neighbours, one chain in fifty breaks.
+    enough = int(np.log2(100 * len(points)))
+    nearest = ordered_neighbors(points, max(enough, wide := _neighbor_count(points)))[0]
+    if _pieces(nearest[:, :enough]).max() > 0:
         return True
-    # Wide neighbourhoods bridge a narrow gap, as between two moons.
-    close = neighbor_graph(points, rng, _CLOSE).solved(cuts[-1])
-    apart = np.flatnonzero(close.values[1:-1] < _APART * close.values[2:]) + 2
-    return any(close.parted(count).all() for count in apart.tolist())
+    pieces = _pieces(nearest[:, :_FEW_NEIGHBORS])
+    met = pieces[nearest[:, :wide]]
+    touching = (pieces >= 0) & ((met >= 0) & (met != pieces[:, None])).any(axis=1)
+    # The two ends of a piece of a chain have at most `wide` samples that reach the next.
+    return bool(np.bincount(pieces[touching]).max(initial=0) > _ALONGSIDE * wide)
+
+
+def _pieces(nearest: np.ndarray) -> np.ndarray:
+    """The components of the graph of mutual neighbours, with −1 for the small ones."""
+    links = as_links(nearest)
+    parts = connected_components(links.minimum(links.T), directed=False)[1]
+    is_large = np.bincount(parts) >= _FEWEST_SAMPLES
+    return np.where(is_large, np.cumsum(is_large) - 1, -1)[parts]
 
 
 def _is_unlike_noise(samples: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> bool:
@@ -105,8 +123,6 @@ def _normal_scores(samples: np.ndarray) -> np.ndarray:
 
 def _beats_references(samples: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> bool:
     own = _eigenvalues(points, rng)
-    if effective_dimension(points) < 2:  # unit length tears a long blob, as cleanly as chance wills
-        own[0] = np.inf
     margin = max(_MARGIN, _MARGIN_OF_FEW / np.sqrt(len(points)))
     reference = _eigenvalues(_like(points, rng), rng)
     if np.max(reference - own) > margin and samples.shape[1] <= min(_NARROW, len(samples) / 2):
@@ -124,14 +140,16 @@ def scores(samples: np.ndarray) -> np.ndarray:
     return left * values if len(values) else samples[:, :1]
 
 
-def neighbor_graph(points: np.ndarray, rng: np.random.Generator, share: float = 1) -> Graph:
-    """With more neighbours in fewer dimensions, where chance leaves wider gaps."""
+def neighbor_graph(points: np.ndarray, rng: np.random.Generator) -> Graph:
+    links = nearest_neighbors(points, _neighbor_count(points))
+    return Graph(links + links.T, rng)
+
+
+def _neighbor_count(points: np.ndarray) -> int:
+    """More in fewer dimensions, where chance leaves wider gaps."""
     size = len(points)
     smooth = 0.4 * size ** (4 / (4 + effective_dimension(points)))
-    count = int(max(share * max(smooth, min(size // 12, 20)), min(8, size // 4)))
-    links = nearest_neighbors(points, count)
-    links.data[:] = 1
-    return Graph(links + links.T, rng)
+    return int(max(smooth, min(size // 12, 20), min(8, size // 4)))
 
 
 def _eigenvalues(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from subclust.numerics import nearest_neighbors, thin_svd
+from subclust.numerics import thin_svd
 from subclust.toolkit import report_progress
 
+from ._graphs import ordered_neighbors
 from ._pool import Pool
 
 _NEIGHBORS = 5
@@ -40,10 +41,7 @@ def _remote(features: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def _remoteness(points: np.ndarray) -> np.ndarray:
     """The log of the mean distance to the nearest others."""
-    nearest = nearest_neighbors(points, _NEIGHBORS).indices.reshape(len(points), -1)
-    distances = np.mean(
-        [np.linalg.norm(points[column] - points, axis=1) for column in nearest.T], 0
-    )
+    distances = ordered_neighbors(points, _NEIGHBORS)[1].mean(axis=1)
     return np.log(distances + 1e-3 * distances.mean() + 1e-300)
 
 

@@ -244,8 +244,11 @@ def test_the_share_of_strays_is_estimated(n_strays, tmp_path):
         make_blobs(400, centers=[[0, 0], [30, 0]], cluster_std=[0.3, 4], random_state=0)[0],
         make_circles((100, 300), noise=0.01, factor=0.1, random_state=0)[0],
         np.random.default_rng(0).standard_t(5, (400, 3)) + 20 * (np.arange(400) % 2)[:, None],
+        make_blobs([300, 100], centers=[[0] * 6, [20] * 6], cluster_std=[0.3, 4], random_state=0)[
+            0
+        ],
     ],
-    ids=["a loose cluster", "a wide ring", "heavy tails"],
+    ids=["a loose cluster", "a wide ring", "heavy tails", "a loose cluster far off"],
 )
 def test_clean_data_has_no_strays(points):
     assert subclust.make(n_clusters=2, strays="auto", random_state=0).fit_predict(points).min() == 0
@@ -257,3 +260,10 @@ def test_a_subsample_thins_a_curve_evenly():
     assert (
         np.diff(np.sort(order[::3])).max() <= 9 < np.diff(np.sort(rng.permutation(600)[::3])).max()
     )
+
+
+def test_three_far_samples_are_strays():
+    rng = np.random.default_rng(0)
+    points = np.vstack([rng.normal(at, 1, (100, 4)) for at in (0, 8)] + [40 * np.eye(3, 4) - 30])
+    labels = subclust.make(n_clusters=2, strays="auto", random_state=0).fit_predict(points)
+    assert np.flatnonzero(labels < 0).tolist() == [200, 201, 202]

@@ -12,6 +12,7 @@ import subclust
 from subclust import SubclustError, SubclustWarning
 from subclust.numerics import adjusted_rand, graph_spectrum, nearest_neighbors, overlaps, valleys
 from subclust_plugins.search._count import count_levels, rival_count
+from subclust_plugins.search._groups import has_groups
 
 NO_GROUPS = {
     "noise": lambda r: r.normal(size=(200, 30)),
@@ -30,6 +31,14 @@ def test_data_without_groups_is_one_cluster_and_forcing_more_is_warned_of(name):
         assert subclust.make(random_state=0).fit(samples).n_clusters_ == 1
     with pytest.warns(SubclustWarning, match="may be arbitrary"):
         assert subclust.make(n_clusters=3, random_state=0).fit(samples).verdict_ == "low"
+
+
+def test_a_chain_seldom_breaks_and_lines_side_by_side_are_groups():
+    rng = np.random.default_rng(0)
+    assert sum(has_groups(rng.random((1000, 1)), rng) for _ in range(20)) <= 5
+    for _ in range(10):
+        lines = np.column_stack([rng.uniform(-5, 5, 450), np.arange(450) % 3])
+        assert has_groups(lines + rng.normal(0, 0.04, lines.shape), rng)
 
 
 def test_a_square_has_no_groups_in_whatever_features_it_is_written():

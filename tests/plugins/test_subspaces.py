@@ -101,6 +101,19 @@ def test_it_is_silent_on_what_is_no_union(data):
     assert explain(*data) is None
 
 
+def test_a_constant_or_a_sum_among_the_columns_hides_no_union():
+    samples, truth = sample_union([120] * 3, 8, 3, 0.05, np.random.default_rng(0))
+    samples = np.column_stack([samples, samples[:, 0] + samples[:, 1], np.ones(360)])
+    assert explain(samples, truth).dimensions == [3] * 3
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+@pytest.mark.parametrize("seed", [1008, 1011])
+def test_flats_that_were_picked_from_noise_do_not_hold(seed):
+    samples = np.random.default_rng(seed).exponential(size=(200, 8))
+    assert subclust.make(n_clusters=3, random_state=seed).fit(samples).mixture_ is None
+
+
 def test_where_it_is_silent_it_changes_nothing():
     samples = datasets.load_wine().data
     starts = subclust.make().start[:-1]

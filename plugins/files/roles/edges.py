@@ -75,11 +75,11 @@ def are_edges(columns: Columns) -> bool:
     return bool(is_named or (len(pairs) == len(first) >= 2 * n_nodes >= 2 * _FEWEST_NODES))
 
 
-def may_be_edges(table: Table, n_nodes: int) -> bool:
+def may_be_edges(table: Table, source: str, n_nodes: int) -> bool:
     """Whether it is too narrow for rows against each node, and has the columns of an edge list."""
     if len(table.columns) >= n_nodes:
         return False
-    columns = _columns(table, "the file", Options(), [])
+    columns = _columns(table, source, Options(), [])
     others = _ends(columns, list(range(len(columns.positions))))[1]
     return bool(_named_ends(columns.names or ())) or len(others) <= _MOST_UNNAMED
 

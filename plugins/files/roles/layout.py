@@ -213,11 +213,11 @@ def _header_of_words(
 
 
 def _is_footnote(row: Row, top: list[Row], usual: int) -> bool:
-    """One cell, with more words than its column has. A sample that was cut short has no more."""
+    """One cell: a comment, or of more words than its column has. A cut-off sample is neither."""
     if len(row.cells) > 1 or usual == 1:
         return False
     lengths = [len(each.cells[0].split()) for each in top if len(each.cells) > 1]
-    return len(row.cells[0].split()) > max(lengths, default=0)
+    return _is_comment(row) or len(row.cells[0].split()) > max(lengths, default=0)
 
 
 def _is_title(top: list[Row], usual: float) -> bool:

@@ -68,8 +68,10 @@ def holds(union: Union) -> bool:
         return False
     # About their own means, since any blob far from the origin looks like a line through it.
     flats = [_own_flat(each) for each in members]
+    # The fewer of the samples they keep, the likelier it is that thin ones were picked by chance.
+    kept = 1 - len(outliers) / len(labels)
     return bool(
-        all(_has_floor(flat, _convincing_gap(flat)) for flat in flats)
+        all(_has_floor(flat, _convincing_gap(flat) / kept) for flat in flats)
         and max(noises) < _UNEVEN_NOISE * min(noises)
         and _least_distance(flats, members) > _APART
         and len(outliers) < _MOST_OUTLIERS * len(labels)
@@ -95,11 +97,7 @@ def lumps(union: Union) -> list[int]:
 
 def _own_flat(members: np.ndarray) -> Flat:
     ones = np.ones(len(members))
-    flat = fit_flat(members, ones, ones, affine=True)
-    # A few odd samples each add a direction that they alone carry, and so blur the floor.
-    regular = flat.distances(members)[0] < 0.8 * len(members)
-    is_few = 0.8 < regular.mean() < 1
-    return fit_flat(members, 1.0 * regular, ones, affine=True) if is_few else flat
+    return fit_flat(members, ones, ones, affine=True)
 
 
 def _is_round(flat: Flat) -> bool:

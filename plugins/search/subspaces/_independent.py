@@ -10,7 +10,7 @@ from scipy import linalg
 from subclust.numerics import embedding_labels, thin_svd, thread_map, unit_rows
 
 from ..criteria._evidence import log_evidence
-from ._holds import gain, is_curve
+from ._holds import is_curve
 from ._union import Union
 
 _GRAPH_SAMPLES = 400
@@ -23,7 +23,6 @@ _EIGENVALUE_FLOOR = 0.003
 # A continuum's next eigenvalue is about twice the last. A count that is given needs no jump.
 _CLEAR_JUMP = float(np.log(2))
 _JUDGED_RANKS, _JUDGED_DIRECTIONS = 3, 15
-_LEAST_GAIN = 1.0
 _THIN = 0.02
 
 
@@ -68,7 +67,7 @@ def independent_flats(
     labels[: len(some)] = cuts[log_evidence(whitened[: len(some)], cuts, count).argmax()]
     matrix = thin_svd(centred, _RANK_PER_FLAT * count)[2].T
     union = Union.from_labels(points @ matrix, labels, True, _RANK_PER_FLAT - 1).refined(6)
-    if len(union.flats) < count or gain(union) < _LEAST_GAIN or is_curve(union):
+    if len(union.flats) < count or is_curve(union):
         return None
     # Flats of more dimensions than these leave much of their samples over.
     left_over = max((f.noise / f.variances.sum() for f in union.flats if f.dimension), default=1)

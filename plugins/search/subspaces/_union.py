@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+from scipy.linalg import null_space
 
 from ._flat import TAIL, Flat, fit_flat
 
@@ -134,6 +135,7 @@ class Union:
         for flat in self.flats:
             gaps = np.append(flat.variances[:-1] / flat.variances[1:], flat.gap)
             bases.append(flat.basis[: gaps.argmax() + 1])
-        weakest = [basis[-1:] for basis in bases]
-        is_shared = np.sum((np.vstack(weakest) @ weakest[0].T) ** 2) > _SHARED * len(bases)
-        return [basis[:-1] for basis in bases] if is_shared else bases
+        weakest = min(bases, key=len)[-1:]
+        if not len(weakest) or np.mean([np.sum((b @ weakest.T) ** 2) for b in bases]) < _SHARED:
+            return bases
+        return [null_space(weakest @ basis.T).T @ basis for basis in bases]

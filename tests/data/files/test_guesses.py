@@ -39,8 +39,9 @@ def test_a_bracket_alone_makes_no_json(table):
 
 def test_a_cut_off_edge_is_no_footnote(table):
     edges = "source,target\n" + "".join(f"n{n},n{(n + 1) % 9}\n" for n in range(9))
-    Path("mine.csv").write_text(edges + "Exported on Monday\n")
-    assert len(subclust.read("mine.csv", samples="nodes").ids) == 9
+    for text in (f"{edges}Exported on Monday\n", f"```csv\n{edges}```\n"):
+        Path("mine.csv").write_text(text)
+        assert len(subclust.read("mine.csv", samples="nodes").ids) == 9
     Path("mine.csv").write_text(edges + "n3\n")
     with pytest.raises(subclust.SubclustError, match=r"Row 11 .* lacks a node"):
         subclust.read("mine.csv", samples="nodes")
