@@ -28,7 +28,16 @@ if TYPE_CHECKING:
     from ._interfaces.maps import BatchMap, ColumnWeights, Encoding, FeatureMap, LinearMap
     from ._interfaces.preparation import Step, Task
     from ._interfaces.samples import Samples
-    from ._interfaces.search import Findings, Judgement, Opening, Problem, Proposal, Search, Space
+    from ._interfaces.search import (
+        Conclusion,
+        Findings,
+        Judgement,
+        Opening,
+        Problem,
+        Proposal,
+        Search,
+        Space,
+    )
     from ._interfaces.stages import Affinity, LabelModel, SelfRepresentation, TransformLearner, View
     from ._interfaces.state import State
     from ._model.estimator import SubspaceClustering
@@ -42,6 +51,7 @@ __all__ = [
     "Assessment",
     "BatchMap",
     "ColumnWeights",
+    "Conclusion",
     "Counter",
     "Criterion",
     "DataSource",

@@ -11,7 +11,7 @@ labels: {name: fuzzy, max_steps: 5}
 transform: {name: dtl}
 rounds: 3
 calibrate: true
-selection: {rule: race, thorough: true, voters: 5}
+selection: {rule: race, thorough: true, voters: 5, regroup: true}
 start: [cosine_neighbors, whitened_neighbors, shape_interaction, neighbors, wide_neighbors,
         gaussian_mixture, positive_ridge, low_rank_ridge, high_rank_ridge, affine_shape_2,
         affine_shape_3, spherical_kmeans, centroids, pca_cosine_neighbors, sparse_codes,

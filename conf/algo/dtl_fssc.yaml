@@ -11,7 +11,7 @@ labels: {name: fuzzy, max_steps: 5}  # a longer descent drifts from a good start
 transform: {name: dtl}
 rounds: 2
 calibrate: true
-selection: {rule: race}
+selection: {rule: race, regroup: true}
 # The first three run in every view, so they are as unlike each other as can be. Those after the
 # sixth run only if the leader is in doubt, and with many clusters the last are left out.
 start: [smoothed_kmeans, whitened_neighbors, shape_interaction, neighbors, affine_shape_2,

@@ -111,11 +111,14 @@ class DensityDescriber(Describer):
             scores, scale = score_outliers(likelihoods, predictor.residuals(values, labels), signs)
             return attrs.evolve(predictor, scale=scale), scores
 
-        predictor, scores = described(labels)
+        if judgement.strays is not None:
+            unexplained = unexplained | judgement.strays
+        kept = labels if judgement.strays is None else np.where(judgement.strays, -1, labels)
+        predictor, scores = described(kept)
         if share := unexplained.mean() if recipe.strays == "auto" else recipe.strays:
             # Twice, since an outlier that helped to shape its cluster hides the better.
-            predictor, scores = described(_without_outliers(scores, share, state))
-            last = described(_without_outliers(scores, share, state))[0]
+            predictor, scores = described(_without_outliers(kept, scores, share, state.known))
+            last = described(_without_outliers(kept, scores, share, state.known))[0]
             predictor = attrs.evolve(last, scale=predictor.scale)
         if judgement.memberships is not None and judgement.posterior is None:
             temperature = fit_temperature(predictor.densities, features, judgement.memberships)
@@ -123,11 +126,13 @@ class DensityDescriber(Describer):
         return predictor, scores
 
 
-def _without_outliers(scores: np.ndarray, share: float, state: State) -> np.ndarray:
+def _without_outliers(
+    labels: np.ndarray, scores: np.ndarray, share: float, known: np.ndarray | None
+) -> np.ndarray:
     """The labels with −1 for that share, but for a cluster that would have no member left."""
-    labels, outliers = state.labels, scores > np.quantile(scores, 1 - share)
-    if state.known is not None:
-        outliers &= state.known < 0
+    outliers = scores > np.quantile(scores, 1 - share)
+    if known is not None:
+        outliers &= known < 0
     return np.where(outliers & np.isin(labels, labels[~outliers]), -1, labels)
 
 

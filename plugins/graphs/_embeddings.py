@@ -16,8 +16,11 @@ _CLEAR_GAP, _FLOOR = 5.0, 2e-4
 _BEYOND_CHANCE = 1.03
 _TOLERANCE = 1e-3
 _JUDGED_NODES = 5000
-# A piece with less than this share of the largest one's nodes is a crumb.
+# A piece with less than this share of the largest one's nodes is minor.
 _PIECE = 0.1
+# A piece with fewer nodes than this is a crumb, and no community.
+SMALLEST_PIECE = 4
+_PIECE_DIRECTIONS = 32
 
 
 def _require(view: View, state: State, kinds: str) -> None:
@@ -82,6 +85,8 @@ class SpectralEmbedding(View):
         graph = (graph + graph.T) / 2 - sparse.diags_array(graph.diagonal())
         graph = sparse.csr_array(graph / graph.max())
         graph.eliminate_zeros()
+        pieces = csgraph.connected_components(graph, directed=False)[1]
+        graph = _without_crumbs(graph, pieces, state.n_clusters)
         degrees = graph.sum(axis=1)
         linked = degrees[degrees > 0]
         extra = max(0, linked.mean() - 2 * np.quantile(linked, 0.1))
@@ -109,10 +114,31 @@ class SpectralEmbedding(View):
         # The map takes a step along the links, which multiplies by the eigenvalue.
         weights = leads / np.maximum(1 - values[:-1], 0.05)
         coordinates = scales[:, None] * vectors[:, :-1] * weights
+        coordinates[degrees == 0] = 0
+        is_left = (degrees > 0) & ~coordinates.any(axis=1)
+        if is_left.any() and state.n_clusters == 1:
+            # Pieces with no eigenvector of their own get a direction each.
+            own = state.rng.normal(size=(pieces.max() + 1, _PIECE_DIRECTIONS))[pieces]
+            coordinates = np.column_stack([coordinates, own * is_left[:, None]])
+        if len(np.unique(pieces[degrees > 0])) > 1:
+            # Along an axis, a piece's nodes would all round to 1, and look like a category.
+            coordinates @= np.linalg.qr(state.rng.normal(size=[coordinates.shape[1]] * 2))[0]
         # Nodes at one point would be taken for copies, and a whole component for a single sample.
         jitter = _TOLERANCE * state.rng.normal(size=coordinates.shape)
         coordinates += jitter * np.linalg.norm(coordinates, axis=1, keepdims=True)
         return GraphMap(coordinates, from_distances, bool(values[1] < chance))
+
+
+def _without_crumbs(graph: Any, pieces: np.ndarray, n_clusters: int) -> sparse.csr_array:
+    """Their links go, and so their nodes belong to no cluster more than to another."""
+    sizes = np.bincount(pieces)
+    is_kept = sizes >= SMALLEST_PIECE
+    if 1 < n_clusters < is_kept.sum():  # not every piece can be a cluster
+        is_kept &= sizes >= min(_PIECE * sizes.max(), np.sort(sizes)[-n_clusters])
+    if 2 * sizes[is_kept].sum() <= sizes[sizes > 1].sum():  # the graph is made of them
+        return graph
+    (kept := sparse.csr_array(sparse.diags_array(1.0 * is_kept[pieces]) @ graph)).eliminate_zeros()
+    return kept
 
 
 def _rewired(graph: Any, rng: np.random.Generator) -> sparse.csr_array:

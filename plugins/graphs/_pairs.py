@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from subclust import Encoding, FeatureMap, Samples, State, Step, SubclustError, Task
 from subclust.numerics import dense_copy, sparse_copy
@@ -17,6 +18,8 @@ from subclust.toolkit import (
     report_progress,
     warn,
 )
+
+from ._embeddings import SMALLEST_PIECE
 
 _ASYMMETRY = 1e-4
 
@@ -54,6 +57,23 @@ def _symmetric(matrix: Any, pairs: str) -> Any:
     if sparse.issparse(matrix) and pairs == "distances":  # the nearest neighbours' alone
         return sparse_copy(matrix.maximum(matrix.T))
     return _in_form((matrix + matrix.T) / 2, sparse.issparse(matrix))
+
+
+def _warn_of_pieces(graph: Any) -> None:
+    sizes = np.bincount(csgraph.connected_components(graph, directed=False)[1])
+    if len(sizes) == 1:
+        return
+    crumbs = sizes[sizes < SMALLEST_PIECE]
+    sentence = (
+        f"The graph is in {len(sizes):,} pieces that no link joins; the largest has "
+        f"{sizes.max():,} of the {sizes.sum():,} nodes."
+    )
+    if 0 < len(crumbs) < len(sizes):
+        sentence += (
+            f" Nodes in pieces of fewer than {SMALLEST_PIECE} ({crumbs.sum():,} of them) belong to "
+            "no cluster more than to another."
+        )
+    warn(sentence)
 
 
 @attrs.frozen(eq=False)
@@ -133,6 +153,8 @@ class Embedding(Step):
                     "directions."
                 )
             matrix, totals = _symmetric(matrix, pairs), matrix.sum(axis=1)
+        if is_sparse:
+            _warn_of_pieces(matrix)
         told = {"n_clusters": task.n_clusters or 1, "precomputed": pairs, "kind": task.kind.name}
         state = State(samples=matrix, features=matrix, rng=task.rngs["encode"], **told)
         offered = [each() for each in installed("transform") if "graph" in each.kinds]

@@ -1,6 +1,6 @@
-"""The search: the count, the choice of view and start, the mixture of subspaces, and the trust.
+"""The search: the count, the choice of view and start, the mixture, the tree and the trust.
 
-All four read from one `Pool`, which computes each view, graph and spectrum once.
+They all read from one `Pool`, which computes each view, graph and spectrum once.
 """
 
 from typing import Any, ClassVar
@@ -12,6 +12,7 @@ from subclust import Judgement, Problem, Samples, Search, State, hookimpl
 
 from . import counting, criteria, subspaces
 from ._assessment import judge
+from ._conclusion import Outcome, conclude
 from ._count import count_clusters
 from ._explaining import Explainer, MixtureMemberships
 from ._known import keep_known
@@ -48,11 +49,13 @@ class PooledSearch(Search):
         choice = choice or selection.choice()
         return attrs.evolve(choice, counted=counted, count_scores=scores, mixture=mixture)
 
-    def conclude(self, proposal: Choice, state: State) -> np.ndarray:
-        return shared_by_copies(keep_known(state), proposal.pool.problem.copies)
+    def conclude(self, proposal: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
+        memberships = shared_by_copies(keep_known(state), proposal.pool.problem.copies)
+        complete = super().conclude(proposal, state.on_same_graph(memberships=memberships), None)
+        return conclude(proposal, complete.state, sizes)
 
-    def assess(self, proposal: Choice, state: State, memberships: np.ndarray) -> Judgement:
-        return judge(proposal, state, memberships)
+    def assess(self, proposal: Choice, conclusion: Outcome) -> Judgement:
+        return judge(proposal, conclusion)
 
 
 @hookimpl

@@ -4,27 +4,36 @@ import attrs
 import numpy as np
 
 from subclust import Assessment, Findings, Judgement, State, SubclustError
-from subclust.numerics import forward_filled
+from subclust.numerics import forward_filled, overlaps
 from subclust.toolkit import find, report_progress
 
 from ._alternatives import alternatives, deciding_feature
 from ._candidates import start_words
-from ._count import count_levels, rival_count
+from ._conclusion import Evidence, Outcome
+from ._count import rival_count
 from ._explaining import Explained, MixtureMemberships
 from ._known import hold, most_helpful
 from ._modelled import matching_order, model_stability, summary
 from ._selection import Choice, ModelSelection
+from ._structure import Structure, structure_of
 from ._ties import shared_by_copies
 
 _LOW, _HIGH = 0.25, 0.7
+# However small a mixed cluster is, the verdict on the whole is not high.
+_WITH_MIXED = 0.65
 
 
-def judge(choice: Choice, state: State, memberships: np.ndarray) -> Judgement:
+def judge(choice: Choice, outcome: Outcome) -> Judgement:
     problem, recipe, explained = choice.pool.problem, choice.pool.recipe, choice.mixture.explained
-    labels, trust = memberships.argmax(axis=1), _trust(choice, state, memberships, explained)
-    if not problem.shows_groups:
+    state, labels = outcome.state, outcome.state.labels
+    model = explained if _model_judges(choice, outcome.evidence.state) else None
+    trust, structure = _trust(outcome.evidence, model), structure_of(outcome, explained)
+    trust = _carried_over(trust, outcome) if outcome.is_regrouped else trust
+    if not problem.shows_groups or state.n_clusters == 1:
         trust = attrs.evolve(trust, stability=0 * trust.stability, finer_count=None)
-    findings, dimensions, posterior = _findings(choice, state, labels, trust), None, None
+    else:
+        trust = attrs.evolve(trust, stability=structure.tempered(trust.stability))
+    findings, dimensions, posterior = _findings(choice, outcome, trust, structure), None, None
     if explained and (order := matching_order(explained, labels)) is not None:
         model = explained.explanation
         dimensions = [model.dimensions[k] + model.affine for k in order]
@@ -40,28 +49,33 @@ def judge(choice: Choice, state: State, memberships: np.ndarray) -> Judgement:
         posterior=posterior,
         dimensions=dimensions,
         outliers=explained and explained.outliers,
+        levels=structure.others,
+        strays=_too_few(outcome) if recipe.strays and recipe.min_cluster_size else None,
     )
 
 
-def _trust(
-    choice: Choice, state: State, memberships: np.ndarray, explained: Explained | None
-) -> Assessment:
-    """By the model where it holds, and by the recipe's `trust` elsewhere."""
+def _model_judges(choice: Choice, state: State) -> bool:
+    """The model knows nothing of groups within a subspace."""
+    model = choice.mixture.explained
+    return model is not None and not (
+        choice.shortlist and state.n_clusters > model.count and model.is_nested_with(state.labels)
+    )
+
+
+def _trust(evidence: Evidence, model: Explained | None) -> Assessment:
+    """In the loop's clusters: by the `model` if there is one, or else by the recipe's `trust`."""
+    choice, state = evidence.choice, evidence.state
+    memberships, opening = np.asarray(state.memberships), choice.opening
     n_samples, count = memberships.shape
     if count == 1:  # there is no grouping to trust
         return Assessment(stability=np.zeros(1), memberships=memberships)
-    labels, opening = memberships.argmax(axis=1), choice.opening
-    # The model knows nothing of groups within a subspace.
-    if explained and not (
-        choice.shortlist and count > explained.count and explained.is_nested_with(labels)
-    ):
-        return Assessment(stability=model_stability(explained, labels), memberships=memberships)
+    if model:
+        return Assessment(stability=model_stability(model, state.labels), memberships=memberships)
     report_progress("judging the clusters")
     # The loop's graph has been drawn towards the result, so the start's is the fairer witness.
     result = (opening.voters[0].state if opening else state).on_same_graph(memberships=memberships)
-    ranked = choice.shortlist or (opening.ranked if opening else ())
-    rivals, name = [each.survey.on_all(each.labels) for each in ranked], choice.pool.recipe.trust
-    found = find("trust", name)().assess(result, rivals, choice.survey, choice.pool.rng("trust"))
+    name, rng = choice.pool.recipe.trust, choice.pool.rng("trust")
+    found = find("trust", name)().assess(result, evidence.rivals, choice.survey, rng)
     stability = np.asarray(found.stability, float)
     is_sound = stability.shape == (count,) and np.all((stability >= 0) & (stability <= 1 + 1e-9))
     if not is_sound or np.shape(found.memberships) != (n_samples, count):
@@ -72,14 +86,60 @@ def _trust(
     return attrs.evolve(found, stability=np.minimum(stability, 1))
 
 
-def _findings(choice: Choice, state: State, labels: np.ndarray, trust: Assessment) -> Findings:
-    explained, scores, count = choice.mixture.explained, choice.count_scores, state.n_clusters
-    if scores and explained and explained.count == count:
-        scores = dict(sorted(explained.explanation.scores.items()))
-    levels = sorted({count, (explained.count if explained else trust.finer_count) or count})
-    if len(levels) == 1:
-        levels = [] if explained else count_levels(scores)
+def _carried_over(trust: Assessment, outcome: Outcome) -> Assessment:
+    """The candidates cannot vouch for a cluster that none could find, so its own gap has to."""
+    evidence, labels = outcome.evidence, outcome.state.labels
+    shared = overlaps(before := evidence.state.labels, labels)
+    jaccard = shared / (shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared)
+    stability = np.max(jaccard * trust.stability[:, None], axis=0)
+    geometries = [evidence.in_features] * bool(before.max()) + [evidence.in_view]
+    for geometry in geometries if labels.max() else ():
+        stability = np.maximum(stability, evidence.around(labels, geometry).apartness())
+    heirs, walked = shared.argmax(axis=1), geometries[0].walked(labels)
+    inherited = trust.memberships @ np.eye(len(stability))[heirs]
+    memberships = np.where((heirs[before] == labels)[:, None], (inherited + walked) / 2, walked)
+    return Assessment(stability=stability, memberships=memberships)
+
+
+def _too_few(outcome: Outcome) -> np.ndarray:
+    """The members of groups below `min_cluster_size`, unless they are known."""
+    evidence, pool = outcome.evidence, outcome.evidence.choice.pool
+    found = outcome.has_joined
+    if not evidence.choice.mixture.explained:
+        parts = evidence.around(outcome.state.labels, evidence.in_view).finest
+        found = found | (np.bincount(parts, outcome.sizes) < pool.recipe.min_cluster_size)[parts]
+    found = found if pool.known is None else found & (pool.known < 0)
+    # A cluster that is made of such groups alone has to keep them.
+    return found & np.isin(outcome.state.labels, outcome.state.labels[~found])
+
+
+def _count_scores(choice: Choice, outcome: Outcome) -> dict[int, float] | None:
+    """The evidence of whatever has had the last word on the count."""
+    explained, scores, count = (
+        choice.mixture.explained,
+        choice.count_scores,
+        outcome.state.n_clusters,
+    )
+    if not scores:
+        return None
+    if explained and explained.count == count:
+        return dict(sorted(explained.explanation.scores.items()))
+    scores = outcome.scores or scores
+    if count < max(scores, key=scores.__getitem__) and outcome.is_regrouped:  # by their sizes
+        return {k: each for k, each in scores.items() if k <= count} or {count: 0.0}
+    return scores
+
+
+def _findings(
+    choice: Choice, outcome: Outcome, trust: Assessment, structure: Structure
+) -> Findings:
+    explained, state, labels = choice.mixture.explained, outcome.state, outcome.state.labels
+    scores, count, mixed = _count_scores(choice, outcome), state.n_clusters, structure.mixed()
+    levels = {count, *(int(each.max()) + 1 for each in structure.others)}
+    if not outcome.is_regrouped:
+        levels |= {(explained.count if explained else trust.finer_count) or count}
     stability = float(np.average(trust.stability, weights=np.bincount(labels)))
+    stability = min(stability, _WITH_MIXED) if mixed else stability
     starts = [each.start for each in choice.opening.voters] if choice.opening else []
     problem = choice.pool.problem
     agreement = ModelSelection(choice.pool, count).weights.get("agreement", 0)
@@ -92,8 +152,9 @@ def _findings(choice: Choice, state: State, labels: np.ndarray, trust: Assessmen
         cluster_stability=trust.stability,
         verdict="low" if stability < _LOW else "moderate" if stability < _HIGH else "high",
         cluster_count_scores=scores,
-        cluster_count_rival=rival_count(scores),
-        cluster_count_levels=levels,
+        cluster_count_rival=None if outcome.is_regrouped else rival_count(scores),
+        cluster_count_levels=sorted(levels) if len(levels) > 1 else [],
+        mixed_clusters=mixed,
         choice=choice.words,
         chosen_starts=[*map(str, starts)],
         start_words=[*map(start_words, starts)],

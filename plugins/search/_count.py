@@ -7,8 +7,6 @@ from ._pool import Pool
 
 _SMALLEST_CLUSTER = 5
 _NEAR_TIE = 0.015
-# Another level has at least this many times as many groups, or as few, and nearly the evidence.
-_LEVEL_RATIO, _LEVEL_SHORTFALL = 1.5, 0.05
 
 
 def count_clusters(pool: Pool) -> tuple[int, dict[int, float] | None]:
@@ -40,18 +38,3 @@ def rival_count(scores: dict[int, float] | None) -> int | None:
         return None
     best, second = sorted(scores, key=scores.__getitem__, reverse=True)[:2]
     return second if scores[best] - scores[second] < _NEAR_TIE * abs(scores[best]) else None
-
-
-def count_levels(scores: dict[int, float] | None) -> list[int]:
-    """The best count, and the best other peak of the evidence if that is another level."""
-    if not scores or (best := max(scores, key=scores.__getitem__)) == 1:
-        return []
-    counts, values = zip(*sorted(scores.items()), strict=True)
-    peaks = [
-        count
-        for place, count in enumerate(counts)
-        if values[place] == max(values[max(0, place - 1) : place + 2])
-        and max(count / best, best / count) >= _LEVEL_RATIO
-        and scores[best] - values[place] < _LEVEL_SHORTFALL * abs(scores[best])
-    ]
-    return sorted([best, max(peaks, key=scores.__getitem__)]) if peaks else []

@@ -46,6 +46,7 @@ class Recipe:
     correction: str = parameter("batch_offsets")
     missing: str = parameter("refuse", choices=("refuse", "fill", "auto"))
     strays: float | str = parameter(0.0, at_least=0, at_most=0.5, choices=("auto",))
+    min_cluster_size: int | None = parameter(None, at_least=1)
     smoothing: float | str = parameter("auto", at_least=0, choices=("auto",))
     # What a start is called, and what it does in words. Neither changes a result.
     name: str | None = attrs.field(default=None, eq=False)

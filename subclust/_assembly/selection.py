@@ -17,7 +17,7 @@ class Selection(Component):
     The rule "ranks" runs every start on all samples, and adds their ranks. "race" adds the costs
     themselves, and tries the starts on a subsample first. A `thorough` race takes a larger
     subsample, tries the slow views too, and drops no view early. `repair` may offer
-    a race better forms of its leaders.
+    a race better forms of its leaders. With `regroup`, small groups are set apart after a race.
     """
 
     group: ClassVar[str] = "selection"
@@ -27,6 +27,7 @@ class Selection(Component):
     rule: str = parameter("ranks", choices=("ranks", "race"))
     thorough: bool = parameter(False)
     repair: str = parameter("split_and_join")
+    regroup: bool = parameter(False)
 
     def __attrs_post_init__(self) -> None:
         if self.repair not in ("none", attrs.fields(Selection).repair.default):

@@ -7,8 +7,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from .._interfaces.description import Predictor
+from .._interfaces.description import Describer
 from .._interfaces.search import Judgement
+from .._interfaces.state import State
+from .groupings import all_levels, linear_rule, part_rule
 from .labeller import Labeller
 from .labelling import gather, spread
 from .landmarks import first_copies, read_rows
@@ -17,15 +19,11 @@ from .result import Clustering
 
 
 def describe_all(
-    found: Clustering,
-    judgement: Judgement,
-    predictor: Predictor,
-    memberships: np.ndarray,
-    scores: np.ndarray,
-    label_all: bool,
+    found: Clustering, judgement: Judgement, describer: Describer, state: State, label_all: bool
 ) -> dict[str, Any]:
     """The fields of a `Fit` that have a row for each sample, and the labeller that gives them."""
-    state, fitted, findings = found.outcome.state, found.problem.samples, judgement.findings
+    fitted, findings, memberships = found.problem.samples, judgement.findings, state.memberships
+    predictor, scores = describer.describe(found.problem, found.proposal, state, judgement)
     labeller = Labeller(
         found.preparation, predictor, sparse.issparse(fitted.values), judgement.posterior
     )
@@ -34,8 +32,14 @@ def describe_all(
     is_wider = label_all and len(rows) < len(found.everyone)
     training = found.problem.training
     samples = found.everyone if is_wider else training.fitted(training.observed)
-    classifiers = [_classifier(state.features, each["labels"]) for each in findings.alternatives]
-    described = gather(partial(labeller.describe, others=classifiers), samples)
+    others = {
+        f"other_{number}": linear_rule(state.features, each["labels"])
+        for number, each in enumerate(findings.alternatives)
+    }
+    finest = max([state.labels, *judgement.levels], key=np.max)
+    if is_wider and finest.max() >= state.n_clusters:
+        others["part"] = part_rule(found, describer, finest)
+    described = gather(partial(labeller.describe, others=others), samples)
     if (share := found.problem.task.recipe.strays) not in ("auto", 0):
         # Landmarks are no fair sample, so the share is counted among all.
         labeller = attrs.evolve(labeller, threshold=_above(described["outlier_scores"], share))
@@ -52,9 +56,12 @@ def describe_all(
         labels = described.pop(f"other_{number}")
         labels[twins >= 0] = each["labels"][twins[twins >= 0]]
         alternatives.append(each | {"labels": labels})
+    parts = described.pop("part", None)
+    levels = all_levels(judgement.levels, state.labels, described["labels"], parts, twins)
     label_next = None if findings.label_next is None else rows[findings.label_next]
     return described | {
         "labeller": labeller,
+        "other_levels": levels,
         "findings": attrs.evolve(findings, alternatives=alternatives, label_next=label_next),
         "representation": spread(state.representation, twins, columns),
         "affinity": spread(state.affinity, twins),
@@ -65,7 +72,7 @@ def _remembering(
     labeller: Labeller,
     found: Clustering,
     judgement: Judgement,
-    memberships: np.ndarray,
+    memberships: Any,
     scores: np.ndarray,
 ) -> tuple[Labeller, np.ndarray]:
     """With a memory, and the place among the fitted samples, or −1, of each that it holds.
@@ -82,10 +89,14 @@ def _remembering(
         scores = np.append(scores, added["outlier_scores"])
         samples = labeller.completed(read_rows(found.everyone, np.append(samples.rows, others)))
     outlying, threshold = np.zeros(len(samples), np.int8), np.inf
+    strays = np.zeros(n_fitted, bool) if judgement.strays is None else judgement.strays
     if found.problem.task.recipe.strays == "auto":
         is_outlier = np.isin(samples.rows, found.screened)
-        is_outlier[:n_fitted] = False if judgement.outliers is None else judgement.outliers
+        is_outlier[:n_fitted] = (
+            strays if judgement.outliers is None else strays | judgement.outliers
+        )
         outlying[:], threshold = np.where(is_outlier, 1, -1), _above(scores, is_outlier.mean())
+    outlying[:n_fitted][strays] = 1
     if samples.known is not None:
         named, memberships = samples.known >= 0, np.array(memberships)
         memberships[named], outlying[named] = np.eye(memberships.shape[1])[samples.known[named]], -1
@@ -104,10 +115,3 @@ def _above(scores: np.ndarray, share: float) -> float:
     highest_kept = float(ordered[-count - 1])
     higher = ordered[np.searchsorted(ordered, highest_kept + 1e-9, "right") :]
     return (highest_kept + float(higher[0])) / 2 if len(higher) else highest_kept + 1e-3
-
-
-def _classifier(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Least-squares weights, with a last row of offsets: cheap enough for millions of samples."""
-    lifted = np.column_stack([features, np.ones(len(features))])
-    targets = lifted.T @ np.eye(labels.max() + 1)[labels]
-    return np.linalg.lstsq(lifted.T @ lifted, targets, rcond=1e-10)[0]

@@ -1,6 +1,6 @@
 """Placing a block of samples, fitted or new."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,14 @@ from .preparation import Preparation
 # Pieces that stay in the processor's cache through all the steps, but still make a fast product.
 _PIECE_VALUES = 400_000
 _PIECE_ROWS = 200
+
+
+@attrs.frozen(eq=False)
+class Rule:
+    """Gives new samples one of `count` further labels, from their values, features and clusters."""
+
+    count: int
+    assign: Callable[[Any, np.ndarray, np.ndarray], np.ndarray]
 
 
 @attrs.frozen(eq=False)
@@ -56,12 +64,12 @@ class Labeller:
 
         return {"features": np.vstack(self._in_pieces(features, samples))}
 
-    def describe(self, samples: Samples, others: Sequence[np.ndarray] = ()) -> Described:
+    def describe(self, samples: Samples, others: Mapping[str, Rule] | None = None) -> Described:
         """Each sample's label, memberships, residual, outlier score and place in the memory or −1.
 
-        `others` are linear classifiers of the features, whose labels the new samples get as well.
+        The new samples get the labels of the `others` as well.
         """
-        parts = self._in_pieces(partial(self._describe, others), samples)
+        parts = self._in_pieces(partial(self._describe, others or {}), samples)
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
     def labels(self, described: Described) -> np.ndarray:
@@ -78,13 +86,13 @@ class Labeller:
         pieces = [slice(None)] if stays_sparse else row_blocks(len(samples), size)
         return thread_map(lambda rows: function(self.completed(samples.take(rows))), pieces)
 
-    def _describe(self, others: Sequence[np.ndarray], samples: Samples) -> Described:
+    def _describe(self, others: Mapping[str, Rule], samples: Samples) -> Described:
         count, n_clusters = len(samples), len(self.predictor.subspaces)
         places = np.full(count, -1) if self.memory is None else self.memory.index.find(samples)
         found = {"memberships": np.empty((count, n_clusters)), "places": places.astype(np.int32)}
         found |= {key: np.empty(count) for key in ("residuals", "outlier_scores")}
-        for number in range(len(others)):
-            found[f"other_{number}"] = np.zeros(count, np.min_scalar_type(-n_clusters))
+        for key, rule in others.items():
+            found[key] = np.zeros(count, np.min_scalar_type(-rule.count))
         for rows, part in ((places >= 0, self._recalled), (places < 0, self._predicted)):
             if rows.any():
                 some = samples if rows.all() else samples.take(np.flatnonzero(rows))
@@ -100,11 +108,11 @@ class Labeller:
         scores = residuals if scores is None else scores[places]
         return {"memberships": memberships, "residuals": residuals, "outlier_scores": scores}
 
-    def _predicted(self, samples: Samples, _: Any, others: Sequence[np.ndarray]) -> Described:
+    def _predicted(self, samples: Samples, _: Any, others: Mapping[str, Rule]) -> Described:
         viewed = self.preparation.walk(samples, "view")
         features = self.preparation.features(viewed)
         given = self.posterior(self.preparation.corrected(viewed)) if self.posterior else None
-        found = self.predictor.assign(forward_filled(samples.values), features, given)
-        for number, weights in enumerate(others):
-            found[f"other_{number}"] = np.argmax(features @ weights[:-1] + weights[-1], axis=1)
+        found = self.predictor.assign(values := forward_filled(samples.values), features, given)
+        for key, rule in others.items():
+            found[key] = rule.assign(values, features, found["memberships"].argmax(axis=1))
         return found

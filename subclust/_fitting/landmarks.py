@@ -13,11 +13,14 @@ from .._input.blocks import take_rows
 from .._interfaces.preparation import Task
 from .._interfaces.samples import Samples
 from .._interfaces.search import Search
-from ..numerics import dense_copy
+from .._interfaces.state import State
+from ..numerics import dense_copy, nearest_rows, row_blocks
 from ..numerics._rows import best_form, fingerprints
+from .preparation import Preparation
 from .size import fitted_count, require_dense_room
 
 _SAMPLES_PER_BATCH = 30
+_COUNTED_SAMPLES, _COUNTED_AT_ONCE = 100_000, 5000
 
 _log = logging.getLogger("subclust")
 
@@ -55,6 +58,11 @@ def landmark_rows(everyone: Samples, task: Task, search: Search, landmarks: Any)
         what = "samples" if count == n_samples else "landmarks"
         raise SubclustError(
             f"n_clusters={n_clusters} is more than the {count} {what}: ask for fewer clusters."
+        )
+    if n_clusters * (least := task.recipe.min_cluster_size or 1) > n_samples:
+        raise SubclustError(
+            f"{n_samples:,} samples are too few for {n_clusters} cluster{'s' * (n_clusters > 1)} "
+            f"of min_cluster_size={least}: lower {'one of the two' if n_clusters > 1 else 'that'}."
         )
     if task.recipe.missing == "fill" or task.n_gaps or not sparse.issparse(matrix):
         require_dense_room(matrix, count)
@@ -124,3 +132,17 @@ def _require_enough(distinct: int, n_clusters: int) -> None:
             f"Only {distinct} of the samples are distinct and not all zero, too few for "
             f"n_clusters={n_clusters}: ask for fewer clusters, or check the data."
         )
+
+
+def represented_counts(
+    everyone: Samples, state: State, preparation: Preparation, screened: np.ndarray
+) -> np.ndarray:
+    """How many of all samples are nearest to each of the state's, itself included."""
+    others = np.setdiff1d(np.arange(len(everyone)), np.append(np.asarray(state.rows), screened))
+    some, counts = others, np.zeros(len(state.features))
+    if len(others) > _COUNTED_SAMPLES:
+        some = np.sort(state.rng.choice(others, _COUNTED_SAMPLES, replace=False))
+    for block in row_blocks(len(some), _COUNTED_AT_ONCE):
+        viewed = preparation.walk(read_rows(everyone, some[block]), "impute", "view")
+        np.add.at(counts, nearest_rows(preparation.features(viewed), state.features), 1)
+    return 1 + counts * (len(others) / max(len(some), 1))

@@ -12,9 +12,10 @@ from .._interfaces.search import Search
 from .._interfaces.state import State
 from .._loop.frames import UnitRows
 from .._loop.loop import Outcome, run_loop
-from ..numerics import fill_empty_clusters, overlap_error
+from ..numerics import overlap_error
 from .describing import describe_all
 from .intake import Request, take_in
+from .landmarks import represented_counts
 from .preparation import Preparation
 from .problem import prepare
 from .result import Clustering, Fit
@@ -27,17 +28,16 @@ _TOLERANCE = 0.005
 def fit(X: Any, request: Request, label_all: bool) -> Fit:
     describer = registry().first("describer", "A fit, unlike solve or bare=true,")
     found = cluster(X, request)
-    judgement = found.search.assess(found.proposal, found.outcome.state, found.memberships)
-    memberships = found.memberships if judgement.memberships is None else judgement.memberships
-    state = found.outcome.state.on_same_graph(memberships=memberships)
-    predictor, scores = describer.describe(found.problem, found.proposal, state, judgement)
+    judgement, state = found.search.assess(found.proposal, found.conclusion), found.state
+    if judgement.memberships is not None:
+        state = state.on_same_graph(memberships=judgement.memberships)
     return Fit(
         intake=found.intake,
         cluster_names=named_known(request.known, request.cluster_names)[1],
         n_gaps=found.problem.task.n_gaps,
         fitted_rows=found.problem.samples.rows,
         history=found.history,
-        **describe_all(found, judgement, predictor, memberships, scores, label_all),
+        **describe_all(found, judgement, describer, state, label_all),
     )
 
 
@@ -57,11 +57,17 @@ def cluster(X: Any, request: Request) -> Clustering:
         if overlap_error(last.labels, outcome.state.labels) < _TOLERANCE:
             break
 
-    memberships = _with_every_cluster(search.conclude(proposal, outcome.state), outcome.state)
-    preparation = _to_features(problem.preparation(proposal.space, memberships), outcome)
-    return Clustering(
-        everyone, intake, preparation, search, problem, proposal, outcome, memberships, screened
-    )
+    def to_features(state: State) -> Preparation:
+        whole = problem.preparation(proposal.space, np.asarray(state.memberships))
+        unit_rows = UnitRows() if outcome.frame.normalize else None
+        return whole.then("frame", outcome.frame).then("transform", state.transform, unit_rows)
+
+    last, sizes = outcome.state, None
+    if task.recipe.min_cluster_size:
+        sizes = represented_counts(everyone, last, to_features(last), screened)
+    conclusion = search.conclude(proposal, last, sizes)
+    found = to_features(conclusion.state), search, problem, proposal, outcome, conclusion
+    return Clustering(everyone, intake, *found, screened)
 
 
 def _loop(task: Task, proposal: Any, request: Request) -> Outcome:
@@ -72,18 +78,3 @@ def _loop(task: Task, proposal: Any, request: Request) -> Outcome:
     space = proposal.space
     arguments = (space.frames, proposal.n_clusters, task.rngs["loop"], proposal.opening, on_round)
     return run_loop(task.recipe, *arguments, known=space.samples.known, observer=request.observer)
-
-
-def _to_features(preparation: Preparation, outcome: Outcome) -> Preparation:
-    unit_rows = UnitRows() if outcome.frame.normalize else None
-    framed = preparation.then("frame", outcome.frame)
-    return framed.then("transform", outcome.state.transform, unit_rows)
-
-
-def _with_every_cluster(memberships: np.ndarray, state: State) -> np.ndarray:
-    labels, preference = memberships.argmax(axis=1), memberships - memberships.max(axis=1)[:, None]
-    if state.known is not None:
-        preference[state.known >= 0] = -2
-    filled = fill_empty_clusters(labels, preference)
-    hard = np.eye(memberships.shape[1])[filled]
-    return np.where((filled == labels)[:, None], memberships, hard)

@@ -11,7 +11,8 @@ from .._input.batches import new_batches
 from .._input.matrix import count_gaps
 from .._input.ranges import warn_if_far_out
 from .._interfaces.samples import Samples
-from .._interfaces.search import Findings, Proposal, Search
+from .._interfaces.search import Conclusion, Findings, Proposal, Search
+from .._interfaces.state import State
 from .._loop.loop import Outcome
 from ..numerics import dense_copy
 from .intake import Intake, encoded_features
@@ -35,12 +36,16 @@ class Clustering:
     problem: PreparedProblem
     proposal: Proposal
     outcome: Outcome
-    memberships: np.ndarray
+    conclusion: Conclusion
     screened: np.ndarray
 
     @property
+    def state(self) -> State:
+        return self.conclusion.state
+
+    @property
     def history(self) -> np.ndarray:
-        return np.array([*self.outcome.history[:-1], self.memberships.argmax(axis=1)], np.int32)
+        return np.array([*self.outcome.history[:-1], self.state.labels], np.int32)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -60,6 +65,12 @@ class Fit:
     history: np.ndarray
     cluster_names: list[str] | None
     n_gaps: int
+    other_levels: list[np.ndarray] = attrs.Factory(list)
+
+    @property
+    def hierarchy(self) -> list[np.ndarray]:
+        levels = [*self.other_levels, self.labels]
+        return sorted(levels, key=lambda labels: labels.max(initial=0))
 
     @property
     def n_clusters(self) -> int:
@@ -109,6 +120,7 @@ class Fit:
             self,
             labeller=attrs.evolve(self.labeller, memory=None),
             findings=findings,
+            other_levels=[],
             representation=None,
             affinity=None,
             history=self.history[:, :0],

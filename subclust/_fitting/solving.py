@@ -60,8 +60,8 @@ def solved(X: Any, request: Request) -> State:
                 "or fit the estimator."
             )
     found = cluster(X, attrs.evolve(request, landmarks=None))
-    state = found.outcome.state.on_same_graph(memberships=found.memberships)
-    return state if len(found.memberships) == len(found.everyone) else _for_every_row(found, state)
+    state = found.state
+    return state if len(state.samples) == len(found.everyone) else _for_every_row(found, state)
 
 
 def _for_every_row(found: Clustering, state: State) -> State:
@@ -76,7 +76,7 @@ def _for_every_row(found: Clustering, state: State) -> State:
         viewed = preparation.walk(everyone.take(blank), "impute", "view")
         whole["samples"][blank] = preparation.walk(preparation.in_view(viewed), "frame").values
         whole["features"][blank] = features = preparation.features(viewed)
-        nearest = found.memberships[nearest_rows(features, state.features)]
+        nearest = np.asarray(state.memberships)[nearest_rows(features, state.features)]
         # The origin lies in every subspace.
         whole["memberships"][blank] = np.where(
             features.any(axis=1, keepdims=True), nearest, 1 / state.n_clusters

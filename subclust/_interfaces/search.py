@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from .._errors import SubclustError
+from ..numerics import fill_empty_clusters
 from .component import Component
 from .maps import FeatureMap
 from .preparation import Task
@@ -94,6 +95,16 @@ class Proposal:
     opening: Opening | None = None
 
 
+@attrs.frozen(eq=False)
+class Conclusion:
+    """The loop's last state with the final memberships, in which no cluster is empty.
+
+    There may be more or fewer clusters than the loop had. A search may derive from it too.
+    """
+
+    state: State
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Findings:
     """What a search says of a result. `SubspaceClustering` documents each as an attribute.
@@ -107,6 +118,7 @@ class Findings:
     cluster_count_scores: dict[int, float] | None = None
     cluster_count_rival: int | None = None
     cluster_count_levels: list[int] = attrs.Factory(list)
+    mixed_clusters: list[dict[str, Any]] = attrs.Factory(list)
     choice: dict[str, Any] | None = None
     chosen_starts: list[str] = attrs.Factory(list)
     start_words: list[str] = attrs.Factory(list)
@@ -131,6 +143,10 @@ class Judgement:
         Of each cluster's linear subspace, if a model knows them.
     outliers : boolean array of shape (n_samples,), optional
         The samples that this model does not explain.
+    levels : list of arrays of shape (n_samples,)
+        Broader and finer labels, all nested with the result's, broadest first.
+    strays : boolean array of shape (n_samples,), optional
+        The samples that get -1 whatever their outlier score.
     """
 
     findings: Findings = attrs.Factory(Findings)
@@ -138,6 +154,8 @@ class Judgement:
     posterior: FeatureMap | None = None
     dimensions: list[int] | None = None
     outliers: np.ndarray | None = None
+    levels: Sequence[np.ndarray] = ()
+    strays: np.ndarray | None = None
 
 
 class Search(Component):
@@ -163,18 +181,29 @@ class Search(Component):
             "Choosing the number of clusters": problem.task.n_clusters is None,
             "Choosing among views": len(problem.views) > 1,
             "Using known labels": problem.samples.known is not None,
+            "min_cluster_size": problem.task.recipe.min_cluster_size is not None,
         }.items():
             if is_asked:
                 raise _needs_a_search(what)
         count = int(problem.task.n_clusters or 1)
         return Proposal(problem.space(problem.views[0], count), count)
 
-    def conclude(self, proposal: Any, state: State) -> np.ndarray:
-        """The memberships, from those of the loop's last `state`."""
-        return np.asarray(state.memberships)
+    def conclude(self, proposal: Any, state: State, sizes: np.ndarray | None) -> Conclusion:
+        """From the loop's last `state`.
 
-    def assess(self, proposal: Any, state: State, memberships: np.ndarray) -> Judgement:
-        """Judge the concluded `memberships`."""
+        With `min_cluster_size`, `sizes` says how many of the caller's samples each one stands for.
+        """
+        memberships = np.asarray(state.memberships)
+        labels, preference = state.labels, memberships - memberships.max(axis=1)[:, None]
+        if state.known is not None:
+            preference[state.known >= 0] = -2
+        filled = fill_empty_clusters(labels, preference)
+        hard = np.eye(memberships.shape[1])[filled]
+        memberships = np.where((filled == labels)[:, None], memberships, hard)
+        return Conclusion(state.on_same_graph(memberships=memberships))
+
+    def assess(self, proposal: Any, conclusion: Any) -> Judgement:
+        """Judge what `conclude` has returned."""
         return Judgement()
 
 

@@ -44,10 +44,11 @@ from . import storage
 # scikit-learn keeps each parameter in an attribute of its name, and `transform` is a method.
 PARAMETER_OF = {key: key for key in KEYS} | {"transform": "transform_learner"}
 KEY_OF = {parameter: key for key, parameter in PARAMETER_OF.items()}
+_HIDDEN = ("intake", "labeller", "findings", "other_levels")
 # The members of a `Fit` that are attributes, beside all of its findings.
 _FITTED = (
-    *(name for name in attrs.fields_dict(Fit) if name not in ("intake", "labeller", "findings")),
-    *("n_clusters", "subspaces", "view", "batch_names", "smoothing"),
+    *(name for name in attrs.fields_dict(Fit) if name not in _HIDDEN),
+    *("n_clusters", "hierarchy", "subspaces", "view", "batch_names", "smoothing"),
     *("encoded_columns", "feature_weights"),
 )
 
@@ -102,6 +103,9 @@ class SubspaceClustering(
         What to do about NaN. "auto" fills too, but leaves wide data that has no gaps as it is.
     strays : float or "auto"
         The share of samples to label -1 and keep out of the subspaces.
+    min_cluster_size : int, optional
+        Smaller groups are no clusters: they join one, or with `strays` get -1. If None, a group of
+        four samples is a cluster when it plainly stands apart.
     smoothing : float or "auto"
         With `positions`, the σ in pixels with which neighbours are blended.
     center : bool or "auto"
@@ -124,6 +128,8 @@ class SubspaceClustering(
     ----------
     labels_ : array of shape (n_samples,)
         A stray has -1.
+    hierarchy_ : list of arrays of shape (n_samples,)
+        Nested labellings, broadest first: `labels_`, and every other level that is real.
     memberships_ : array of shape (n_samples, n_clusters_)
     n_clusters_, n_features_in_ : int
     cluster_names_ : list of str, or None
@@ -164,6 +170,9 @@ class SubspaceClustering(
         A count that nearly tied with the chosen one.
     cluster_count_levels_ : list of int
         If the groups have several levels, their counts, broadest first. Otherwise it is empty.
+    mixed_clusters_ : list of dict
+        Each `cluster` that holds separate groups, with the sizes of those `groups` if they are
+        plain, and with none if it only seems to.
     alternatives_ : list of dict
         Up to three clearly different groupings, best first: each with `labels`, `words`, the keys
         that `pin` it, and whether it `is_close` to the result in merit.
@@ -203,6 +212,7 @@ class SubspaceClustering(
         precomputed: str | None = None,
         missing: str = "refuse",
         strays: float | str = 0.0,
+        min_cluster_size: int | None = None,
         smoothing: float | str = "auto",
         center: bool | str = False,
         lift: float | str = 0.0,
@@ -235,6 +245,7 @@ class SubspaceClustering(
         self.precomputed = precomputed
         self.missing = missing
         self.strays = strays
+        self.min_cluster_size = min_cluster_size
         self.smoothing = smoothing
         self.center = center
         self.lift = lift
@@ -293,7 +304,8 @@ class SubspaceClustering(
         with showing_progress("fit") if self.verbose else nullcontext(), self._threads():
             self._adopt(fit(X, request, label_all))
         counts = arguments.cluster_counts(self.n_clusters)
-        if sentence := doubt(self._fit, was_told=counts is not None and len(counts) == 1):
+        was_told = counts is not None and len(counts) == 1
+        if sentence := doubt(self._fit, was_told, self.min_cluster_size):
             warn(sentence)
         return self
 

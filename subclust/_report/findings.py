@@ -1,7 +1,7 @@
 """A run's record in plain words, for the console, the report and result.json."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._fitting.result import Fit
@@ -9,7 +9,7 @@ from .._fitting.result import Fit
 Record = Mapping[str, Any]
 
 _WEAK_CLUSTER = 0.5
-_NAMED_CLUSTERS = 5
+_NAMED_CLUSTERS, _NAMED_MIXED = 5, 3
 _TRUST = {
     "high": "The grouping is stable ({:.2f} out of 1), so it is unlikely to be chance",
     "moderate": "The grouping is partly stable ({:.2f} out of 1), so trust its outline only",
@@ -19,22 +19,22 @@ _TRUST = {
 
 def findings(run: Record) -> list[str]:
     """How many clusters, how far to trust them, and what to try next."""
-    return [_count(run), _trust(run), _next_step(run)]
+    return [_count(run), " ".join([_trust(run), *_mixed(run["mixed_clusters"])]), _next_step(run)]
 
 
-def doubt(fit: Fit, was_told: bool) -> str | None:
-    """The warning that a result deserves, if any. `was_told` its number of clusters."""
+def doubt(fit: Fit, was_told: bool, least: int | None) -> str | None:
+    """The warning that a result deserves, if any. It `was_told` its count, and a `least` size."""
     count, found = fit.n_clusters, fit.findings
     if count == 1 and not was_told:
+        groups = f"no two groups of min_cluster_size={least}" if least else "no groups"
         return (
-            "The data shows no groups, so n_clusters=auto puts all samples in one cluster. "
+            f"The data shows {groups}, so n_clusters=auto puts all samples in one cluster. "
             "Set n_clusters to divide it all the same."
         )
     if count == 1 or found.verdict != "low":
         return None
     arbitrary = f"The {count} clusters may be arbitrary (stability {found.stability:.2f} of 1)"
-    if was_told and found.cluster_count_levels:
-        other = next(level for level in found.cluster_count_levels if level != count)
+    if was_told and (other := _other_level(found.cluster_count_levels, count)):
         return f"{arbitrary}: the data falls into {other} groups. Try n_clusters={other}."
     return (
         f"{arbitrary}: the data does not fall into that many separate groups or a union of "
@@ -42,9 +42,33 @@ def doubt(fit: Fit, was_told: bool) -> str | None:
     )
 
 
+def holdings(groups: Sequence[int]) -> str:
+    """What a mixed cluster holds, as the rest of a sentence."""
+    if not groups:
+        return "seems to hold finer groups"
+    *first, last = (f"{size:,}" for size in groups)
+    many = len(groups) > _NAMED_CLUSTERS
+    sizes = f"{last} to {first[0]}" if many else f"{', '.join(first)} and {last}"
+    return (
+        f"holds {len(groups)} separate groups, of {last if {*first} == {last} else sizes} samples"
+    )
+
+
+def _mixed(clusters: Sequence[Record]) -> list[str]:
+    named = [f"Cluster {c['cluster']} {holdings(c['groups'])}." for c in clusters[:_NAMED_MIXED]]
+    return named + [f"In all, {len(clusters)} clusters are mixed."] * (len(clusters) > len(named))
+
+
+def _other_level(levels: Sequence[int], count: int) -> int | None:
+    """The next finer one, or else the next broader."""
+    broader = max((each for each in levels if each < count), default=None)
+    return min((each for each in levels if each > count), default=broader)
+
+
 def _count(run: Record) -> str:
     count, samples = run["n_clusters"], f"{run['n_samples']:,} samples"
     levels = run["cluster_count_levels"]
+    other = _other_level(levels, count)
     origin = "is that of the true classes" if run["count_from_labels"] else "was given"
     if mixture := run["mixture"]:
         given = f"; their number {origin}" * (run["cluster_count_scores"] is None)
@@ -54,7 +78,7 @@ def _count(run: Record) -> str:
         return f"The {samples} lie near {mixture['words']}, {instead}."
     if run["cluster_count_scores"] is None:
         clusters = "one cluster" if count == 1 else f"{count} clusters"
-        more = f" The data falls into more: {levels[-1]} groups." if levels else ""
+        more = f" The data also falls into {other} groups." if other else ""
         return f"The {samples} were put in {clusters}; that number {origin}, not estimated.{more}"
     if count == 1:
         return f"No groups were found: the {samples} form one cluster."
@@ -89,8 +113,12 @@ def _next_step(run: Record) -> str:
     estimated = run["cluster_count_scores"] is not None
     if run["n_clusters"] == 1:
         return "If you expect groups, set n_clusters, or give a few labels with data.known."
-    other_levels = [count for count in run["cluster_count_levels"] if count != run["n_clusters"]]
-    if rival := next(iter(other_levels), run["cluster_count_rival"]):
+    mixed, count = run["mixed_clusters"], run["n_clusters"]
+    parted = sum(len(each["groups"][1:]) for each in mixed)
+    rival = count + parted if parted else _other_level(run["cluster_count_levels"], count)
+    if run["hierarchy"][1:] and not parted:
+        return "Next, see which level makes more sense: labels.csv has each, from level_1 down."
+    if rival := rival or run["cluster_count_rival"]:
         return f"Next, run n_clusters={rival} and see which of the two makes more sense."
     if run["verdict"] == "high":
         return "Next, see what sets each cluster apart, or label new samples with subclust predict."

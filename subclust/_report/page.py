@@ -15,12 +15,15 @@ from ..numerics import overlap_error
 from . import figures
 from .exhibit import FitExhibit
 from .findings import choices
+from .hierarchy import branches
 from .portraits import cards, other_groupings
 from .rendering import render
 from .samples import listed, most_doubtful
 
 _LONGEST_SIDE = 2000
 _MOST_ANGLES = 100
+# The cards of so few are their own overview.
+_FEW_CLUSTERS = 18
 _CERTAIN, _DOUBTFUL = 0.99, 0.9
 # A share of the samples too small for a plot to show.
 _FEW = 0.02
@@ -39,6 +42,7 @@ def write_report(path: Path, data: Dataset, fit: Fit, result: dict[str, Any]) ->
             for title, caption, shown in kind.figures(exhibit)
         ],
         caption=kind.caption,
+        tree=branches(run) if run["hierarchy"][1:] or fit.n_clusters > _FEW_CLUSTERS else None,
         clusters=cards(exhibit),
         counted=_counted_columns(fit),
         choices=choices(run),

@@ -9,6 +9,7 @@ from matplotlib.colors import to_hex
 from .._interfaces.data import Dataset
 from . import figures
 from .exhibit import FitExhibit
+from .findings import holdings
 from .profile import Profile
 from .samples import listed
 
@@ -19,6 +20,7 @@ _CURVE_POINTS = 300
 def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
     fit, profile = exhibit.fit, exhibit.profile
     names, stabilities = fit.cluster_names or [], fit.findings.cluster_stability
+    mixed = {each["cluster"]: holdings(each["groups"]) for each in fit.findings.mixed_clusters}
     shown, labels = [], fit.labels[exhibit.rows]
     for cluster, portrait in enumerate(fit.intake.kind.portraits(exhibit)):
         members = exhibit.rows[labels == cluster]
@@ -28,6 +30,7 @@ def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
             "colour": to_hex(exhibit.colours[cluster]),
             "size": int(profile.sizes[cluster]),
             "stability": None if stabilities is None else stabilities[cluster],
+            "holds": mixed.get(cluster),
             "dimension": fit.subspaces[cluster].dimension,
             "residual": np.median(fit.residuals[members]) if len(members) else None,
             "typical": listed(exhibit.typical[cluster], exhibit),

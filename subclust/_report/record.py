@@ -11,6 +11,7 @@ from .._interfaces.component import parameters_of
 from .._interfaces.data import Dataset
 from .._interfaces.search import Findings
 from .findings import findings
+from .hierarchy import levels
 from .scoring import Run, label_counts, score
 
 _SAMPLES_TO_LABEL = 12
@@ -20,7 +21,7 @@ _AS_THEY_ARE = ("cluster_names", "view", "smoothing", "n_gaps")
 _DESCRIBED = (
     *attrs.fields_dict(Findings),
     *_AS_THEY_ARE,
-    *("followed_column", "n_batches", "idle_columns", "findings"),
+    *("hierarchy", "followed_column", "n_batches", "idle_columns", "findings"),
 )
 
 
@@ -49,6 +50,7 @@ def record(data: Dataset, fit: Fit, **details: Any) -> Run:
         {key: value for key, value in each.items() if key != "labels"}
         for each in fit.findings.alternatives
     ]
+    run["hierarchy"] = levels(fit)
     run["deciding_feature"] = _feature_name(data, fit)
     run["followed_column"] = _followed_column(data, fit)
     run["n_batches"] = len(fit.batch_names or ())

@@ -45,6 +45,8 @@ def fit_writers(job: Job, data: Dataset, model: Any, run: Run) -> dict[str, Writ
         described = {key: getattr(model, f"{key}_") for key in _RESULTS}
         for number, each in enumerate(model.alternatives_, 1):
             described[f"alternative_{number}"] = each["labels"]
+        for number, level in enumerate(model.hierarchy_ if model.hierarchy_[1:] else (), 1):
+            described[f"level_{number}"] = level
         writers = label_writers(data, model, described)
         writers |= filled_writer(data, model) if model.n_gaps_ else {}
     slim = job.slim is True or (job.slim == "auto" and run["n_samples"] > _SLIM_ABOVE)

@@ -15,6 +15,7 @@ from .outputs import as_text
 
 Described = Mapping[str, np.ndarray]
 
+_OTHER_LABELS = ("alternative_", "level_")
 _BLOCK_CELLS = 50_000
 _BLOCKS_AT_ONCE = 32
 _LARGEST_IN_32_BITS = 4.29
@@ -40,7 +41,7 @@ class LabelSheet:
         header += ["residual", "outlier_score"] * ("residuals" in described)
         header += ["cluster_name"] * bool(self.names)
         header += ["row", "column"] * (self.positions is not None)
-        header += [key for key in described if key.startswith("alternative_")]
+        header += [key for key in described if key.startswith(_OTHER_LABELS)]
         _write(path, header, count, lambda rows: self._cells(described, rows, first_row))
 
     def _cells(self, described: Described, rows: slice, first_row: int) -> list[Any]:
@@ -67,7 +68,7 @@ class LabelSheet:
             cells += [b",", _text([*self.names, ""]).take(named)]
         for column in () if self.positions is None else self.positions[given].T:
             cells += [b",", _text(column)]
-        for key in (key for key in described if key.startswith("alternative_")):
+        for key in (key for key in described if key.startswith(_OTHER_LABELS)):
             cells += [b",", _text(described[key][rows])]
         return cells
 

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score, roc_auc_score
 import subclust
 from subclust import SubclustError, SubclustWarning
 from subclust.numerics import adjusted_rand, graph_spectrum, nearest_neighbors, overlaps, valleys
-from subclust_plugins.search._count import count_levels, rival_count
+from subclust_plugins.search._count import rival_count
 from subclust_plugins.search._groups import has_groups
 
 NO_GROUPS = {
@@ -121,11 +121,6 @@ def test_an_arbitrary_joining_is_not_trusted_but_a_natural_one_is():
     ]
     model = fit(paired, 2)
     assert (model.verdict_, model.cluster_count_levels_) == ("high", [2, 4])
-
-
-def test_levels_are_peaks_of_the_evidence():
-    assert count_levels({2: 0.5, 3: 0.98, 4: 0.7, 10: 0.9, 11: 1.0, 12: 0.99}) == [3, 11]
-    assert count_levels({2: 0.5, 3: 0.8, 4: 0.7, 10: 0.9, 11: 1.0, 12: 0.99}) == []
 
 
 @pytest.mark.filterwarnings("error")

@@ -69,7 +69,7 @@ def are_clips(values):
 
 @attrs.frozen
 class Statistics(subclust.Encoding):
-    """The long-term spectrum: the mean log power of each band up to `top` hertz."""
+    """The mean and the deviation over time of the log power in each band up to `top` hertz."""
 
     name: ClassVar[str] = "spectrogram"
 
@@ -78,13 +78,14 @@ class Statistics(subclust.Encoding):
     @property
     def features(self):
         centres = (np.arange(BANDS) + 0.5) * self.top / BANDS
-        names = [f"level at {hertz:.0f} Hz" for hertz in centres]
+        names = [f"{what} at {hertz:.0f} Hz" for what in ("level", "swing") for hertz in centres]
         return [{"name": name, "column": name, "kind": "number", "factor": 1.0} for name in names]
 
     def __call__(self, clips):
         if not are_clips(clips):
             raise subclust.SubclustError("The model was fitted on sound: give a folder of clips.")
-        return np.array([clip.spectrogram(self.top).mean(axis=1) for clip in clips])
+        levels = (clip.spectrogram(self.top) for clip in clips)
+        return np.array([np.append(each.mean(axis=1), each.std(axis=1)) for each in levels])
 
 
 @attrs.frozen

@@ -5,21 +5,18 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from scipy.sparse.csgraph import minimum_spanning_tree
 
-from subclust import Assessment, State, Survey, Trust
-from subclust.numerics import overlaps, squared_distances
+from subclust import Assessment, State, Trust
+from subclust.numerics import overlaps
 
-from .._groups import MOST_SAMPLES, has_groups, neighbor_graph, scores, untied
+from .._groups import has_groups
 
 _FEWEST_RIVALS = 4
 _WALK_STEPS = 3
 # No cut is known to be cleaner than this, and no eigenvalue to be smaller.
 _FLOOR = 1e-3
-_LOOK_AHEAD = 12
 # K·Σp² for sizes of three to one, which are still no few samples.
 _UNEVEN = 1.25
-_WHOLE = 0.9
 # A cut of a tenth of the next one's cost shows groups by itself: no continuum has one.
 _CERTAIN = 0.99
 # What is left of the stability of clusters that merely cut a continuum: always a low verdict.
@@ -49,11 +46,10 @@ class Consensus(Trust):
         if result.affinity is not None:
             separation = _separation(result, labels)
             memberships = _walked(result.affinity, np.eye(count)[labels], memberships)
-        finer, soundness = _finer_parts(labels, survey, rng)
-        stability = np.where(np.isnan(soundness), np.maximum(stability, separation), soundness)
+        stability = np.maximum(stability, separation)
         if separation.min() < _CERTAIN and not has_groups(survey.samples, rng):
-            stability, finer = stability * _WITHOUT_GROUPS, None
-        return Assessment(stability=stability, memberships=memberships, finer_count=finer)
+            stability *= _WITHOUT_GROUPS
+        return Assessment(stability=stability, memberships=memberships)
 
 
 def _likeness(table: np.ndarray) -> np.ndarray:
@@ -76,39 +72,6 @@ def _separation(result: State, labels: np.ndarray) -> np.ndarray:
     following = min(1, result.spectrum()[0][-1])
     evenness = min(1, _UNEVEN / (len(shares) * shares @ shares))
     return evenness * np.clip(1 - ((cuts + _FLOOR) / (following + _FLOOR)) ** 2, 0, 1)
-
-
-def _finer_parts(
-    labels: np.ndarray, survey: Survey, rng: np.random.Generator
-) -> tuple[int | None, np.ndarray]:
-    """The number of separate groups if it is more than that of the clusters, and how sound each is.
-
-    A cluster that joins groups is sound if they are at most half as far from each other as from any
-    other group, and not at all if they are as far. The others get NaN.
-    """
-    count, rows = labels.max() + 1, rng.permutation(len(labels))[:MOST_SAMPLES]
-    points, soundness = scores(untied(survey.samples[rows], rng)), np.full(count, np.nan)
-    if len(rows) < 2 * _LOOK_AHEAD:
-        return None, soundness
-    graph = neighbor_graph(points, rng).solved(min(count + _LOOK_AHEAD, len(rows) // 10))
-    finer = min(graph.levels(range(count + 1, len(graph.values)), _FLOOR), default=None)
-    if finer is None:
-        return None, soundness
-    parts = graph.cut(finer)
-    table = overlaps(labels[rows], parts, count)
-    if table.max(axis=0).sum() < _WHOLE * len(rows) or any(
-        has_groups(points[parts == part], rng) for part in np.argsort(-table.sum(axis=0))[:2]
-    ):
-        return None, soundness
-    centres = np.array([points[parts == part].mean(axis=0) for part in range(finer)])
-    distances, owners = np.sqrt(squared_distances(centres, centres)), table.argmax(axis=0)
-    for cluster in np.flatnonzero(np.bincount(owners) > 1):
-        own = owners == cluster
-        within = minimum_spanning_tree(distances[np.ix_(own, own)]).max()
-        soundness[cluster] = np.clip(
-            2 - 2 * within / distances[own][:, ~own].min(initial=np.inf), 0, 1
-        )
-    return finer, soundness
 
 
 def _votes(rivals: Sequence[np.ndarray], tables: Sequence[np.ndarray]) -> np.ndarray:

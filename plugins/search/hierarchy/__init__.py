@@ -1,0 +1,24 @@
+"""One tree of groups. The count, the levels and `min_cluster_size` are cuts of it.
+
+The race and the counter know even groupings only. So the small, detached groups that they pass over
+are set apart from the loop's clusters (`_islands`), and all these parts are joined again, the least
+separate first (`_tree`).
+"""
+
+from ._cuts import Regrouping, regroup, with_plain_islands
+from ._geometry import Geometry
+from ._islands import SMALLEST
+from ._levels import Levels, levels_of, nested
+from ._sizes import without_small
+
+__all__ = [
+    "SMALLEST",
+    "Geometry",
+    "Levels",
+    "Regrouping",
+    "levels_of",
+    "nested",
+    "regroup",
+    "with_plain_islands",
+    "without_small",
+]

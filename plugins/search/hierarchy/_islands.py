@@ -1,0 +1,124 @@
+"""Groups that stand apart, which a cut into even clusters puts in with others."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from subclust.numerics import kernel
+
+from ._geometry import Geometry
+
+# Fewer samples than this lie together by chance.
+SMALLEST = 4
+# The share of its members' nearest that are members, in a likely island and in a plain one.
+_CLOSED, _PLAINLY_CLOSED = 0.65, 0.9
+# A likely island's squared gap, against the squared distances within a typical cluster. Parts of
+# one cluster lie closer than that, and a plain island lies as far out as those distances.
+_WIDE = 0.6
+# A loose cluster has wider gaps by chance. So a gap must be wide for the cluster that the island
+# lies in, or else many times the spread of the island itself.
+_OF_HOST, _OF_OWN = 0.3, 20.0
+# In fewer dimensions than this, a cloud's tail reaches far out, and a gap must be the wider.
+_CONCENTRATED = 5
+_PROBED_MEMBERS, _OUTSIDERS = 20, 3
+# A large island lies mostly within one cluster, or it is another grouping and no finer one.
+_FEW, _WITHIN = 30, 0.6
+# An island with this share of a cluster is that cluster.
+_WHOLE = 0.7
+
+
+@attrs.frozen(eq=False)
+class Island:
+    """Its `gap` from the others and the `spread` within it are squared distances.
+
+    It is plain among clusters whose spread is at most `plain_up_to`.
+    """
+
+    members: np.ndarray
+    gap: float
+    spread: float
+    plain_up_to: float
+
+    def is_likely(self, spread: float) -> bool:
+        return self.gap >= _WIDE * spread
+
+    def is_plain(self, spread: float) -> bool:
+        return spread <= self.plain_up_to
+
+
+def find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list[Island]:
+    """The subtrees of average linkage that keep to themselves, each before those within it."""
+    leaves, spans, heights = geometry.subtrees
+    closures = np.zeros(len(spans))
+    _measure_closures(np.argsort(leaves)[geometry.nearest[leaves]], spans, closures)
+    # The gaps are dear, and none is wider than the height at which its subtree ends.
+    least = np.where(heights >= _WIDE * geometry.spread(labels), _CLOSED, _PLAINLY_CLOSED)
+    sizes = spans[:, 1]
+    kept = (closures >= least) & (smallest <= sizes) & (sizes <= len(leaves) - smallest)
+    groups = [leaves[start : start + size] for start, size in spans[kept]]
+    around, dimension, islands = geometry.spreads(labels)[labels], geometry.dimension, []
+    gaps = _squared_gaps(geometry, groups)
+    for members, closure, gap in zip(groups, closures[kept], gaps, strict=True):
+        spread = 2 * geometry.points[members].var(axis=0).sum()
+        if gap < min(_OF_HOST * around[members].min(), _OF_OWN * spread):
+            continue
+        # Were the density even, each member would lie anywhere in the ball that the gap spans.
+        reach = geometry.squares[members, : len(members) - 1].mean()
+        surprise = (len(members) - 1) * dimension / 2 * np.log(gap / reach + 1e-9)
+        is_certain = closure >= _PLAINLY_CLOSED and surprise >= np.log(len(leaves))
+        plain_up_to = gap * min(1, dimension / _CONCENTRATED) if is_certain else -1
+        islands.append(Island(members, gap, spread, plain_up_to))
+    return islands
+
+
+@kernel
+def _measure_closures(nearest: np.ndarray, spans: np.ndarray, closures: np.ndarray) -> None:
+    """No more of a member's nearest count than its subtree has others."""
+    for k in range(len(spans)):
+        start, end = spans[k, 0], spans[k, 0] + spans[k, 1]
+        count, inside = min(nearest.shape[1], end - start - 1), 0
+        for i in range(start, end):
+            for j in range(count):
+                inside += start <= nearest[i, j] < end
+        closures[k] = inside / max(1, count * (end - start))
+
+
+def _squared_gaps(geometry: Geometry, groups: list[np.ndarray]) -> np.ndarray:
+    """How far the nearest outsiders are from the fifth of each group that is closest to them."""
+    if not groups:
+        return np.zeros(0)
+    probes = [each[:: len(each) // _PROBED_MEMBERS + 1] for each in groups]
+    owners = np.repeat(np.arange(len(groups)), [*map(len, probes)])
+
+    def outsiders(places: slice, distances: np.ndarray) -> np.ndarray:
+        for row, owner in zip(distances, owners[places], strict=True):
+            row[groups[owner]] = np.inf
+        found, rows = np.zeros(len(distances)), np.arange(len(distances))
+        for _ in range(_OUTSIDERS):
+            closest = rows, distances.argmin(axis=1)
+            found += distances[closest]
+            distances[closest] = np.inf
+        return found[:, None] / _OUTSIDERS
+
+    everyone = np.arange(len(geometry.points))
+    gaps = geometry.squared_distances(np.concatenate(probes), everyone, outsiders)
+    parts = np.split(gaps, np.cumsum([*map(len, probes)])[:-1])
+    return np.array([np.quantile(each, 0.2) for each in parts])
+
+
+def set_apart(
+    geometry: Geometry, labels: np.ndarray, islands: Iterable[Island], smallest: int
+) -> np.ndarray:
+    """The clusters, and the islands as further parts. Scattered leftovers join their neighbours."""
+    parts, count = labels.copy(), labels.max() + 1
+    for members in (each.members for each in islands):
+        sizes, taken = np.bincount(parts), np.bincount(parts[members], minlength=count)
+        is_whole = 2 * taken[taken >= _WHOLE * sizes].sum() > len(members)
+        is_across = np.bincount(labels[members]).max() < _WITHIN * len(members)
+        if not (is_whole or (is_across and len(members) > _FEW)):
+            parts[members], count = count, count + 1
+    sizes = np.bincount(parts, minlength=count)
+    is_loose = np.pad(geometry.closures(parts), (0, count - parts.max() - 1)) < 0.5
+    is_left = (is_loose | (sizes < smallest)) & (sizes != np.bincount(labels, minlength=count))
+    return labels if is_left[parts].all() else geometry.rehomed(np.where(is_left[parts], -1, parts))

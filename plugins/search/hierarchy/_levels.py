@@ -1,0 +1,81 @@
+"""The levels that are real: cuts whose gaps are all far wider than those within their clusters."""
+
+import attrs
+import numpy as np
+
+from subclust.numerics import nearest_rows, overlaps
+
+from ._cuts import Regrouping
+from ._tree import Forest
+
+# The gaps that a level leaves are at least this many times as wide as those that it closes.
+_LEAP = 1.5
+# And this share of the links between neighbours stay within its clusters.
+_CLOSED = 0.99
+
+
+@attrs.frozen(eq=False)
+class Levels:
+    """Around some labels: the `broader` levels, broadest first, and the `finer` ones.
+
+    The `parts` are the groups that the clusters plainly hold. A cluster's `soundness` is 1 if its
+    parts are at most half as far from each other as from any other cluster, and 0 if as far.
+    `n_real` counts the levels, with the labels themselves only if they are a real one.
+    """
+
+    broader: list[np.ndarray]
+    finer: list[np.ndarray]
+    parts: np.ndarray
+    soundness: np.ndarray
+    n_real: int = 0
+
+    @property
+    def is_mixed(self) -> np.ndarray:
+        """Whether each cluster joins parts that no level would."""
+        return self.soundness < 2 - 2 / _LEAP
+
+
+def levels_of(found: Regrouping, sizes: np.ndarray, least: int = 0) -> Levels:
+    """Each sample counts as its `sizes`, and a part needs at `least` that many."""
+    labels, points = found.labels, found.geometry.points
+    parts, count = nested(found.finest, labels, points), labels.max() + 1
+    parts = nested(parts, labels, points, np.bincount(parts, sizes) < least)
+    tree = attrs.evolve(found, labels=parts).forest(parts).grown(Forest.separations, labels)
+    gaps, inner = np.sqrt(tree.costs), len(tree) - count
+    closed = np.maximum.accumulate(np.append(0, gaps))
+    left = np.minimum.accumulate(gaps[::-1])[::-1]
+    leaps = dict(zip(range(len(tree), 1, -1), left / (closed[:-1] + 1e-12), strict=True))
+    counts: list[int] = []
+    for k in sorted(leaps, key=lambda k: (k != count, -leaps[k])):
+        is_new = all(max(k / other, other / k) >= _LEAP for other in counts)
+        if leaps[k] >= _LEAP and is_new and found.geometry.staying(tree.cut(k)).mean() >= _CLOSED:
+            counts.append(k)
+    counts.sort()
+
+    owners = overlaps(parts, labels).argmax(axis=1)
+    within, between = np.zeros(count), np.full(count, np.inf)
+    np.maximum.at(within, owners[tree.joins[:inner, 0]], gaps[:inner])
+    # Under single linkage, a cluster's first join is that with its nearest.
+    np.minimum.at(between, owners[tree.joins[inner:]], gaps[inner:, None])
+    return Levels(
+        broader=[tree.cut(k) for k in counts if k < count],
+        finer=[tree.cut(k) for k in counts if k > count],
+        parts=parts,
+        n_real=len(counts),
+        soundness=np.clip(2 - 2 * within / (between + 1e-12), 0, 1),
+    )
+
+
+def nested(
+    parts: np.ndarray, labels: np.ndarray, points: np.ndarray, is_void: np.ndarray | bool = False
+) -> np.ndarray:
+    """The parts, each cut back to the cluster that has most of it. The rest join their nearest."""
+    owners = np.where(is_void, -1, overlaps(parts, labels).argmax(axis=1))
+    is_astray, found = owners[parts] != labels, parts.copy()
+    for cluster in np.unique(labels[is_astray]):
+        lost, placed = (np.flatnonzero((labels == cluster) & m) for m in (is_astray, ~is_astray))
+        if len(placed):
+            found[lost] = parts[placed[nearest_rows(points[lost], points[placed])]]
+        else:
+            found[lost] = len(owners) + cluster
+    return np.unique(found, return_inverse=True)[1]
