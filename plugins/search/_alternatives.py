@@ -73,9 +73,7 @@ def _orthogonal_grouping(
     Every start finds the stronger of two independent groupings, so the race never shows the other.
     """
     count = leader.state.n_clusters
-    own = np.eye(labels.max() + 1)[
-        labels if leader.survey.rows is None else labels[leader.survey.rows]
-    ]
+    own = np.eye(count)[labels if leader.survey.rows is None else labels[leader.survey.rows]]
     samples = leader.survey.samples
     points = scores(untied(samples - own @ np.linalg.lstsq(own, samples, rcond=None)[0], rng))
     if len(points) < _FEWEST_MEMBERS * count:

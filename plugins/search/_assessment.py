@@ -94,7 +94,7 @@ def _carried_over(trust: Assessment, outcome: Outcome) -> Assessment:
     stability = np.max(jaccard * trust.stability[:, None], axis=0)
     geometries = [evidence.in_features] * bool(before.max()) + [evidence.in_view]
     for geometry in geometries if labels.max() else ():
-        stability = np.maximum(stability, evidence.around(labels, geometry).apartness())
+        stability = np.maximum(stability, evidence.around(labels, geometry).apartness)
     heirs, walked = shared.argmax(axis=1), geometries[0].walked(labels)
     inherited = trust.memberships @ np.eye(len(stability))[heirs]
     memberships = np.where((heirs[before] == labels)[:, None], (inherited + walked) / 2, walked)
@@ -144,7 +144,9 @@ def _findings(
     problem = choice.pool.problem
     agreement = ModelSelection(choice.pool, count).weights.get("agreement", 0)
     rng = choice.pool.rng("trust")
-    others = [] if explained else alternatives(choice.shortlist, labels, agreement, rng)
+    # Candidates with another count are no other grouping, but coarser or finer ones.
+    rivals = choice.shortlist if count == choice.n_clusters and not explained else ()
+    others = alternatives(rivals, labels, agreement, rng)
     has_columns = problem.plain.name == "none"  # an embedding's coordinates are none of X
     values = forward_filled(problem.samples.values)
     return Findings(

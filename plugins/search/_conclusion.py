@@ -1,17 +1,22 @@
 """From the loop's clusters to the result: small groups set apart, and too small ones joined."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
 from subclust import Conclusion, State
+from subclust.numerics import thin_svd, unit_rows
 
 from ._known import naming
+from ._pool import Pool
 from ._selection import Choice
 from ._ties import shared_by_copies
 from .hierarchy import (
     SMALLEST,
+    Cut,
     Geometry,
     Levels,
     Regrouping,
@@ -23,6 +28,8 @@ from .hierarchy import (
 
 # Only a narrow table's groups, with this share of their links inside, are worth a second look.
 _NARROW, _CLEAR = 200, 0.95
+# In fewer directions than the second number, unit length would crush the groups together.
+_WHITENED_RANK, _FEWEST_WHITENED = 30, 10
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -48,6 +55,12 @@ class Evidence:
         return (mends and self._in_plain_view) or Geometry.of(
             self.choice.survey.samples, self._graph
         )
+
+    @cached_property
+    def whitened(self) -> Geometry:
+        """The view's leading directions, half whitened: a small group is a weak direction."""
+        left, values, _ = thin_svd(self.in_view.points.astype(float), _WHITENED_RANK)
+        return Geometry.of(unit_rows(left * np.sqrt(values)), self._graph)
 
     @cached_property
     def _in_plain_view(self) -> Geometry | None:
@@ -125,20 +138,33 @@ def conclude(choice: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
     return Outcome(state, evidence=evidence, sizes=sizes, scores=scores, has_joined=has_joined)
 
 
-def _regrouped(evidence: Evidence, smallest: int) -> tuple[np.ndarray, dict[int, float] | None]:
-    """A cut stands only if it keeps copies together, and agrees with every known label."""
-    pool, labels, scores = evidence.choice.pool, evidence.state.labels, None
-    # One cluster has had no start, and so its features are arbitrary.
-    steps = [(regroup, evidence.in_features)] if labels.max() else []
-    for cut, geometry in [*steps, (with_plain_islands, evidence.in_view)]:
-        found, own = cut(evidence.around(labels, geometry, smallest), pool.counts)
-        if own is None:
-            continue
-        members = np.eye(found.max() + 1, dtype=np.float32)[found]
-        if pool.known is not None:
-            members = members[:, naming(members, pool.known)]
-        found = shared_by_copies(members, pool.problem.copies).argmax(axis=1)
-        agrees = pool.known is None or np.all((found == pool.known) | (pool.known < 0))
-        if agrees and np.bincount(found, minlength=members.shape[1]).all():
-            labels, scores = found, own
-    return labels, scores
+def _regrouped(evidence: Evidence, smallest: int) -> Cut:
+    counts, view = evidence.choice.pool.counts, evidence.in_view
+    cut: Cut = evidence.state.labels, None
+
+    def step(method: Callable[..., Cut], geometry: Geometry, **changes: Any) -> Cut:
+        found = evidence.around(cut[0], geometry, smallest)
+        new = method(attrs.evolve(found, **changes) if changes else found, counts)
+        return _if_allowed(new, evidence.choice.pool) or cut
+
+    if cut[0].max():  # one cluster has had no start, and so its features are arbitrary
+        cut = step(regroup, evidence.in_features)
+        is_clear = evidence.around(cut[0], view, smallest).are_clear
+        if len(counts) > 1 and view.points.shape[1] >= _FEWEST_WHITENED and not is_clear.all():
+            finer = step(regroup, evidence.whitened, settled=np.flatnonzero(is_clear).tolist())
+            cut = finer if finer[0].max() > cut[0].max() else cut
+    return step(with_plain_islands, view)
+
+
+def _if_allowed(cut: Cut, pool: Pool) -> Cut | None:
+    """A new cut stands only if it keeps copies together, and agrees with every known label."""
+    labels, scores = cut
+    if scores is None:
+        return None
+    members = np.eye(labels.max() + 1, dtype=np.float32)[labels]
+    if pool.known is not None:
+        members = members[:, naming(members, pool.known)]
+    labels = shared_by_copies(members, pool.problem.copies).argmax(axis=1)
+    agrees = pool.known is None or np.all((labels == pool.known) | (pool.known < 0))
+    is_whole = np.bincount(labels, minlength=members.shape[1]).all()
+    return (labels, scores) if agrees and is_whole else None

@@ -59,7 +59,8 @@ def _directions(matrix: Any, rows: np.ndarray, rng: np.random.Generator) -> np.n
     points /= points.std(axis=0) + 1e-30
     points[is_blank] = 0
     lift = np.full((len(points), 1), np.sqrt(points.shape[1]), points.dtype)
-    return unit_rows(np.hstack([points, lift])).astype(np.float32)
+    points = np.hstack([points, lift]).astype(np.float32, copy=False)
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
 def _farthest_first(directions: np.ndarray, cosines: np.ndarray, count: int) -> np.ndarray:

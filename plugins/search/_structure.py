@@ -15,7 +15,6 @@ from .hierarchy import Levels, nested
 # What is left at most of a mixed cluster's stability: it is then among the weak ones.
 _MIXED = 0.45
 _TESTED_CLUSTERS, _FEWEST_TESTED = 2, 24
-_CLEAR = 0.9
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +39,7 @@ class Structure:
     def tempered(self, stability: np.ndarray) -> np.ndarray:
         """A family is as stable as it is sound. A mixed cluster is weak at best."""
         stability = stability.copy()
-        for cluster in np.flatnonzero(np.bincount(self._owners) > 1):
+        for cluster in np.flatnonzero(np.bincount(self._owners) > 1).tolist():
             held, soundness = self._held(cluster), self.levels.soundness[cluster]
             kept = stability[cluster] * (2 * held[0] / held.sum() - 1)
             is_mixed = self.levels.is_mixed[cluster]
@@ -76,11 +75,11 @@ def structure_of(outcome: Outcome, explained: Explained | None) -> Structure:
 def _suspects(evidence: Evidence, labels: np.ndarray) -> list[int]:
     """The loosest clusters, if they all hold groups: then the count has stopped too soon.
 
-    Any one of them may seem to by chance. One that is clear of all others is a group in any case.
+    Any one of them may seem to by chance.
     """
     geometry, rng = evidence.in_view, evidence.choice.pool.rng("trust")
     order = np.argsort(-geometry.spreads(labels), kind="stable")
-    is_open = evidence.around(labels, geometry).apartness() < _CLEAR
+    is_open = ~evidence.around(labels, geometry).are_clear
     loosest = order[(is_open & (np.bincount(labels) >= _FEWEST_TESTED))[order]][
         :_TESTED_CLUSTERS
     ].tolist()

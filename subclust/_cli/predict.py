@@ -66,8 +66,8 @@ def _writers(
 
         writers: dict[str, files.Writer] = {outputs.PARTS: write_parts}
     else:
-        described = model.describe(data.table, data.positions, data.batches)
-        described = files.recalling(data, model)(slice(None), described)
+        predicted = model.describe(data.table, data.positions, data.batches)
+        described = files.recalling(data, model)(slice(None), predicted)
         writers = files.label_writers(data, model, described)
         writers |= files.filled_writer(data, model) if data.first_gap else {}
         if (

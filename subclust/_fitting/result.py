@@ -20,7 +20,6 @@ from .labeller import Labeller
 from .labelling import Described, gather, map_samples
 from .landmarks import read_rows
 from .preparation import Preparation
-from .problem import PreparedProblem
 
 _ESTIMATING_SAMPLES = 2000
 
@@ -33,7 +32,7 @@ class Clustering:
     intake: Intake
     preparation: Preparation
     search: Search
-    problem: PreparedProblem
+    problem: Any
     proposal: Proposal
     outcome: Outcome
     conclusion: Conclusion

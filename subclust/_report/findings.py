@@ -115,7 +115,8 @@ def _next_step(run: Record) -> str:
         return "If you expect groups, set n_clusters, or give a few labels with data.known."
     mixed, count = run["mixed_clusters"], run["n_clusters"]
     parted = sum(len(each["groups"][1:]) for each in mixed)
-    rival = count + parted if parted else _other_level(run["cluster_count_levels"], count)
+    rival = _other_level(run["cluster_count_levels"], count)
+    rival = max(count + parted, rival or 0) if parted else rival
     if run["hierarchy"][1:] and not parted:
         return "Next, see which level makes more sense: labels.csv has each, from level_1 down."
     if rival := rival or run["cluster_count_rival"]:

@@ -32,6 +32,7 @@ def branches(run: dict[str, Any], depth: int = 0, parent: int = 0) -> dict[str, 
         {
             "name": f"Cluster {k}" if is_result else f"Group {k} of level {depth + 1}",
             "size": sizes[k],
+            "is_broader": len(sizes) < run["n_clusters"],
             "is_mixed": is_result and k in mixed,
             "below": None if is_last else branches(run, depth + 1, k),
         }

@@ -65,7 +65,7 @@ def about(fit: Fit, described: Described) -> Fit:
     rows = np.arange(len(described["labels"]))
     findings = attrs.evolve(fit.findings, alternatives=[], label_next=None)
     unknown = {"affinity": None, "history": np.empty((0, len(rows)), int), "findings": findings}
-    unknown["other_levels"] = []
+    fit = attrs.evolve(fit, other_levels=[])
     return attrs.evolve(fit, fitted_rows=rows, **described, **unknown)  # type: ignore[arg-type]
 
 

@@ -1,6 +1,6 @@
 """The default recipe, with no preset, on a folder of labelled sets.
 
-    python tests/benchmarks/untuned.py <folder> told|peers|count|known|strays [--aside] [--seeds 3]
+    python tests/benchmarks/untuned.py <folder> told|peers|count|tails|known|strays [--aside]
 
 The folder has a sub-folder for each kind of data. A set is an .npz with X and y, and image_size,
 n_channels or batch where they apply; a .csv whose classes are in `label`; or in `graphs`, a .csv
@@ -20,11 +20,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import spearmanr
-from sklearn.cluster import KMeans, SpectralClustering
+from sklearn.base import clone
+from sklearn.cluster import HDBSCAN, KMeans, SpectralClustering
 from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
-from sklearn.neighbors import LocalOutlierFactor
+from sklearn.neighbors import KNeighborsClassifier, LocalOutlierFactor
 from sklearn.preprocessing import normalize, scale
 from sklearn.semi_supervised import LabelSpreading
 
@@ -35,6 +36,7 @@ from subclust.numerics import overlaps
 KNOWN_PER_CLASS = 3
 STRAY_SHARE = 0.02
 MOST_CLASSES, MOST_SAMPLES = 10, 1000
+FEWEST_CLASSES, LARGEST_CLASS = 6, 400
 PEER_COMPONENTS = 50
 NUMBERS = ("cells", "embeddings", "images", "series", "tables", "texts")
 
@@ -111,6 +113,37 @@ def count(model, samples, truth, _, batches):
     return found | {"ari": adjusted_rand_score(truth, labels)}
 
 
+def mean_f_score(truth, labels):
+    """After the best matching, so that a small class counts as much as a large one."""
+    table = overlaps(truth, labels + 1)
+    scores = 2 * table[:, 1:] / (table.sum(axis=1, keepdims=True) + table[:, 1:].sum(axis=0))
+    return scores[linear_sum_assignment(scores, maximize=True)].sum() / len(table)
+
+
+def tails(model, samples, truth, rng, _):
+    """With the classes thinned to Zipf's law. HDBSCAN works on the features that we find."""
+    if truth.max() + 1 < FEWEST_CLASSES:
+        return None
+    members = [rng.permutation(np.flatnonzero(truth == k)) for k in range(truth.max() + 1)]
+    members.sort(key=len, reverse=True)
+    sizes = min(LARGEST_CLASS, len(members[0])) / np.arange(1, len(members) + 1) ** 1.3
+    rows = np.concatenate([m[: max(5, int(n))] for m, n in zip(members, sizes, strict=True)])
+    samples, truth = samples[rows := rng.permutation(rows)], truth[rows]
+    found = {"told": model.fit_predict(samples)}
+    even = clone(model).set_params(n_clusters="auto", selection__regroup=False)
+    found["no tree"] = even.fit_predict(samples)
+    found["auto"] = model.set_params(n_clusters="auto").fit_predict(samples)
+    features = model.transform(samples)
+    dense = HDBSCAN(min_cluster_size=4, min_samples=2).fit_predict(features)
+    placed = (dense >= 0) | (dense.max() < 0)
+    found["HDBSCAN"] = (
+        KNeighborsClassifier(1).fit(features[placed], dense[placed]).predict(features)
+    )
+    figures = {f"F {name}": mean_f_score(truth, each) for name, each in found.items()}
+    figures |= {f"ari {name}": adjusted_rand_score(truth, each) for name, each in found.items()}
+    return figures | {"sure_and_wrong": model.verdict_ == "high" and figures["F auto"] < 0.5}
+
+
 def known(model, samples, truth, rng, _):
     """Errors on the samples that were not known; the peer's is the better of two preparations."""
     given = np.full(len(truth), -1)
@@ -171,7 +204,7 @@ def measure(path, seed, task, algo):
 
 
 def main():
-    tasks = {each.__name__: each for each in (told, peers, count, known, strays)}
+    tasks = {each.__name__: each for each in (told, peers, count, tails, known, strays)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("task", choices=tasks)
@@ -181,7 +214,7 @@ def main():
     given = parser.parse_args()
     task, paths = tasks[given.task], []
     for kind in sorted(each for each in given.folder.iterdir() if each.is_dir()):
-        if task not in (known, strays) or kind.name in NUMBERS:
+        if task not in (tails, known, strays) or kind.name in NUMBERS:
             sets = sorted(each for each in kind.iterdir() if ".labels" not in each.suffixes)
             paths += sets[2::3] if given.aside else sets
     rows = joblib.Parallel(-1)(

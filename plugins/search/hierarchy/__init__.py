@@ -5,7 +5,7 @@ are set apart from the loop's clusters (`_islands`), and all these parts are joi
 separate first (`_tree`).
 """
 
-from ._cuts import Regrouping, regroup, with_plain_islands
+from ._cuts import Cut, Regrouping, regroup, with_plain_islands
 from ._geometry import Geometry
 from ._islands import SMALLEST
 from ._levels import Levels, levels_of, nested
@@ -13,6 +13,7 @@ from ._sizes import without_small
 
 __all__ = [
     "SMALLEST",
+    "Cut",
     "Geometry",
     "Levels",
     "Regrouping",

@@ -1,6 +1,6 @@
 """The cut of the tree that is the result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import attrs
@@ -18,6 +18,7 @@ _FAR_FINER = 4
 _EVENNESS = 0.6
 # The squared gap between two parts of one cloud, in units of its spread.
 _TOUCHING = 0.5
+_CLEAR = 0.9
 
 # Labels, and if they are new, the evidence for each count.
 Cut = tuple[np.ndarray, dict[int, float] | None]
@@ -25,20 +26,27 @@ Cut = tuple[np.ndarray, dict[int, float] | None]
 
 @attrs.frozen(eq=False, slots=False)
 class Regrouping:
-    """The loop's `labels` with the islands among them, and the candidates' labels."""
+    """The loop's `labels` with the islands among them, and the candidates' labels.
+
+    No island is sought in the clusters that are `settled`.
+    """
 
     geometry: Geometry
     labels: np.ndarray
     rivals: Sequence[np.ndarray]
     smallest: int = SMALLEST
+    settled: Sequence[int] = ()
 
     @cached_property
     def spread(self) -> float:
-        return self.geometry.spread(self.labels)
+        """That of the typical sample's group, against which a gap is wide."""
+        return min(self.geometry.spread(self.labels), self.geometry.spread(self.finest))
 
     @cached_property
     def islands(self) -> list[Island]:
-        return find_islands(self.geometry, self.labels, self.smallest)
+        found = find_islands(self.geometry, self.labels, self.smallest)
+        is_open = ~np.isin(self.labels, self.settled)
+        return [each for each in found if is_open[each.members].any()]
 
     @cached_property
     def finest(self) -> np.ndarray:
@@ -46,24 +54,31 @@ class Regrouping:
 
         Clusters that all hold several groups are wide, and by their spread no gap would be.
         """
-        islands = [each for each in self.islands if each.is_plain(min(each.spread, self.spread))]
+        spread = self.geometry.spread(self.labels)
+        islands = [each for each in self.islands if each.is_plain(min(each.spread, spread))]
         while True:
             parts = set_apart(self.geometry, self.labels, islands, self.smallest)
             spread, count = self.geometry.spread(parts), len(islands)
             if len(islands := [each for each in islands if each.is_plain(spread)]) == count:
                 return parts
 
-    def parts(self, is_apart: Callable[[Island, float], bool]) -> np.ndarray:
-        islands = (each for each in self.islands if is_apart(each, self.spread))
+    def likely_parts(self) -> np.ndarray:
+        islands = (each for each in self.islands if each.is_likely(self.spread))
         return set_apart(self.geometry, self.labels, islands, self.smallest)
 
     def forest(self, parts: np.ndarray) -> Forest:
         return Forest.of(self.geometry, parts, self.rivals, self.spread)
 
+    @cached_property
     def apartness(self) -> np.ndarray:
         """From 0 to 1, how far each cluster keeps to itself and is clear of the others."""
         gaps = self.forest(self.labels).nearest_gaps()
         return self.geometry.closures(self.labels) ** 2 * np.clip(gaps - _TOUCHING, 0, 1)
+
+    @property
+    def are_clear(self) -> np.ndarray:
+        """Whether each cluster is a group in any case, whatever else it seems to hold."""
+        return self.apartness >= _CLEAR
 
 
 def regroup(found: Regrouping, counts: range) -> Cut:
@@ -74,7 +89,7 @@ def regroup(found: Regrouping, counts: range) -> Cut:
     """
     count = found.labels.max() + 1
     if any(each.is_likely(found.spread) for each in found.islands):
-        labels, evidence = _best_cut(found.forest(found.parts(Island.is_likely)), counts)
+        labels, evidence = _best_cut(found.forest(found.likely_parts()), counts)
         shares = np.bincount(labels) / len(labels)
         is_new = (
             len(shares) * shares @ shares >= len(shares) ** _UNEVEN
@@ -87,7 +102,7 @@ def regroup(found: Regrouping, counts: range) -> Cut:
 
 def with_plain_islands(found: Regrouping, counts: range) -> Cut:
     """Each plain island as a cluster, as far as the `counts` allow."""
-    parts = found.parts(Island.is_plain)
+    parts = found.finest
     if np.array_equal(parts, found.labels) or parts.max() + 1 < counts[0]:
         return found.labels, None
     return _best_cut(found.forest(parts), counts, are_groups=True)

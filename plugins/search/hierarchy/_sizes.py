@@ -33,7 +33,7 @@ def without_small(
         labels = np.unique(joined, return_inverse=True)[1]
     is_small, forest = are_small(labels), attrs.evolve(found, labels=labels).forest(labels)
     hosts = np.arange(len(is_small))
-    for cluster in np.flatnonzero(is_small):
+    for cluster in np.flatnonzero(is_small).tolist():
         hosts[cluster] = np.where(is_small, np.inf, forest.separations(cluster)).argmin()
     has_joined, labels = is_small[labels], np.unique(hosts, return_inverse=True)[1][labels]
     while labels.max() + 1 < fewest:
