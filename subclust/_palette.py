@@ -10,5 +10,5 @@ def colours(count: int) -> np.ndarray:
     if count <= 20:
         chosen = colormaps["tab10" if count <= 10 else "tab20"](range(count))
     else:
-        chosen = colormaps["turbo"](np.linspace(0, 1, count))
+        chosen = colormaps["turbo"]((0.15 + 0.618034 * np.arange(count)) % 1)  # neighbours differ
     return np.vstack([chosen, [0, 0, 0, 1]])

@@ -15,6 +15,7 @@ from .formats.pictures import Pictures
 from .formats.pixels import Picture
 from .formats.records import Records
 from .formats.sparse_text import MatrixMarket, Svmlight
+from .formats.texts import TextFolder, TextLines
 from .formats.time_series import TimeSeries
 from .formats.workbook import Workbook
 from .formats.zarr_folder import Zarr
@@ -30,5 +31,5 @@ def subclust_datasets() -> list[type]:
 def subclust_extensions() -> list[type]:
     # In the order in which they are asked: signatures are surer than the looks of a text.
     binary = [Npy, Npz, Matlab, Workbook, Parquet, AnnData, CellRanger, Picture]
-    text = [MatrixMarket, Arff, TimeSeries, Svmlight, NetworkxEdges, Records, Delimited]
-    return [*binary, Envi, Zarr, Pictures, *text]
+    text = [MatrixMarket, Arff, TimeSeries, Svmlight, NetworkxEdges, Records, TextLines, Delimited]
+    return [*binary, Envi, Zarr, TextFolder, Pictures, *text]

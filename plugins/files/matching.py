@@ -12,6 +12,7 @@ from subclust import Dataset, SubclustError
 from subclust.toolkit import warn
 
 from .formats.sparse_text import INDEX_PREFIX
+from .roles.long import ITEM_PREFIX
 from .wording import count, listing
 
 
@@ -27,6 +28,7 @@ class Expected:
     @classmethod
     def by(cls, model: Any) -> "Expected":
         types = {each["column"]: each["kind"] for each in model.encoded_columns_}
+        types = {name: "number" if kind == "place" else kind for name, kind in types.items()}
         names = getattr(model, "feature_names_in_", ())
         types = {name: types.get(name, "unused" if types else "number") for name in names}
         is_graph = model.precomputed in ("affinity", "distances")
@@ -38,6 +40,13 @@ def as_fitted(data: Dataset, expected: Expected) -> Dataset:
     given, fitted = list(data.feature_names or ()), list(expected.types)
     if given and sparse.issparse(data.samples) and all(n.startswith(INDEX_PREFIX) for n in given):
         return _by_index(data, fitted, expected.n_features)
+    if sparse.issparse(data.samples) and given and all(n.startswith(ITEM_PREFIX) for n in given):
+        new = (
+            f"Left out, as the model has not seen them: {count(len({*given} - {*fitted}), 'item')}."
+        )
+        return (
+            _with_columns(attrs.evolve(data, notes=[*data.notes, new]), fitted) if fitted else data
+        )
     if not (data.precomputed and expected.is_graph and fitted and given) or fitted == given:
         return data
     if not {*fitted} & {*given}:

@@ -12,7 +12,7 @@ from subclust import DataSource, SubclustError, parameter
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|", "\\t": "\t"}
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Options(DataSource):
     """The parameters of `FileData`, which describes them."""
 
@@ -21,7 +21,7 @@ class Options(DataSource):
     ids: str | int | None = parameter(None)
     ignore: str | int | Sequence[str | int] | None = parameter(None)
     samples: str | None = parameter(None, choices=("rows", "columns", "pixels", "nodes"))
-    variable: str | int | None = parameter(None)
+    variable: str | int | Sequence[str] | None = parameter(None)
     header: int | bool | str | None = parameter(None)
     delimiter: str | None = parameter(None)
     decimal: str | None = parameter(None, choices=("point", "comma"))
@@ -31,6 +31,10 @@ class Options(DataSource):
     batches: str | int | None = parameter(None)
     as_stored: bool | None = parameter(None)
     colour: bool | None = parameter(None)
+    # The class keeps its own `group`, by which it is registered: so it has no slots.
+    group: str | int | None = parameter(None)  # type: ignore[assignment, misc]
+    as_paths: bool | None = parameter(None)
+    n_channels: int | None = parameter(None, at_least=1)
 
     def __attrs_post_init__(self) -> None:
         header, delimiter = self.header, self.delimiter

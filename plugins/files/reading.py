@@ -3,7 +3,7 @@
 import mimetypes
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,11 +25,13 @@ from .options import Options, is_none
 from .paths import locate
 from .roles.companions import as_companion
 from .roles.edges import are_edges, may_be_edges, nodes_dataset
+from .roles.long import group_advice, grouped_dataset
 from .roles.pairs import aligned
 from .roles.samples import columns_dataset
 from .roles.series import as_series, equally_long, is_from_archive
 from .roles.table import table_columns
 from .roles.variables import variables_dataset
+from .roles.views import cell_of_views, views_dataset
 from .wording import parsing
 
 _START_BYTES = 1 << 16
@@ -51,7 +53,13 @@ _UNSUPPORTED = {
 
 def read(path: Path, options: Options, expected: Expected) -> Dataset:
     notes: list[str] = []
+    if isinstance(options.variable, Sequence) and not isinstance(options.variable, str):
+        return views_dataset(lambda each: read(path, each, expected), options, options.variable)
     kind, decoded = _decode(path, options, notes)
+    if options.group is not None and not isinstance(decoded, Table):
+        raise SubclustError(
+            f"data.group is for a long table, and {path.name} is none. Leave it out."
+        )
     if isinstance(decoded, Dataset):
         return attrs.evolve(decoded, name=path.name, notes=[*notes, *decoded.notes])
     is_table = isinstance(decoded, Table)
@@ -61,6 +69,8 @@ def read(path: Path, options: Options, expected: Expected) -> Dataset:
             raise SubclustError(f"data.{option} does not apply to {path.name}. Leave it out.")
     is_graph = options.samples == "nodes"
     if not isinstance(decoded, Table):
+        if cell := cell_of_views(decoded, options):
+            return read(path, attrs.evolve(options, variable=cell), expected)
         variables = {**decoded, **_companions(path, decoded, options)}
         options = attrs.evolve(options, samples="rows") if is_graph else options
         dataset = variables_dataset(variables, path.name, options, notes, kind.samples_in_rows)
@@ -87,14 +97,18 @@ def _table_dataset(
         options = attrs.evolve(options, **unset)  # type: ignore[arg-type]
     padded = None if options.samples == "columns" else equally_long(table, expected.is_series)
     columns = table_columns(padded or table, path.name, options, notes)
+    if options.group is not None:
+        return grouped_dataset(columns, options, notes)
+    advice = "" if expected.types or options.samples else group_advice(columns)
     if options.samples is None and not expected.types and are_edges(columns):
         raise QuestionError(
             f"{columns.source} looks like a list of edges. Set data.samples=nodes to cluster the "
-            "nodes of that graph, or data.samples=rows to cluster its rows.",
+            "nodes of that graph, or data.samples=rows to cluster its rows."
+            + f" {advice}".rstrip(),
             samples="nodes",
         )
     dataset = columns_dataset(columns, options, notes, expected.types)
-    dataset = dataset if expected.types else aligned(dataset, notes)
+    dataset = dataset if expected.types else aligned(attrs.evolve(dataset, advice=advice), notes)
     return as_series(dataset, is_archived or padded is not None, notes)
 
 

@@ -17,7 +17,7 @@ from .roles.columns import n_distinct
 from .wording import count, dimensions
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class FileData(Options):
     """Your own data: a table, arrays, a sparse matrix, a cube, or a folder of images.
 
@@ -32,8 +32,10 @@ class FileData(Options):
     ignore : str, int or list of them, optional
         Columns to leave out.
     samples : {"rows", "columns", "pixels", "nodes"}, optional
-    variable : str or int, optional
-        The array of a .mat or .npz file, or the sheet of a workbook.
+    group : str or int, optional
+        In a long table, the column whose values are the samples.
+    variable : str, int or list, optional
+        The array of a .mat or .npz file, or the sheet of a workbook. Several arrays are views.
     header : int or "none", optional
         The number (from 1) of the row with the column names.
     delimiter : str, optional
@@ -45,6 +47,10 @@ class FileData(Options):
         a file are taken as images of that size.
     colour : bool, optional
         Whether images are read in colour or in grey.
+    as_paths : bool, optional
+        Give a folder's images as paths, for an encoder to read. A run with one sets this.
+    n_channels : int, optional
+        Take an array with three axes as series in so many channels. A run's `n_channels` sets this.
     as_stored : bool, optional
         Read as release 0.2 did: without ENVI's bad bands, gains and offsets, Cell Ranger's
         companions, or a Parquet index's further levels. `predict` does so for a model of that time.
@@ -55,10 +61,16 @@ class FileData(Options):
     def load(self) -> Dataset:
         return self._read(Expected())
 
+    def suited_to(self, encoder: bool, n_channels: int | None) -> "FileData":
+        as_paths = self.as_paths or encoder or None
+        return attrs.evolve(self, as_paths=as_paths, n_channels=self.n_channels or n_channels)
+
     def load_for(self, model: Any) -> Dataset:
         """Images are read in the model's colours, and those of a folder at its size."""
         shape, expected = model.image_size or (), Expected.by(model)
         source = self if self.colour is not None else attrs.evolve(self, colour=len(shape) > 2)
+        channels = model.n_channels if isinstance(model.n_channels, int) else None
+        source = source.suited_to(model.encoder_ is not None, channels)
         if shape and self.image_size is None and is_image_folder(self.path):
             source = attrs.evolve(source, image_size=f"{shape[0]}x{shape[1]}")
         return as_fitted(source._read(expected), expected)  # noqa: SLF001
@@ -90,7 +102,7 @@ class FileData(Options):
         return [lambda: whole] * count
 
     def _image_shape(self, dataset: Dataset) -> tuple[int, ...] | None:
-        if self.image_size is None:
+        if self.image_size is None or dataset.samples.ndim == 1:
             return dataset.image_shape
         height, width = height_and_width(self.image_size)
         if 3 * height * width == dataset.samples.shape[1]:
@@ -107,6 +119,8 @@ def _summary(dataset: Dataset) -> str:
     text = f"{dataset.name}: {count(n_samples := dataset.n_samples, 'sample')}"
     if getattr(dataset.samples, "ndim", 1) == 2:
         text += f" with {count(dataset.samples.shape[1] + len(dataset.other_columns), 'feature')}"
+    if dataset.view_widths:
+        text += f" in {count(len(dataset.view_widths), 'view')}"
     if dataset.image_shape is not None:
         text += f" (images of {dimensions(dataset.image_shape)})"
     if (dataset.n_channels or 0) > 1:

@@ -6,12 +6,24 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from subclust import Encoding, Exhibit, FeatureMap, Kind, Portrait, Samples, SubclustError, hookimpl
+from subclust import (
+    Dataset,
+    Encoding,
+    Exhibit,
+    FeatureMap,
+    Kind,
+    Portrait,
+    Samples,
+    SubclustError,
+    hookimpl,
+)
 from subclust.numerics import as_dense, luminance
 
 from ._gradients import FineGradients, GradientMap, Gradients
 from ._patches import Patches, PatchMap
 from ._scattering import Scattering, ScatteringMap
+
+_PHOTO_SIDE = 64
 
 
 @attrs.frozen
@@ -34,6 +46,10 @@ class Images(Kind):
     )
 
     image_size: tuple[int, ...]
+
+    def needs_encoder(self, data: Dataset) -> bool:
+        """Photos, as against small grey glyphs and cropped faces."""
+        return bool(self.image_size[2:]) or min(self.image_size[:2]) >= _PHOTO_SIDE
 
     def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
         shape, n_features = self.image_size, samples.values.shape[1]

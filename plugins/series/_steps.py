@@ -15,25 +15,31 @@ _MUCH_SHORTER = 0.6
 
 
 def _as_rows(samples: Any, n_channels: int) -> Any:
-    """From a list of series of any lengths, or an array of shape (series, channels, steps)."""
+    """From a list of series of any lengths, or an array that has all three axes.
+
+    aeon keeps the channels before the steps, and tslearn after them.
+    """
     if isinstance(samples, list | tuple) and samples:
         series = [as_matrix([each] if np.ndim(each[0]) == 0 else each) * 1.0 for each in samples]
         if {each.shape for each in series} == {(1, series[0].size)}:
             return np.vstack(series)
         if any(len(each) != n_channels for each in series):
+            series = [each.T for each in series]
+        if any(len(each) != n_channels for each in series):
             raise SubclustError(
-                f"Each series of a list must have the shape ({n_channels}, steps): give "
-                "them so, or as rows that end in NaN."
+                f"Each series of a list must have the shape ({n_channels}, steps) or (steps, "
+                f"{n_channels}): give them so, or as rows that end in NaN."
             )
         length = max(each.shape[1] for each in series)
         samples = np.array([_as_long(each, length) for each in series])
     if not isinstance(samples, np.ndarray) or samples.ndim != 3:
         return as_matrix(as_table(samples) if isinstance(samples, dict) else samples)
-    if samples.shape[1] != n_channels:
+    if n_channels not in samples.shape[1:]:
         raise SubclustError(
-            f"X has shape {samples.shape}, and n_channels={n_channels} needs (series, "
-            f"{n_channels}, steps): swap its axes, or set n_channels={samples.shape[1]}."
+            f"X has shape {samples.shape}, and n_channels={n_channels} needs that many along its "
+            f"second or third axis: set n_channels={min(samples.shape[1:])}."
         )
+    samples = samples if samples.shape[1] == n_channels else samples.swapaxes(1, 2)
     return as_matrix(samples.reshape(len(samples), -1))
 
 

@@ -1,13 +1,17 @@
 """Tables: columns of every type and in any units."""
 
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 
-from subclust import Exhibit, Kind, Portrait, hookimpl
+from subclust import Encoding, Exhibit, Kind, Portrait, Samples, hookimpl
 
 from ._columns import Column
+from ._dates import as_days, date_order
 from ._encoding import TableEncoding, TableMap
+from ._places import PlaceMap, Places, named_pairs, place_facts
 from ._scaling import ColumnScaling, LogScaling, LogStandard, Standard
 from ._spikes import Despiked, DespikingMap
 from ._types import column_type
@@ -15,22 +19,45 @@ from ._types import column_type
 
 @attrs.frozen
 class MixedTable(Kind):
-    """Named columns that hold categories, yes and no, or dates, beside any numbers."""
+    """Named columns that hold categories, yes and no, dates or places, beside any numbers."""
 
     name: ClassVar[str] = "table"
-    encoded_by: ClassVar[tuple[str, ...]] = ("table",)
+    encoded_by: ClassVar[tuple[str, ...]] = ("places", "table")
 
     column_type = staticmethod(column_type)
 
+    @staticmethod
+    def as_days(name: str, values: np.ndarray) -> np.ndarray:
+        return as_days(name, values, date_order(values[values != ""]) or "ymd")
+
+    @classmethod
+    def recognises_columns(cls, names: Sequence[str]) -> bool:
+        return bool(named_pairs(names))
+
+    def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
+        """A view that scaled each axis of space by itself would squash the sphere."""
+        is_weighed = recipe.view == "auto" and isinstance(encodings[0], PlaceMap)
+        return attrs.evolve(recipe, view=(), weighting="none") if is_weighed else recipe
+
     def portraits(self, exhibit: Exhibit) -> list[Portrait]:
-        return [Portrait(facts) for facts in exhibit.contrasts()]
+        facts = zip(place_facts(exhibit), exhibit.contrasts(), strict=True)
+        return [Portrait(places + contrasts) for places, contrasts in facts]
 
 
 @hookimpl
 def subclust_stages() -> list[type]:
-    return [Standard, LogStandard, Despiked, ColumnScaling, LogScaling, DespikingMap, TableMap]
+    return [
+        Standard,
+        LogStandard,
+        Despiked,
+        ColumnScaling,
+        LogScaling,
+        DespikingMap,
+        TableMap,
+        PlaceMap,
+    ]
 
 
 @hookimpl
 def subclust_extensions() -> list[type]:
-    return [MixedTable, TableEncoding, Column]
+    return [MixedTable, TableEncoding, Places, Column]

@@ -19,7 +19,7 @@ _DIGITS = {"yes": "1", "y": "1", "t": "1", "no": "0", "n": "0", "f": "0"}
 
 @attrs.frozen(eq=False)
 class Column(Record):
-    """`terms` are a category's levels, the order of a date's parts, or the topics of a text.
+    """`terms` are a category's levels, the order of a date's parts, topics, or axes in space.
 
     `others` are the fitted values without a feature: further levels, or words among numbers. Where
     no gaps are filled, a word gets the `stand_in`. Dates of older models are read as `is_coarse`.
@@ -36,7 +36,7 @@ class Column(Record):
 
     @property
     def features(self) -> list[str]:
-        joint = {"category": " = ", "text": ", "}.get(self.kind)
+        joint = {"category": " = ", "text": ", ", "place": ", "}.get(self.kind)
         return [self.title + joint + each for each in self.terms] if joint else [self.title]
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
@@ -82,7 +82,9 @@ def _without_slips(counts: Counter[str]) -> Counter[str]:
     return Counter({k: n for k, n in counts.items() if n > _SLIP * most[_meaning(k)]})
 
 
-def learn_column(name: str, values: np.ndarray, fills_gaps: bool) -> Column | None:
+def learn_column(name: str, values: np.ndarray, fills_gaps: bool, is_place: bool) -> Column | None:
+    if is_place:
+        return Column(name, "place", ["z"] if values.shape[1] == 1 else ["x", "y"])
     if values.ndim == 2:  # a text, which an earlier step has encoded
         return Column(name, "text", [f"topic {number + 1}" for number in range(values.shape[1])])
     if (kind := column_type(values)) == "category":

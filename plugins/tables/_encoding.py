@@ -9,6 +9,7 @@ from subclust import Encoding, Samples, Step, SubclustError, Task
 from subclust.toolkit import as_table, match_columns, warn
 
 from ._columns import Column, learn_column
+from ._places import named_pairs
 
 # A text has as much say as this many columns of numbers: most of its variance is noise.
 _TEXT_WEIGHT = 10.0
@@ -16,7 +17,7 @@ _TEXT_WEIGHT = 10.0
 
 @attrs.frozen(eq=False)
 class TableMap(Encoding):
-    """The `columns` that count. Beside text, whose topics keep their sizes, `factors` weigh all."""
+    """The `columns` that count. Beside texts or places, `factors` weigh them all."""
 
     name: ClassVar[str] = "table"
 
@@ -48,8 +49,10 @@ class TableEncoding(Step):
 
     def learn(self, samples: Samples, task: Task) -> TableMap:
         table, fills = samples.values, task.recipe.missing != "refuse"
+        pairs = [pair for pair in named_pairs(table.names) if table.columns[pair[0]].ndim == 2]
         columns = [
-            learn_column(*each, fills) for each in zip(table.names, table.columns, strict=True)
+            learn_column(name, values, fills, any(j in pair for pair in pairs))
+            for j, (name, values) in enumerate(zip(table.names, table.columns, strict=True))
         ]
         unused = [repr(name) for name, kept in zip(table.names, columns, strict=True) if not kept]
         if not (encoding := TableMap([column for column in columns if column])).columns:
@@ -61,9 +64,13 @@ class TableEncoding(Step):
             warn(
                 f"Left out, as names, constants or dates of unknown order: {', '.join(unused[:8])}."
             )
-        if "text" not in (kinds := np.array([each["kind"] for each in encoding.features])):
+        kinds, owners = np.array([(e["kind"], e["column"]) for e in encoding.features]).T
+        if "text" not in kinds and not pairs:
             return encoding
         variances = np.nan_to_num(np.ma.masked_invalid(encoding(table)).var(axis=0).filled(0))
         variances[kinds == "text"] = variances[kinds == "text"].sum() / _TEXT_WEIGHT
+        for pair in pairs:  # one unit for all three axes, and the say of two columns
+            axes = np.isin(owners, [table.names[j] for j in pair])
+            variances[axes] = variances[axes].sum() / 2
         variances[(kinds == "category") | (variances == 0)] = 1
         return TableMap(encoding.columns, 1 / np.sqrt(variances))

@@ -4,6 +4,7 @@ A reader first turns a file's notation into Python's, in the columns where enoug
 """
 
 import re
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -15,6 +16,7 @@ from ._dates import date_order
 _MOST_LEVELS = 100
 # Names and titles are shorter than this.
 _FEWEST_WORDS = 5
+_UNSPACED = ("CJK", "HIRAGANA", "KATAKANA", "THAI", "LAO", "KHMER", "MYANMAR")
 _LOOKED_AT = 5000
 # Slips and remarks are rare. More words than this share are values in their own right.
 _STRAY_SHARE = 0.1
@@ -38,10 +40,18 @@ def column_type(values: np.ndarray) -> str | None:
     told = np.array([text for text in some if text not in gaps])
     if date_order(told) is not None:
         return "date"
-    is_wordy = np.median([len(text.split()) for text in some[:500]]) >= _FEWEST_WORDS
+    is_wordy = np.median([*map(_word_count, some[:500])]) >= _FEWEST_WORDS
     if len(levels - gaps) <= min(_MOST_LEVELS, len(told) / 2):
         return "category"
     return "text" if is_wordy and 2 * len(present) >= len(values) else None
+
+
+def _word_count(text: str) -> float:
+    """In a script without spaces, about two letters make a word."""
+    if text.isascii():
+        return len(text.split())
+    scripts = (unicodedata.name(letter, "").partition(" ")[0] for letter in text[:100])
+    return len(text.split()) + sum(script in _UNSPACED for script in scripts) / 2
 
 
 def words_among_numbers(values: np.ndarray) -> list[str]:

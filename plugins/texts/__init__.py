@@ -6,48 +6,91 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from subclust import Encoding, Exhibit, Kind, Portrait, Samples, Table, hookimpl
-from subclust.toolkit import column_type
+from subclust import Dataset, Encoding, Exhibit, Kind, Portrait, Samples, Table, hookimpl
+from subclust.toolkit import as_levels, column_type, find
 
 from ._counts import CountMap, LogCounts, Tfidf
-from ._topics import TopicMap, Topics, Vocabulary, word_counter
+from ._topics import TopicMap, Topics, Vocabulary
+from ._words import is_unspaced, word_counter
 
-_TYPICAL_WORDS = 6
+_TYPICAL_WORDS, _TYPICAL_TEXTS, _EXCERPT = 6, 2, 140
 _MOST_TEXTS = 6000
 
 
 @attrs.frozen
 class Texts(Kind):
-    """A table with a column of free text."""
+    """A table with a column of free text, or a list of texts."""
 
     name: ClassVar[str] = "text"
-    encoded_by: ClassVar[tuple[str, ...]] = ("topics", "table")
+    encoded_by: ClassVar[tuple[str, ...]] = ("topics", "places", "table")
+    caption: ClassVar[str] = "Typical words are much commoner in a cluster than in all."
 
     @classmethod
     def recognises(cls, samples: Samples) -> bool:
-        table = samples.values
-        return isinstance(table, Table) and "text" in map(column_type, table.columns)
+        return isinstance(samples.values, Table) and bool(cls.text_columns(samples.values))
+
+    @staticmethod
+    def text_columns(table: Any) -> list[int]:
+        """The only column there is counts as text even if that is short, or repeats itself."""
+        types, first = [*map(column_type, table.columns)], table.columns[0]
+        if types == [None] or (types == ["category"] and " " in first[len(first) // 2]):
+            return [0] if len(set(first)) > 1 else []
+        return [j for j, each in enumerate(types) if each == "text"]
+
+    def with_encoder(self) -> Kind:
+        return EncodedTexts()
+
+    def needs_encoder(self, data: Dataset) -> bool:
+        return True
 
     def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
         """The encoding weighs the topics against the other columns, which a view would undo."""
-        is_weighed = recipe.view == "auto" and isinstance(encodings[0], TopicMap)
+        is_weighed = recipe.view == "auto" and len(encodings) > 1
         return attrs.evolve(recipe, view=(), weighting="none") if is_weighed else recipe
 
     def portraits(self, exhibit: Exhibit) -> list[Portrait]:
-        """With the words that are much commoner in a cluster than in all."""
-        rows, facts = exhibit.rows[:: len(exhibit.rows) // _MOST_TEXTS + 1], exhibit.contrasts()
+        """With the words that are much commoner in a cluster than in all, and typical texts."""
+        rows = exhibit.rows[:: len(exhibit.rows) // _MOST_TEXTS + 1]
+        facts = [each.facts or [] for each in find("kind", "table")().portraits(exhibit)]
         members = 1.0 * (exhibit.labels[rows] == np.arange(len(facts))[:, None])
         shares = members / np.maximum(members.sum(axis=1, keepdims=True), 1)
-        columns = {each["column"]: None for each in exhibit.features if each["kind"] == "text"}
-        for name in reversed([each for each in columns if each in exhibit.data.other_columns]):
-            counter = word_counter(binary=True)
-            holds = counter.fit_transform(exhibit.data.other_columns[name][rows])
-            words, usual = counter.get_feature_names_out(), np.ravel(holds.mean(axis=0))
-            for own, excess in zip(facts, shares @ holds - usual, strict=True):
-                best = np.argsort(-excess, kind="stable")[:_TYPICAL_WORDS]
-                if len(best := best[excess[best] > 1e-9]):
-                    own.insert(0, (name, f"typical words: {', '.join(words[best])}"))
+        given = exhibit.data.other_columns
+        names = {each["column"]: None for each in exhibit.features if each["kind"] == "text"}
+        for name in reversed([each for each in given if each in names or len(given) == 1]):
+            texts = as_levels(given[name])
+            for own, typical in zip(facts, exhibit.typical, strict=True):
+                own += [("Typical text:", _excerpt(texts[row])) for row in typical[:_TYPICAL_TEXTS]]
+            for own, words in zip(facts, _typical_words(texts[rows], shares), strict=True):
+                own[:0] = [(name, f"typical words: {words}")] * bool(words)
         return [*map(Portrait, facts)]
+
+
+@attrs.frozen
+class EncodedTexts(Texts):
+    """The same under an `encoder`, whose vectors take the place of the topics."""
+
+    name: ClassVar[str] = "encoded_text"
+    encoded_by: ClassVar[tuple[str, ...]] = ("encoder", "places", "table")
+
+    @classmethod
+    def recognises(cls, samples: Samples) -> bool:
+        return False
+
+
+def _typical_words(texts: np.ndarray, shares: np.ndarray) -> list[str]:
+    counter = word_counter(is_unspaced(texts), binary=True)
+    try:
+        holds = counter.fit_transform(texts)
+    except ValueError:  # an encoder can do without any words
+        return [""] * len(shares)
+    words, excesses = counter.get_feature_names_out(), shares @ holds - np.ravel(holds.mean(axis=0))
+    best = np.argsort(-excesses, axis=1, kind="stable")[:, :_TYPICAL_WORDS]
+    return [", ".join(words[b[e[b] > 1e-9]]) for b, e in zip(best, excesses, strict=True)]
+
+
+def _excerpt(text: str) -> str:
+    line = " ".join(text.split())
+    return f"“{line[:_EXCERPT]}{'…' * (len(line) > _EXCERPT)}”"
 
 
 @hookimpl
@@ -57,4 +100,4 @@ def subclust_stages() -> list[type]:
 
 @hookimpl
 def subclust_extensions() -> list[type]:
-    return [Texts, Topics, Vocabulary]
+    return [Texts, EncodedTexts, Topics, Vocabulary]

@@ -8,24 +8,22 @@ from scipy import sparse
 
 from subclust import Encoding, Record, Samples, Step, Table, Task
 from subclust.numerics import sketch_directions, thin_svd, unit_rows
-from subclust.toolkit import as_levels, as_table, column_type, match_columns
+from subclust.toolkit import as_levels, as_table, match_columns
+
+from ._words import is_unspaced, word_counter
 
 _MOST_WORDS = 20_000
 _FITTED_TEXTS = 20_000
 _TOPICS = 40
 
 
-def word_counter(**options: Any) -> Any:
-    from sklearn.feature_extraction.text import CountVectorizer
-
-    return CountVectorizer(stop_words="english", **options)
-
-
-def _tfidf(texts: np.ndarray, words: list[str], rarities: np.ndarray) -> sparse.csr_array:
+def _tfidf(
+    texts: np.ndarray, words: list[str], rarities: np.ndarray, by_characters: bool
+) -> sparse.csr_array:
     from sklearn.preprocessing import normalize
 
     counts = sparse.csr_array(
-        word_counter(vocabulary=words).transform(as_levels(texts)), dtype=float
+        word_counter(by_characters, vocabulary=words).transform(as_levels(texts)), dtype=float
     )
     counts.data = (1 + np.log(counts.data)) * rarities[counts.indices]
     return sparse.csr_array(normalize(counts))
@@ -41,6 +39,7 @@ class Vocabulary(Record):
     words: list[str]
     rarities: np.ndarray
     topics: np.ndarray
+    by_characters: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +56,7 @@ class TopicMap(Encoding):
         columns = list(table.columns)
         places = match_columns([each.column for each in self.texts], table.names or ())
         for text, j in zip(self.texts, places, strict=True):
-            weights = _tfidf(columns[j], text.words, text.rarities)
+            weights = _tfidf(columns[j], text.words, text.rarities, text.by_characters)
             columns[j] = unit_rows(np.asarray(weights @ text.topics.T, float))
         return Table(columns, table.names)
 
@@ -71,21 +70,22 @@ class Topics(Step):
     def learn(self, samples: Samples, task: Task) -> TopicMap | None:
         table, found = samples.values, []
         rank = max(_TOPICS, 2 * (task.counts[0] if task.counts else 1))
-        for name, values in zip(table.names, table.columns, strict=True):
-            if column_type(values) == "text" and (learned := _learned(name, values, rank)):
+        for j in task.kind.text_columns(table):
+            if learned := _learned(table.names[j], table.columns[j], rank):
                 found.append(learned)
         return TopicMap(found) if found else None
 
 
 def _learned(name: str, values: np.ndarray, rank: int) -> Vocabulary | None:
     texts = values[:: len(values) // _FITTED_TEXTS + 1]
+    by_characters = is_unspaced(texts)
     try:
-        counter = word_counter(min_df=2, max_features=_MOST_WORDS, binary=True)
+        counter = word_counter(by_characters, min_df=2, max_features=_MOST_WORDS, binary=True)
         frequencies = np.ravel(counter.fit_transform(texts).sum(axis=0))
     except ValueError:  # no word occurs twice
         return None
     words = counter.get_feature_names_out().tolist()
     rarities = 1 + np.log((1 + len(texts)) / (1 + frequencies))
-    span = sketch_directions(weights := _tfidf(texts, words, rarities), rank)
+    span = sketch_directions(weights := _tfidf(texts, words, rarities, by_characters), rank)
     topics = thin_svd(weights @ span.T, rank)[2] @ span
-    return Vocabulary(name, words, rarities, topics.astype(np.float32))
+    return Vocabulary(name, words, rarities, topics.astype(np.float32), by_characters)

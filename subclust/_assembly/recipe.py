@@ -42,6 +42,7 @@ class Recipe:
     lift: float | str = parameter(0.0, at_least=0, choices=("auto",))
     max_rank: int | str | None = parameter("auto", at_least=1)
     view: str | tuple[Stage, ...] = ()
+    encoder: Any = "none"
     weighting: str = parameter("none")
     correction: str = parameter("batch_offsets")
     missing: str = parameter("refuse", choices=("refuse", "fill", "auto"))
@@ -54,6 +55,11 @@ class Recipe:
 
     def __attrs_post_init__(self) -> None:
         self.sizes(1)
+        if not (callable(self.encoder) or (isinstance(self.encoder, str) and self.encoder)):
+            raise SubclustError(
+                "encoder must be none, auto, a model's name or folder, or a function, not "
+                f"{self.encoder!r}."
+            )
         # A default is looked up only when it is used, so that its plugin may be disabled.
         for key in ("counter", "trust", "mixture", *_LEARNERS):
             name = getattr(self, key)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from os import PathLike, fspath
 from typing import Any
 
 import attrs
@@ -141,6 +142,8 @@ def build_recipe(settings: Settings, preset: str | None = None, depth: int = 0) 
     for group in INTERFACES:
         values[group] = build_stage(group, values.get(group))
     values["view"] = build_views(values.get("view"))
+    encoder = values.get("encoder")
+    values["encoder"] = fspath(encoder) if isinstance(encoder, PathLike) else encoder or "none"
     if depth:
         values |= {key: settings.get(key) for key in ("name", "description")}
     values["selection"] = Selection.of(values.get("selection") or {})

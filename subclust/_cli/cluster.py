@@ -22,6 +22,7 @@ _FLAGS_WITH_VALUE = ("--cfg", "--package", "--info")
 
 
 def run(arguments: Sequence[str]) -> None:
+    typed = arguments
     configs, arguments = Configs.among(arguments)
     flags, for_hydra, own = _split(arguments)
     several = "--multirun" in flags or "hydra.mode=MULTIRUN" in for_hydra
@@ -46,7 +47,7 @@ def run(arguments: Sequence[str]) -> None:
     title = "sweep" if several else f"{jobs[0].algo}_{jobs[0].data.name}".replace("/", "_")
     with output_folder(settings[0].get("output"), title) as folder:
         if not several:
-            Launch(folder, configs).single(for_hydra)
+            Launch(folder, configs).single(for_hydra, typed)
             return
         numbered = [f"{n}/{name}" for n in range(len(jobs)) for name in outputs.RUN_FILES]
         inputs = [value for job in jobs for value in job.inputs]

@@ -1,12 +1,14 @@
 """Running the configs that Hydra composes, here or wherever its launcher sends them."""
 
 import os
+import shlex
 import sys
 import tempfile
 import traceback
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +62,7 @@ class Launch:
     token: str = attrs.Factory(lambda: uuid.uuid4().hex)
     typed_in: str = attrs.Factory(os.getcwd)
 
-    def single(self, arguments: Sequence[str]) -> None:
+    def single(self, arguments: Sequence[str], typed: Sequence[str]) -> None:
         scratch = f"hydra.run.dir={hydra_value(tempfile.gettempdir())}"
         mistakes: list[SubclustError] = []
 
@@ -74,6 +76,8 @@ class Launch:
                 return
             show_result(f"{job.algo} on {job.data.name}", result)
             say(f"In {self.folder}: {', '.join([outputs.RESULT, *result['files']])}")
+            if any(run.get("needs_encoder") for run in result["runs"]):
+                say(_encoder_offer(typed))
 
         call_hydra(run, [scratch, *arguments])
         for mistake in mistakes:
@@ -152,3 +156,10 @@ def _report(*arguments: Any) -> None:
     from .._report.page import write_report  # matplotlib takes a second to load
 
     write_report(*arguments)
+
+
+def _encoder_offer(typed: Sequence[str]) -> str:
+    command = shlex.join(["subclust", *(e for e in typed if e != "encoder=none"), "encoder=auto"])
+    has_extra = find_spec("torch") and find_spec("transformers")
+    install = "" if has_extra else '  pip install ".[encoders]"   # in subclust\'s folder\n'
+    return f"A pretrained encoder would group these by their meaning:\n{install}  {command}"

@@ -70,6 +70,10 @@ class Intake:
             given = table.names or ()
             places = match_columns(fitted or given, given)
             X = np.column_stack([as_numbers(given[j], table.columns[j]) for j in places])
+        features = encoded_features(encodings)
+        if len(fitted or ()) == 1 and features and features[0]["kind"] == "text":
+            table = as_table(X)  # the only column needs no name
+            X = Table(table.columns, fitted) if table and len(table.columns) == 1 else X
         for encoding in encodings:
             X = encoding(X)
         if (matrix := as_matrix(X)).shape[1] != self.width:
@@ -89,7 +93,12 @@ def take_in(X: Any, request: Request) -> tuple[Samples, Task, Intake, Preparatio
     recipe, counts = request.recipe, arguments.cluster_counts(request.n_clusters)
     rngs = _streams(arguments.generator(request.random_state))
     X, names = _named(X, request.feature_names)
+    X = _by_columns(X, names)
     kind = _kind(Samples(X, positions=request.positions), request)
+    if recipe.encoder != "none":
+        kind = kind.with_encoder() or registry().find("kind", "photos")(
+            arguments.image_shape(request.image_size)
+        )
     task = Task(recipe=recipe, kind=kind, counts=counts, rngs=rngs)
     preparation = Preparation()
     for name in kind.encoded_by:
@@ -148,6 +157,16 @@ def _named(X: Any, given: Sequence[str] | None) -> tuple[Any, list[str] | None]:
         own = X.columns
     names = own if given is None else given
     return X, None if names is None else [*map(str, names)]
+
+
+def _by_columns(X: Any, names: list[str] | None) -> Any:
+    """A matrix as a `Table`, if a kind knows some of its columns by name."""
+    kinds = registry().installed("kind") if names and not isinstance(X, Table) else ()
+    if any(kind.recognises_columns(names) for kind in kinds):
+        matrix = as_matrix(X)
+        if isinstance(matrix, np.ndarray) and matrix.shape[1] == len(names or ()):
+            return Table(list(np.array(matrix.T, float)), names)
+    return X
 
 
 def _kind(samples: Samples, request: Request) -> Kind:

@@ -92,6 +92,10 @@ class Fit:
         return next((getattr(each, "width", None) for each in self._maps("smooth")), None)
 
     @property
+    def encoder(self) -> Any:
+        return next((each.encoder for each in self._maps("encode") if each.encoder), None)
+
+    @property
     def encoded_columns(self) -> list[dict[str, Any]]:
         return encoded_features(self._maps("encode"))
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._errors import SubclustError, warn
 from .._interfaces.formats import Table
 
 _ANSWERS = {"yes": "yes", "true": "yes", "no": "no", "false": "no"}
+_GLANCE = 100
 _SECONDS_A_DAY = 86_400
 _LIMIT = r"(l?lo[dq]|u?loq|[mir]?dl|rl|mrl)"
 _GAP = re.compile(
@@ -27,7 +29,10 @@ _GAP = re.compile(
 
 
 def as_table(table: Any) -> Table | None:
-    """The named columns of a DataFrame or a mapping, as floats or text; None for anything else."""
+    """The named columns of a DataFrame or a mapping, as floats or text; None for anything else.
+
+    A list or Series of strings is the one column "text".
+    """
     if isinstance(table, Table):
         return table
     if isinstance(table, Mapping):
@@ -36,6 +41,8 @@ def as_table(table: Any) -> Table | None:
         names, columns = table.columns, [table.iloc[:, j] for j in range(table.shape[1])]
     elif hasattr(table, "get_columns"):
         names, columns = table.columns, table.get_columns()
+    elif _are_strings(table):
+        names, columns = ["text"], [np.fromiter(table, object)]
     else:
         return None
     columns = [plain_column(each) for each in columns]
@@ -44,6 +51,12 @@ def as_table(table: Any) -> Table | None:
     if len(lengths := {np.shape(values) for values in columns}) != 1 or len(min(lengths)) != 1:
         raise SubclustError("The columns of X must each hold one value for every sample.")
     return Table(columns, [*map(str, names)])
+
+
+def _are_strings(items: Any) -> bool:
+    is_list = isinstance(items, list | tuple) or len(getattr(items, "shape", ())) == 1
+    is_list = is_list and hasattr(items, "__iter__") and not hasattr(items, "chunks")
+    return is_list and any(isinstance(each, str) for each in islice(items, _GLANCE))
 
 
 def is_numeric_frame(table: Any) -> bool:

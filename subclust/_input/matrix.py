@@ -41,7 +41,7 @@ def as_matrix(samples: Any) -> Any:
     if matrix.dtype.kind == "c":
         raise SubclustError("Complex data not supported: pass real and imaginary parts as columns.")
     if matrix.ndim == 1 and len(matrix) and isinstance(matrix[0], str):
-        raise SubclustError("X is a list of texts: give them as a column, as in {'text': X}.")
+        raise SubclustError("X is a list of texts, and the model takes numbers: give it those.")
     if matrix.ndim != 2:
         raise SubclustError(
             f"Expected a 2D array with one sample a row, but X has shape {matrix.shape}. Reshape "

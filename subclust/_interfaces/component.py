@@ -55,7 +55,7 @@ def parameter(
     """
 
     def validate(owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
-        key = f"{owner.group}.{field.name}" if isinstance(owner, Component) else field.name
+        key = f"{type(owner).group}.{field.name}" if isinstance(owner, Component) else field.name
         annotation = field.type
         if isinstance(annotation, str):
             annotation = get_type_hints(type(owner))[field.name]

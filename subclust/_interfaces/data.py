@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import attrs
@@ -53,6 +54,10 @@ class Dataset:
         Whether `table` has named columns even if all of them hold numbers.
     origins : integer array of shape (n_samples,), optional
         From `load_for`: the row of the fit that each sample is known to be, or -1.
+    view_widths : sequence of int
+        If `samples` are several views side by side, the number of columns in each.
+    advice : str
+        What to try next, if the file looks as if it should be read in another way.
     """
 
     samples: Any
@@ -75,6 +80,8 @@ class Dataset:
     left_out: Mapping[str, np.ndarray] = attrs.Factory(dict)
     is_table: bool = False
     origins: np.ndarray | None = None
+    view_widths: Sequence[int] = ()
+    advice: str = ""
 
     @property
     def n_samples(self) -> int:
@@ -82,7 +89,10 @@ class Dataset:
 
     @property
     def table(self) -> Any:
-        """What to fit on: the samples, or with `other_columns` a mapping of all columns by name."""
+        """What to fit on: the samples, their views, or a mapping of all columns by name."""
+        if self.view_widths:
+            ends = np.cumsum([0, *self.view_widths]).tolist()
+            return [self.samples[:, start:end] for start, end in pairwise(ends)]
         if not (self.other_columns or self.is_table):
             return self.samples
         numbers = zip(self.feature_names or (), np.transpose(self.samples), strict=True)
@@ -104,6 +114,10 @@ class DataSource(Component):
     def load(self) -> Dataset:
         """Read the whole set."""
         raise NotImplementedError
+
+    def suited_to(self, encoder: bool, n_channels: int | None) -> "DataSource":
+        """The source to read, if the samples are for an `encoder`, or are said to be series."""
+        return self
 
     def load_for(self, model: Any) -> Dataset:
         """Read new samples for a fitted `SubspaceClustering` to predict."""

@@ -95,6 +95,19 @@ class Kind(Component):
         """Whether the caller's samples are of this kind."""
         return False
 
+    @classmethod
+    def recognises_columns(cls, names: Sequence[str]) -> bool:
+        """Whether a matrix is of this kind by its columns' names. It then comes as a `Table`."""
+        return False
+
+    def with_encoder(self) -> "Kind | None":
+        """The kind that its samples are under an `encoder`. None leaves that to the encoders."""
+        return None
+
+    def needs_encoder(self, data: Dataset) -> bool:
+        """Whether these samples have a meaning that only an encoder would show."""
+        return False
+
     def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
         """The recipe as it suits these encoded samples, or a `SubclustError` if none can."""
         return recipe

@@ -43,6 +43,8 @@ class Encoding(FeatureMap):
         If the encoding takes the place of a view: its name, and what a report calls it.
     shows_groups : bool
         False if the encoding has found that there are none, which its numbers would not show.
+    encoder : dict, optional
+        The `name` and `revision` of the pretrained model that it uses.
     """
 
     features: Sequence[dict[str, Any]] = ()
@@ -50,6 +52,7 @@ class Encoding(FeatureMap):
     view: str = ""
     words: str = ""
     shows_groups: bool = True
+    encoder: dict[str, str] | None = None
 
 
 @attrs.frozen(eq=False)

@@ -49,7 +49,7 @@ _HIDDEN = ("intake", "labeller", "findings", "other_levels")
 _FITTED = (
     *(name for name in attrs.fields_dict(Fit) if name not in _HIDDEN),
     *("n_clusters", "hierarchy", "subspaces", "view", "batch_names", "smoothing"),
-    *("encoded_columns", "feature_weights"),
+    *("encoder", "encoded_columns", "feature_weights"),
 )
 
 Consumer = Callable[[slice, dict[str, np.ndarray]], Any]
@@ -89,6 +89,9 @@ class SubspaceClustering(
         How many features the transform gives.
     view : "none", "auto", a view, or a list of candidates
         The space in which the clusters are sought.
+    encoder : "none", "auto", a Hugging Face name, a folder, or a callable
+        A pretrained model that describes photos or texts. A callable gets lists of texts or of
+        Pillow's images, and returns an array with a row for each.
     weighting : str
         What learns a weight for each column, or "none".
     correction : str
@@ -96,7 +99,7 @@ class SubspaceClustering(
     image_size : (height, width) or (height, width, 3), optional
         If each sample is an image, stored row by row with a pixel's colours together.
     n_channels : int, optional
-        If each sample is a series, stored channel after channel. NaN ends a shorter one.
+        If each sample is a series; in a row, channel after channel. NaN ends a shorter one.
     precomputed : {"affinity", "distances"}, optional
         If X holds those between all samples. A new sample is a row against the fitted ones.
     missing : {"refuse", "fill", "auto"}
@@ -147,6 +150,8 @@ class SubspaceClustering(
     encoded_columns_ : list of dict
         If X held more than numbers: each feature's `name`, `column`, `kind` and `factor`.
         Subspaces and `complete` are in these features.
+    encoder_ : dict or None
+        The `name` and `revision` of the encoder.
     mixture_ : dict or None
         If the samples lie near a few subspaces: their `dimensions`, whether they are `affine`, the
         `noise`, the share of `strays`, and all that in `words`.
@@ -205,6 +210,7 @@ class SubspaceClustering(
         inner_rounds: int = 1,
         n_components: int | str | None = None,
         view: Any = "none",
+        encoder: Any = "none",
         weighting: str = "none",
         correction: str = "batch_offsets",
         image_size: tuple[int, ...] | str | None = None,
@@ -238,6 +244,7 @@ class SubspaceClustering(
         self.inner_rounds = inner_rounds
         self.n_components = n_components
         self.view = view
+        self.encoder = encoder
         self.weighting = weighting
         self.correction = correction
         self.image_size = image_size
@@ -276,6 +283,9 @@ class SubspaceClustering(
         X : array, memory map, sparse matrix, DataFrame, AnnData, Zarr or Dask array
             Of shape (n_samples, n_features). A pandas or polars DataFrame, or a mapping of
             columns by name, may also hold categories, yes and no, dates and free text.
+            X may also be a list or Series of texts, a list of views with equally many rows,
+            series of shape (n, channels, steps) or (n, steps, channels), or with an `encoder`,
+            a list of images or of their paths.
         y : ignored
         known : array of shape (n_samples,), optional
             A cluster's name or number for some samples, which they keep. The rest have -1, None,
@@ -431,6 +441,8 @@ class SubspaceClustering(
         recipe = self._recipe()
         settings = to_settings(recipe) | {stage.group: stage for stage in recipe.stages}
         parameters |= {PARAMETER_OF[key]: value for key, value in settings.items()}
+        if callable(recipe.encoder):  # the encoding has a word for it
+            parameters["encoder"] = self._fit.encoder["name"]
         content = {"parameters": parameters, "fit": self._fit.slim() if slim else self._fit}
         storage.write(Path(path).expanduser(), content)
 

@@ -50,7 +50,7 @@ class FitExhibit:
         return not sparse.issparse(samples := self._members[0]) and are_curves(samples)
 
     def values(self, rows: np.ndarray) -> Any:
-        matrix = self.fit.encode(_taken(self.data.table, rows))
+        matrix = self._encoded(rows)
         if self.fit.n_gaps:
             return self.fit.complete(matrix)
         return matrix.astype(float) if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
@@ -70,7 +70,7 @@ class FitExhibit:
         order = self.rows[np.argsort(self.labels[self.rows], kind="stable")]
         rows = np.sort(order[:: -(-len(order) // max(100, self._affordable(_DRAWN_ROWS)))])
         side = self.data.positions, self.data.batches if self.fit.batch_names else None
-        matrix = self.fit.encode(_taken(self.data.table, rows))
+        matrix = self._encoded(rows)
         return rows, self.fit.transform(matrix, *(_taken(each, rows) for each in side))
 
     @cached_property
@@ -92,6 +92,11 @@ class FitExhibit:
         labels = self.labels[shuffled]
         chosen = np.sort(np.concatenate([shuffled[labels == k][:each] for k in range(count)]))
         return forward_filled(self.values(chosen)), self.labels[chosen]
+
+    def _encoded(self, rows: np.ndarray) -> Any:
+        if self.data.view_widths:
+            return self.fit.encode([_taken(view, rows) for view in self.data.table])
+        return self.fit.encode(_taken(self.data.table, rows))
 
     def _affordable(self, rows: int) -> int:
         width = 1 if sparse.issparse(self.data.samples) else self.fit.intake.n_features

@@ -110,6 +110,8 @@ def _trust(run: Record) -> str:
 
 
 def _next_step(run: Record) -> str:
+    if run["advice"]:
+        return str(run["advice"])
     estimated = run["cluster_count_scores"] is not None
     if run["n_clusters"] == 1:
         return "If you expect groups, set n_clusters, or give a few labels with data.known."
@@ -132,6 +134,9 @@ def _next_step(run: Record) -> str:
 def choices(run: Record) -> list[str]:
     """What the fit chose or did by itself."""
     sentences = []
+    if encoder := run["encoder"]:
+        revision = f" (revision {encoder['revision'][:8]})" * bool(encoder["revision"])
+        sentences.append(f"Encoded by {encoder['name']}{revision}.")
     if scores := run["cluster_count_scores"]:
         best = sorted(scores, key=scores.get, reverse=True)[:4]
         evidence = ", ".join(f"K={count}: {scores[count]:.2f}" for count in best)

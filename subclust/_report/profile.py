@@ -81,8 +81,8 @@ class Profile:
             shown = _date if is_date else _number
             return name(feature), f"{words[bool(own > other)]}: {shown(own)} against {shown(other)}"
 
-        # Topics mean nothing to a reader, who gets the typical words instead.
-        topics = [j for j, each in enumerate(self.encoded) if each["kind"] == "text"]
+        # Topics and coordinates in space mean nothing to a reader, who gets words instead.
+        topics = [j for j, each in enumerate(self.encoded) if each["kind"] in ("text", "place")]
         shifts[topics] = ratios[topics] = 0
         found = [
             contrast(j)

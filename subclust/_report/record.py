@@ -17,11 +17,11 @@ from .scoring import Run, label_counts, score
 _SAMPLES_TO_LABEL = 12
 # The share of the entropy that is explained. Levels with few samples explain anything.
 _FOLLOWING, _FEWEST_ALIKE = 0.75, 10
-_AS_THEY_ARE = ("cluster_names", "view", "smoothing", "n_gaps")
+_AS_THEY_ARE = ("cluster_names", "view", "encoder", "smoothing", "n_gaps")
 _DESCRIBED = (
     *attrs.fields_dict(Findings),
     *_AS_THEY_ARE,
-    *("hierarchy", "followed_column", "n_batches", "idle_columns", "findings"),
+    *("needs_encoder", "hierarchy", "followed_column", "n_batches", "idle_columns", "findings"),
 )
 
 
@@ -37,6 +37,7 @@ def bare_record(data: Dataset, labels: np.ndarray, n_clusters: int, **details: A
         "labels_are_guessed": data.labels_are_guessed,
         "cluster_sizes": sizes,
         "n_strays": n_strays,
+        "advice": data.advice,
         **dict.fromkeys(_DESCRIBED),
         **details,
     }
@@ -50,6 +51,7 @@ def record(data: Dataset, fit: Fit, **details: Any) -> Run:
         {key: value for key, value in each.items() if key != "labels"}
         for each in fit.findings.alternatives
     ]
+    run["needs_encoder"] = not fit.encoder and fit.intake.kind.needs_encoder(data)
     run["hierarchy"] = levels(fit)
     run["deciding_feature"] = _feature_name(data, fit)
     run["followed_column"] = _followed_column(data, fit)

@@ -76,6 +76,8 @@ def as_dataset(X: Any, fit: Fit, **side: Any) -> Dataset:
     index: Any = getattr(X, "obs_names", X.index if hasattr(X, "iloc") else None)
     is_named = index is not None and not np.array_equal(index, np.arange(len(index)))
     given |= {"name": "The clusters", "ids": [*map(str, index)] if is_named else None}
+    if isinstance(X, list | tuple) and (joined := fit.encode(X)).shape[0] != len(X):  # views
+        return Dataset(joined, **given)
     if fit.encoded_columns and (table := as_table(X)):
         columns = dict(zip(table.names or (), table.columns, strict=True))
         return Dataset(

@@ -32,6 +32,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "sklearn")
 def data_digest(data: Dataset) -> str:
     """Of all that a fit and its scores see."""
     traits = data.name, data.image_shape, data.n_channels, data.precomputed, data.labels_are_guessed
+    traits += tuple(data.view_widths)  # type: ignore[assignment]
     digest = hashlib.sha256(repr(traits).encode("utf-8", "replace"))
     for array in (
         data.labels,
@@ -70,6 +71,9 @@ def _content(array: Any) -> Iterator[Any]:
         values = array[block]
         if not values.dtype.hasobject:
             yield values.tobytes()
+        elif isinstance(next(values.flat, ""), os.PathLike):
+            found = ((path, os.stat(path)) for path in values.flat)
+            yield ascii([(path, s.st_size, s.st_mtime_ns) for path, s in found]).encode()
         else:  # another object's text may leave out most of it
             is_text = isinstance(next(values.flat, ""), str)
             yield (ascii if is_text else joblib.hash)(values.tolist()).encode()

@@ -112,6 +112,8 @@ def run_trial(job: Job, data: Dataset, trial: int, threads: int) -> tuple[Run, A
         else:
             model.fit(data.table, label_all=not job.parts, **side)
         seconds = time.perf_counter() - began
+    if data.advice:  # it says better why there are none
+        heard = {each for each in heard if not each.startswith("The data shows no groups")}
     details = {"trial": trial, "seconds": seconds, "warnings": sorted(heard), "data_digest": digest}
     details["count_from_labels"] = job.n_clusters is None and model.n_clusters != "auto"
     if job.bare:

@@ -113,5 +113,7 @@ def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None
         **{key: config.get(key) for key in KINDS},
         n_jobs=config.get("n_jobs"),
     ).settings()
+    channels = model.n_channels if isinstance(model.n_channels, int) else None
+    data = data.suited_to(model.encoder != "none", channels)
     options = {key: config[key] for key in RUN_KEYS if key in config}
     return Job(**{**options, "preset": preset, "model": model, "data": data}, remarks=remarks)

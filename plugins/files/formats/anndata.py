@@ -53,6 +53,11 @@ class AnnData(FileFormat):
                         f"{path.name} has the unknown encoding version {version}, and may be "
                         "misread. Check the result, or save it with an earlier anndata."
                     )
+            if self.variable is None and (others := [f"obsm.{k}" for k in root.get("obsm", ())]):
+                notes.append(
+                    f"Also in the file: {listing(others)}. To use one beside X, set "
+                    f"data.variable=[X,{others[0]}]."
+                )
             key, arrays = name.replace("/", "."), {}
             if node.attrs.get("encoding-type") == "dataframe":
                 numbers = {k: v for k, v in _frame(node, root)[1].items() if v.dtype.kind in "biuf"}

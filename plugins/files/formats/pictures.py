@@ -9,11 +9,12 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from subclust import FileFormat, SubclustError
+from subclust import Dataset, FileFormat, SubclustError
+from subclust.numerics import thread_map
 
 from ..options import height_and_width, is_none
 from ..wording import dimensions, listing, parsing
-from .pixels import opaque, read_pages, stacked
+from .pixels import is_intact, opaque, read_pages, stacked
 
 IMAGE_SUFFIXES = frozenset(
     {".bmp", ".gif", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff"}
@@ -32,41 +33,55 @@ class Pictures(FileFormat):
     labels: str | int | None = None
     image_size: str | int | None = None
     colour: bool | None = None
+    as_paths: bool | None = None
 
-    def decode(self, path: Path, notes: list[str]) -> dict[str, np.ndarray]:
+    def decode(self, path: Path, notes: list[str]) -> dict[str, np.ndarray] | Dataset:
         if self.labels is not None and not is_none(self.labels):
             raise SubclustError(
                 "The labels of images are the names of their sub-folders. "
                 "Leave data.labels out, or set data.labels=none."
             )
-        entries = {file.relative_to(path).as_posix(): file for file in _walk(path, ())}
-        files = {name: file for name, file in entries.items() if _is_image(file)}
+        entries = {file.relative_to(path).as_posix(): file for file in walk(path)}
+        files = {name: file for name, file in entries.items() if is_image(file)}
         if not files:
             found = f" (it holds {listing(entries, 4)})" if entries else ""
             raise SubclustError(
                 f"The folder {path} has no images{found}. Set data.path to a data file, "
-                "or to a folder of PNG, JPEG, TIFF, BMP or PGM images."
+                "or to a folder of .txt files, or of PNG, JPEG, TIFF, BMP or PGM images."
             )
         if skipped := [name for name in entries if name not in files]:
             notes.append(f"Skipped as hidden or not an image: {listing(skipped, 4)}.")
+        if self.as_paths:
+            return self._paths(files, notes)
         size = None if self.image_size is None else height_and_width(self.image_size)
         images = _read_all(files, size, self.colour, notes)
         arrays = {"images": stacked(list(images.values())), "file names": np.array(list(images))}
-        labels = None if is_none(self.labels) else _classes(list(images))
+        labels = None if is_none(self.labels) else classes_of(list(images), "images")
         return arrays if labels is None else arrays | {"sub-folder labels": labels}
+
+    def _paths(self, files: dict[str, Path], notes: list[str]) -> Dataset:
+        """An encoder reads them later, a few at a time."""
+        verdicts = dict(zip(files, thread_map(is_intact, files.values()), strict=True))
+        if damaged := [name for name in files if not verdicts[name]]:
+            if len(damaged) == len(files):
+                raise SubclustError(f"No image can be read: {listing(damaged)}. Copy them again.")
+            notes.append(f"Skipped as damaged: {listing(damaged)}.")
+        names = [name for name in files if verdicts[name]]
+        labels = None if is_none(self.labels) else classes_of(names, "images")
+        return Dataset(np.array([files[name].absolute() for name in names]), labels, ids=names)
 
 
 def is_image_folder(path: str | Path | None) -> bool:
     folder = Path(path or "").expanduser()
-    return bool(path) and folder.is_dir() and any(map(_is_image, _walk(folder, ())))
+    return bool(path) and folder.is_dir() and any(map(is_image, walk(folder)))
 
 
-def _is_hidden(path: Path) -> bool:
+def is_hidden(path: Path) -> bool:
     return path.name.startswith(".") or path.name == "__MACOSX"
 
 
-def _is_image(file: Path) -> bool:
-    return file.suffix.lower() in IMAGE_SUFFIXES and not _is_hidden(file) and file.is_file()
+def is_image(file: Path) -> bool:
+    return file.suffix.lower() in IMAGE_SUFFIXES and not is_hidden(file) and file.is_file()
 
 
 def natural_order(path: Path) -> tuple[list[str | int], str]:
@@ -75,18 +90,18 @@ def natural_order(path: Path) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
 
-def _walk(folder: Path, ancestors: tuple[str, ...]) -> Iterator[Path]:
+def walk(folder: Path, ancestors: tuple[str, ...] = ()) -> Iterator[Path]:
     real = os.path.realpath(folder)
     if real in ancestors:  # a link that leads back up
         return
     for entry in sorted(folder.iterdir(), key=natural_order):
-        if entry.is_dir() and not _is_hidden(entry):
-            yield from _walk(entry, (*ancestors, real))
+        if entry.is_dir() and not is_hidden(entry):
+            yield from walk(entry, (*ancestors, real))
         else:
             yield entry
 
 
-def _classes(names: list[str]) -> np.ndarray | None:
+def classes_of(names: list[str], what: str) -> np.ndarray | None:
     folders = [name.split("/")[:-1] for name in names]
     # Unpacking an archive often leaves one folder around everything.
     depth = next(
@@ -98,7 +113,7 @@ def _classes(names: list[str]) -> np.ndarray | None:
         return None
     if loose:
         raise SubclustError(
-            f"Some images are in sub-folders, which are the classes, but not {listing(loose, 3)}. "
+            f"Some {what} are in sub-folders, which are the classes, but not {listing(loose, 3)}. "
             "Move each into its class's folder, or set data.labels=none."
         )
     return np.array([parts[depth] for parts in folders])

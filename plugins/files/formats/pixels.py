@@ -75,6 +75,19 @@ def read_pages(file: Path, as_stored: bool = False) -> list[np.ndarray]:
     return _pillow_pages(file, as_stored)
 
 
+def is_intact(file: Path) -> bool:
+    """Whether Pillow can decode it. A JPEG is decoded at an eighth of its size, which is quick."""
+    from PIL import Image
+
+    try:
+        with file.open("rb") as stream, Image.open(stream, formats=_FORMATS) as image:
+            image.draft(None, (1, 1))
+            image.load()
+    except Exception:  # each decoder has errors of its own
+        return False
+    return True
+
+
 def opaque(page: np.ndarray, name: str, colour: bool | None) -> np.ndarray:
     """Height × width, and × 3 if it has any `colour`. What is transparent counts as white."""
     channels = page.shape[2]

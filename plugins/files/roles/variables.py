@@ -39,6 +39,12 @@ def variables_dataset(
         name = _resolve(variables, "variable", options.variable, file)
     array, source = variables[name], f"{name} in {file}" if name else file
     check_form(array, source)
+    channels = np.ravel(variables.get("n_channels", options.n_channels or ()))
+    is_series = len(channels) == 1 and is_whole(channels) and channels[0] >= 1
+    if is_series and array.ndim == 3 and options.samples in (None, "rows"):
+        # tslearn keeps the channels last, and aeon before the steps.
+        array = array.swapaxes(1, 2) if array.shape[1] != channels[0] == array.shape[2] else array
+        options = attrs.evolve(options, samples="rows")
     is_cube = options.samples is None and name == "cube" and array.ndim == 3
     if is_cube or options.samples == "pixels":
         return pixels_dataset(variables, name, source, chosen, options, notes)
@@ -113,8 +119,7 @@ def variables_dataset(
         fields["image_shape"] = dataset.image_shape or tuple(abs(size.astype(int)).tolist())
     elif len(size):
         notes.append("Skipped image_size, which is not the height and width of a sample.")
-    channels = np.ravel(variables.get("n_channels", ()))
-    if len(channels) == 1 and is_whole(channels) and channels[0] >= 1:
+    if is_series:
         fields |= {"n_channels": int(channels[0]), "image_shape": None}
     return attrs.evolve(dataset, **fields)
 
@@ -145,7 +150,7 @@ def _chosen(variables: Variables, option: str, value: str | int | None, file: st
     return _resolve(variables, option, value, file)
 
 
-def _resolve(variables: Variables, option: str, wanted: str | int, file: str) -> str:
+def _resolve(variables: Variables, option: str, wanted: Any, file: str) -> str:
     if wanted in variables:
         return str(wanted)
     text = re.sub(r"[{\[(](\d+)[}\])]", r".\1", str(wanted))
@@ -185,10 +190,12 @@ def _find_samples(variables: Variables, file: str, cubes: bool) -> str:
     usual = [name for name in matrices if _leaf(name).lower() in _SAMPLE_NAMES]
     if len(matrices) == 1 or len(usual) == 1:
         return (usual or list(matrices))[0]
+    chosen, heights = (usual or list(matrices))[0], {each.shape[0] for each in matrices.values()}
+    together = f" For views of the same samples, set data.variable=[{','.join(matrices)}]."
     raise QuestionError(
         f"{file} holds several arrays or views that may be the samples: {_catalogue(matrices)}. "
-        f"Choose one, as in data.variable={(usual or list(matrices))[0]}.",
-        variable=(usual or list(matrices))[0],
+        f"Choose one, as in data.variable={chosen}." + together * (len(heights) == 1),
+        variable=chosen,
     )
 
 

@@ -1,0 +1,28 @@
+"""Counting words, or in scripts without spaces, single characters and their pairs."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+# Thai, Lao, Burmese, Khmer, kana and the Chinese characters.
+_UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]+")
+_LOOKED_AT = 500
+
+
+def is_unspaced(texts: Sequence[str]) -> bool:
+    """Whether a good part of the texts is. One character of those says as much as several."""
+    sample = "".join(texts[:: len(texts) // _LOOKED_AT + 1])
+    return 10 * sum(map(len, _UNSPACED.findall(sample))) > len(sample)
+
+
+def _terms(text: str) -> list[str]:
+    runs = _UNSPACED.findall(text)
+    grams = [run[i : i + n] for run in runs for n in (1, 2) for i in range(len(run) - n + 1)]
+    return grams + re.findall(r"\w\w+", _UNSPACED.sub(" ", text).lower())
+
+
+def word_counter(by_characters: bool, **options: Any) -> Any:
+    from sklearn.feature_extraction.text import CountVectorizer
+
+    splitting = {"analyzer": _terms} if by_characters else {"stop_words": "english"}
+    return CountVectorizer(**splitting, **options)
