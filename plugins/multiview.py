@@ -94,7 +94,7 @@ class Joining(Step):
         if len({_are_counts(each) for each in views}) == 1:
             return Joined(widths)
         learned = [_prepared(each[:: each.shape[0] // _LOOKED_AT + 1], task) for each in views]
-        return Joined(widths, *map(list, zip(*learned, strict=True)))  # type: ignore[arg-type]
+        return Joined(widths, *map(list, zip(*learned, strict=True)))
 
 
 def _prepared(view: Any, task: Task) -> tuple[FeatureMap, np.ndarray]:

@@ -1,7 +1,6 @@
 """Counting words, or in scripts without spaces, single characters and their pairs."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 # Thai, Lao, Burmese, Khmer, kana and the Chinese characters.
@@ -9,7 +8,7 @@ _UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3
 _LOOKED_AT = 500
 
 
-def is_unspaced(texts: Sequence[str]) -> bool:
+def is_unspaced(texts: Any) -> bool:
     """Whether a good part of the texts is. One character of those says as much as several."""
     sample = "".join(texts[:: len(texts) // _LOOKED_AT + 1])
     return 10 * sum(map(len, _UNSPACED.findall(sample))) > len(sample)

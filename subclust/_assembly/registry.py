@@ -82,9 +82,11 @@ class Registry:
     def name_of(self, part: Any, lasting: bool = False) -> str:
         """The name that finds this part's class: here, or if `lasting`, beside any other plugin."""
         name = getattr(part, "name", type(part).__name__)
-        own = self.entry(part.group, PREFIX + name)
+        own = self.entry(type(part).group, PREFIX + name)
         at_risk = (
-            gives_way(part.group, name) if lasting else PREFIX + name in self.groups[part.group]
+            gives_way(type(part).group, name)
+            if lasting
+            else PREFIX + name in self.groups[type(part).group]
         )
         return PREFIX + name if own and own.item is type(part) and at_risk else name
 

@@ -1,6 +1,6 @@
 """From the caller's X to checked samples, for a fit and for new samples alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -66,7 +66,8 @@ class Intake:
         (X, names), fitted = unwrapped(X), self.feature_names
         if names is not None and fitted not in (None, names):
             X = as_matrix(X)[:, match_columns(fitted or (), names)]
-        if not (encodings or is_numeric_frame(X)) and (table := as_table(X)):
+        is_list = not hasattr(X, "columns") and not isinstance(X, Mapping)
+        if not (encodings or is_list or is_numeric_frame(X)) and (table := as_table(X)):
             given = table.names or ()
             places = match_columns(fitted or given, given)
             X = np.column_stack([as_numbers(given[j], table.columns[j]) for j in places])

@@ -96,7 +96,11 @@ class TextLines(FileFormat):
             or not (start and looks_like_text(start))
         ):
             return False
-        lines = start_as_utf8(start).decode("utf-8", "ignore").splitlines()[:200]
+        lines = (
+            start_as_utf8(start + b"\n" * (path.stat().st_size == len(start)))
+            .decode("utf-8", "ignore")
+            .splitlines()[:200]
+        )
         lines = [line for line in lines if line.strip()]
         has_title = self.header is None and lines and re.fullmatch(r"\w+", lines[0], re.ASCII)
         if not lines or has_title or not _is_prose(lines):

@@ -64,7 +64,9 @@ def grouped_dataset(columns: Columns, options: Options, notes: list[str]) -> Dat
     roles = {role: _role(columns, options, role, group) for role in ("labels", "known", "batches")}
     taken = {group, *roles.values(), *ignored(columns, options)}
     free = [j for j in range(len(columns.positions)) if j not in taken]
-    free = [j for j in free if not numbers_rows(columns, j) or _is_time(columns, j)]
+    counters = [j for j in free if numbers_rows(columns, j) and not _is_time(columns, j)]
+    # In a few rows, the items too may never repeat.
+    free = [j for j in free if j not in counters or (j > group and len(free) <= 2)]
     if not free:
         raise SubclustError(f"{columns.source} has nothing beside data.group: add the values.")
     time = next((j for j in free if _is_time(columns, j)), None)

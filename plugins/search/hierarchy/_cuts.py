@@ -18,7 +18,7 @@ _FAR_FINER = 4
 _EVENNESS = 0.6
 # The squared gap between two parts of one cloud, in units of its spread.
 _TOUCHING = 0.5
-_CLEAR = 0.9
+_APART, _CLEAR = 0.25, 0.9
 
 # Labels, and if they are new, the evidence for each count.
 Cut = tuple[np.ndarray, dict[int, float] | None]
@@ -104,6 +104,9 @@ def with_plain_islands(found: Regrouping, counts: range) -> Cut:
     """Each plain island as a cluster, as far as the `counts` allow."""
     parts = found.finest
     if np.array_equal(parts, found.labels) or parts.max() + 1 < counts[0]:
+        return found.labels, None
+    # With no count to spare, an island's place would cost a boundary that is as real as its own.
+    if 0 < found.labels.max() == counts[-1] - 1 and found.apartness.min() >= _APART:
         return found.labels, None
     return _best_cut(found.forest(parts), counts, are_groups=True)
 

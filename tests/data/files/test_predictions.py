@@ -179,7 +179,7 @@ def test_empty_and_ambiguous_frames_get_a_sentence(rng):
             with pytest.raises(SubclustError, match=message):
                 model.predict(bad)
     with pytest.raises(SubclustError, match="list of texts"):
-        fit(["one text", "and another"])
+        fit(np.eye(9)).predict(["one text", "and another"])
 
 
 def waves(rng, length=40):

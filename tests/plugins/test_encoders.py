@@ -1,0 +1,221 @@
+"""Encoders: any function, and with the extra `encoders` the real small models on a few inputs."""
+
+import json
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from sklearn.metrics import adjusted_rand_score
+
+import subclust
+from subclust import SubclustError, SubclustWarning
+from subclust_plugins.encoders import _encoder, _hub, _step
+from subclust_plugins.encoders._language import is_english
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(arbitrary|no groups)")
+real = pytest.mark.skipif(not find_spec("transformers"), reason="needs the extra encoders")
+
+# No word is shared within a topic, so counts of words cannot find them.
+PETS = ["My puppy barks", "A kitten purrs", "Dogs chase cats", "Feed the hamster", "Vets heal pets"]
+MONEY = [
+    "Shares fell today",
+    "Bank loans rise",
+    "Pay your taxes",
+    "Stock market crash",
+    "We owe debt",
+]
+COLOURS = np.array([[220, 30, 30], [30, 30, 220]])
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("SUBCLUST_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture
+def online(monkeypatch):
+    monkeypatch.delenv("SUBCLUST_OFFLINE")
+
+
+def paint(folder, count=8, seed=0):
+    """Red discs and blue stripes, at any size."""
+    rng = np.random.default_rng(seed)
+    for number in range(2 * count):
+        down, across = np.indices(rng.integers(60, 120, 2))
+        disc = np.hypot(down - 30, across - 30) < rng.integers(15, 25)
+        inked = across // rng.integers(4, 7) % 2 if number % 2 else disc
+        pixels = np.where(inked[..., None], COLOURS[number % 2], 255).astype(np.uint8)
+        (file := Path(folder, "ab"[number % 2], f"{number}.png")).parent.mkdir(
+            exist_ok=True, parents=True
+        )
+        Image.fromarray(pixels).save(file)
+    return sorted(Path(folder).glob("*/*"))
+
+
+def by_ink(images):
+    assert len(images) <= 8
+    return np.array([255.0 - np.mean(image, axis=(0, 1)) for image in images])
+
+
+def fit(samples, encoder, **options):
+    return subclust.make(n_clusters=2, encoder=encoder, random_state=0, **options).fit(samples)
+
+
+def halves(labels):
+    return adjusted_rand_score(np.arange(len(labels)) < len(labels) / 2, labels) == 1
+
+
+@pytest.mark.parametrize("form", [Path, str, Image.open, lambda p: np.asarray(Image.open(p))])
+def test_a_function_encodes_images_in_any_form(form, tmp_path):
+    images = [*map(form, paint(tmp_path / "old"))]
+    model = fit(images, by_ink)
+    assert halves(model.labels_)
+    assert np.array_equal(
+        model.predict([*map(form, paint(tmp_path / "new", seed=1))]), model.labels_
+    )
+    assert model.report(images, tmp_path).read_text("utf-8").count("<img") > 12
+
+
+def test_a_function_encodes_rows_of_pixels_and_is_not_saved(tmp_path):
+    rows = np.array([np.ravel(Image.open(p).resize((20, 20))) for p in paint(tmp_path)])
+    (model := fit(rows, by_ink, image_size=(20, 20, 3))).save(tmp_path / "model.npz")
+    loaded = subclust.load(tmp_path / "model.npz")
+    with pytest.raises(SubclustError, match="function as its encoder"):
+        loaded.predict(rows)
+    assert halves(model.labels_) and halves(loaded.predict(model.encode(rows)))
+
+
+def test_the_text_column_is_encoded_beside_the_others():
+    rng = np.random.default_rng(0)
+    texts = [f"{'ab'[k % 2]} is the letter in note {k}" for k in range(120)]
+    frame = pd.DataFrame({"note": texts, "size": rng.normal(np.arange(120) // 60, 0.02)})
+
+    def first_letter(batch):
+        return [[text[0] == "a", text[0] == "b", int(text.split()[-1]) % 7 / 100] for text in batch]
+
+    model = subclust.make(n_clusters=4, encoder=first_letter, random_state=0).fit(frame)
+    assert adjusted_rand_score(np.arange(120) % 2 + np.arange(120) // 60 * 2, model.labels_) == 1
+    assert "Typical text: “" in (summary := str(model.summary(frame))) and "size " in summary
+
+
+def test_mistakes_get_a_sentence(tmp_path, monkeypatch):
+    with pytest.raises(SubclustError, match="takes free text or images, and X holds neither"):
+        fit(np.eye(9), "auto")
+    with pytest.raises(SubclustError, match="Image files need an encoder"):
+        fit(paint(tmp_path), "none")
+    with pytest.raises(SubclustError, match="a row of finite numbers for each of the 10"):
+        fit(PETS + MONEY, lambda texts: np.ones(3))
+    with pytest.raises(SubclustError, match="encoder must be none, auto"):
+        fit(PETS + MONEY, 3)
+    monkeypatch.setattr(_hub, "find_spec", lambda name: None)
+    with pytest.raises(SubclustError, match=r'pip install "\.\[encoders\]"'):
+        fit(PETS + MONEY, "auto")
+
+
+def test_a_damaged_image_in_a_list_is_named(tmp_path):
+    (files := paint(tmp_path))[3].write_text("no image")
+    with pytest.warns(SubclustWarning, match=f"Damaged.*{files[3].name}"):
+        assert halves(np.delete(fit(files, by_ink).labels_, [3, 11]))
+
+
+def test_the_language_is_told_by_letters_and_small_words():
+    assert is_english(PETS + MONEY)
+    assert not is_english(["Der Hund und die Katze", "Das ist ein Haus"])
+    assert not is_english(["北京的天气", "Привет мир"])
+
+
+def test_a_run_without_one_offers_it(cli):
+    paint("shapes")
+    assert cli("shapes", "output=out").out.endswith("  subclust shapes output=out encoder=auto\n")
+    assert "encoder" not in cli("data=synthetic", "report=false").out.replace(str(Path.cwd()), "")
+
+
+@real
+def test_photos_are_encoded_once_shown_saved_and_predicted(cli, online, monkeypatch):
+    paint("shapes", 5), paint("new", 2, seed=1)
+    Path("shapes/a/torn.png").write_bytes(Path("shapes/a/0.png").read_bytes()[:99])
+    out = cli("shapes", "encoder=auto", "output=out").out
+    assert "Encoded by facebook/dinov2-small" in out and "damaged: a/torn.png" in out
+    assert json.loads(Path("out/result.json").read_text())["summary"]["mean_error"] == 0
+    assert 'title="a/0.png"' in Path("out/report.html").read_text("utf-8")
+    assert Path("out/model.npz").stat().st_size < 500_000
+    assert len(subclust.load("out/model.npz").encoder_["revision"]) == 40
+    assert "labels: 0.00%" in cli("predict", "model=out/model.npz", "data.path=new").out
+    monkeypatch.setattr(_encoder, "network", None)
+    monkeypatch.setenv("SUBCLUST_OFFLINE", "1")
+    shutil.move("shapes", "moved")
+    cli("moved", "encoder=auto", "n_clusters=3")
+
+
+@real
+@pytest.mark.parametrize(
+    ("texts", "name"),
+    [
+        (PETS + MONEY, _step.FOR_ENGLISH),
+        (
+            ["小狗在叫", "猫咪睡觉了", "宠物很可爱", "股市大跌", "银行利率上升", "公司利润增长"],
+            _step.FOR_OTHER_TEXTS,
+        ),
+    ],
+)
+def test_texts_are_grouped_by_meaning(texts, name, online, tmp_path):
+    fit(pd.Series(texts), "auto").save(tmp_path / "model.npz")
+    model = subclust.load(tmp_path / "model.npz")
+    assert halves(model.labels_) and model.encoder_["name"] == name
+    assert list(model.predict(["A small dog", "Interest rates"])) == list(model.labels_[[0, -1]])
+
+
+@real
+def test_the_vectors_are_the_mean_of_the_models_own_states(online):
+    import transformers
+
+    folder, *source = _hub.locate(_step.FOR_ENGLISH)
+    tokens = transformers.AutoTokenizer.from_pretrained(folder)(PETS[3], return_tensors="pt")
+    mean = transformers.AutoModel.from_pretrained(folder)(**tokens)[0][0].mean(0).detach().numpy()
+    found = _encoder.by_model(*source, [*PETS, "a much longer text than any of the others"], False)
+    assert found[3] == pytest.approx(mean / np.linalg.norm(mean), abs=1e-5)
+
+
+@real
+def test_a_folder_serves_if_it_is_safe_and_unchanged(online, tmp_path):
+    folder = Path(shutil.copytree(_hub.locate(_step.FOR_ENGLISH)[0], tmp_path / "mine"))
+    model = fit(PETS + MONEY, folder)
+    assert halves(model.labels_)
+    with pytest.raises(SubclustError, match="does not take images"):
+        fit(paint(tmp_path / "shapes"), folder)
+    own = {"model_type": "own", "auto_map": {"AutoConfig": "own.C", "AutoModel": "own.M"}}
+    (folder / "config.json").write_text(json.dumps(own))
+    (folder / "own.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    with pytest.raises(SubclustError, match="has changed since the fit"):
+        model.predict(["something new"])
+    with pytest.raises(SubclustError, match="code of its own, which is never run"):
+        fit(PETS + MONEY, folder)
+    assert not (tmp_path / "ran").exists()
+    (folder / "model.safetensors").rename(folder / "pytorch_model.bin")
+    with pytest.raises(SubclustError, match="safetensors"):
+        fit(PETS + MONEY, folder)
+
+
+@real
+@pytest.mark.parametrize(
+    ("status", "words"), [(404, "check its name"), (None, "check the network")]
+)
+def test_a_model_that_cannot_be_had_gets_a_sentence(status, words, monkeypatch):
+    with pytest.raises(SubclustError, match="SUBCLUST_OFFLINE forbids downloads"):
+        fit(PETS + MONEY, "nobody/nothing")
+    with pytest.raises(SubclustError, match="is no folder, and no name"):
+        fit(PETS + MONEY, "./no/such/folder")
+
+    def refuse(*_, **__):
+        error = OSError()
+        error.response = type("Response", (), {"status_code": status})
+        raise error
+
+    monkeypatch.delenv("SUBCLUST_OFFLINE")
+    monkeypatch.setattr("huggingface_hub.snapshot_download", refuse)
+    with pytest.raises(SubclustError, match=words):
+        fit(PETS + MONEY, "nobody/nothing")
