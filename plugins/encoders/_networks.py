@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 from subclust import SubclustError
 
@@ -69,8 +69,11 @@ class Network:
         pixels = (np.stack(images) / 255 - self._form["image_mean"]) / self._form["image_std"]
         given = torch.from_numpy(pixels.transpose(0, 3, 1, 2).astype(np.float32))
         states = self._model(pixel_values=given.to(self._device)).last_hidden_state
-        # A transformer's class token, or the mean of a convolutional map.
-        return states[:, 0] if states.ndim == 3 else states.mean(dim=(2, 3))
+        if states.ndim == 4:  # a convolutional map
+            return states.mean(dim=(2, 3))
+        # The class token tells the object, and the mean patch the scene and its texture.
+        halves = states[:, 0], states[:, 1:].mean(dim=1)
+        return torch.cat([torch.nn.functional.normalize(each) for each in halves], dim=1)
 
     def _of_texts(self, texts: Sequence[str]) -> Any:
         with self._lock:
@@ -87,12 +90,9 @@ class Network:
         return (states * mask).sum(dim=1) / mask.sum(dim=1)
 
     def cropped(self, image: Image.Image) -> np.ndarray:
-        """The middle of an image, at the size that the network was trained on."""
-        edge, crop = (_side(self._form.get(key)) for key in ("size", "crop_size"))
-        crop, share = crop or edge or 224, min(1, crop / edge) if crop and edge else 1
-        (width, height), half = image.size, share * min(image.size) / 2
-        box = width / 2 - half, height / 2 - half, width / 2 + half, height / 2 + half
-        return np.asarray(image.resize((crop, crop), Image.Resampling.BICUBIC, box))
+        """The largest square in an image's middle, at the size that the network was trained on."""
+        side = _side(self._form.get("crop_size") or self._form.get("size")) or 224
+        return np.asarray(ImageOps.fit(image, (side, side), Image.Resampling.BICUBIC))
 
 
 @lru_cache(maxsize=2)

@@ -38,7 +38,10 @@ class Photos(Kind):
         return self
 
     def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
-        return attrs.evolve(recipe, weighting="none")  # each feature holds a little of everything
+        """The encoding is the view, and each of its features holds a little of everything."""
+        return attrs.evolve(
+            recipe, view=() if recipe.view == "auto" else recipe.view, weighting="none"
+        )
 
     def picture(self, exhibit: Exhibit, row: int) -> np.ndarray | None:
         given = exhibit.data.table
