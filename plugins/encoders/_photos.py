@@ -11,7 +11,7 @@ from PIL import Image, ImageOps
 
 from subclust import Encoding, Exhibit, Kind, Portrait, Samples, SubclustError
 from subclust.numerics import as_dense
-from subclust.toolkit import as_table
+from subclust.toolkit import as_table, installed
 
 _FORMATS = ("BMP", "GIF", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 # No encoder looks closer than this, and a JPEG is decoded much faster at a part of its size.
@@ -38,10 +38,14 @@ class Photos(Kind):
         return self
 
     def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
-        """The encoding is the view, and each of its features holds a little of everything."""
-        return attrs.evolve(
-            recipe, view=() if recipe.view == "auto" else recipe.view, weighting="none"
-        )
+        """The encoding is the view, and each of its features holds a little of everything.
+
+        It sets animals far from vehicles, and a coarse count would stop at such families.
+        """
+        if recipe.counter == "communities" and installed("search"):
+            recipe = attrs.evolve(recipe, counter="fine_communities")
+        view = () if recipe.view == "auto" else recipe.view
+        return attrs.evolve(recipe, view=view, weighting="none")
 
     def picture(self, exhibit: Exhibit, row: int) -> np.ndarray | None:
         given = exhibit.data.table

@@ -65,5 +65,5 @@ def subclust_stages() -> list[type]:
 
 @hookimpl
 def subclust_extensions() -> list[type]:
-    judges = [counting.Communities, counting.EigengapCounter, counting.Consensus]
-    return [PooledSearch, subspaces.SubspaceMixture, *judges, *criteria.RULES]
+    counters = [counting.Communities, counting.FineCommunities, counting.EigengapCounter]
+    return [PooledSearch, subspaces.SubspaceMixture, *counters, counting.Consensus, *criteria.RULES]

@@ -24,6 +24,7 @@ def drawn(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> str:
 def picture(pixels: np.ndarray | None, longest: int = 96) -> str | None:
     if pixels is None:
         return None
+    pixels = np.asarray(pixels, float)
     low, high = pixels.min(), pixels.max()
     if pixels.ndim == 3 and low >= 0:  # stretching would change the colours
         low, high = 0, next(white for white in (1, 255, 65535, high) if high <= white + 1e-6)

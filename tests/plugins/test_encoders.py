@@ -1,7 +1,11 @@
 """Encoders: any function, and with the extra `encoders` the real small models on a few inputs."""
 
+import base64
+import io
 import json
+import re
 import shutil
+from html import unescape
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -77,7 +81,9 @@ def test_a_function_encodes_images_in_any_form(form, tmp_path):
     assert np.array_equal(
         model.predict([*map(form, paint(tmp_path / "new", seed=1))]), model.labels_
     )
-    assert model.report(images, tmp_path).read_text("utf-8").count("<img") > 12
+    page = model.report(images, tmp_path).read_text("utf-8")
+    first = re.search(r'members">\s*<img src="data:image/png;base64,([^"]+)', unescape(page))[1]
+    assert np.max(Image.open(io.BytesIO(base64.b64decode(first)))) == 255
 
 
 def test_a_function_encodes_rows_of_pixels_and_is_not_saved(tmp_path):

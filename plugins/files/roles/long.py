@@ -64,6 +64,7 @@ def grouped_dataset(columns: Columns, options: Options, notes: list[str]) -> Dat
     roles = {role: _role(columns, options, role, group) for role in ("labels", "known", "batches")}
     taken = {group, *roles.values(), *ignored(columns, options)}
     free = [j for j in range(len(columns.positions)) if j not in taken]
+    free = [j for j in free if j in columns.texts or not np.isnan(columns.numbers[:, j]).all()]
     counters = [j for j in free if numbers_rows(columns, j) and not _is_time(columns, j)]
     # In a few rows, the items too may never repeat.
     free = [j for j in free if j not in counters or (j > group and len(free) <= 2)]
@@ -89,6 +90,8 @@ def grouped_dataset(columns: Columns, options: Options, notes: list[str]) -> Dat
         + (f" of {listing(map(columns.describe, values))}" if values else "")
         + (f" by {columns.describe(key)}." if key is not None else ", in the file's order.")
     )
+    if item is not None and (gaps := np.isnan(columns.numbers[:, values]).sum()):
+        notes.append(f"Amounts that are missing count as 0: {gaps:,}.")
     if unused := [j for j in free if j != key and j not in values]:
         notes.append(f"Left out: {listing(map(columns.describe, unused))}.")
     labels, known, batches = (_per_sample(columns, j, owners) for j in roles.values())

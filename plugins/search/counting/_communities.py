@@ -13,8 +13,6 @@ from subclust.numerics import adjusted_rand, cluster_weights, thread_map
 from .._graphs import LOW_DIMENSIONAL_PROBES, PROBES, Graph
 from .._groups import VISIBLE, has_groups
 
-# Below 1, modularity prefers coarser clusters than its usual ones, which split most classes.
-_RESOLUTION = 0.5
 _UNEVENNESS, _AGREEMENT = 1 / 3, 0.6
 _FIRST_SPECTRUM, _MOST_CLUSTERS = 25, 250
 _HOPELESS = 0.06
@@ -34,6 +32,8 @@ class Communities(Counter):
     """
 
     name: ClassVar[str] = "communities"
+    # Below 1, modularity prefers coarser clusters than its usual ones, which split most classes.
+    resolution: ClassVar[float] = 0.5
 
     def scores(
         self, surveys: Sequence[Any], counts: range, rng: np.random.Generator
@@ -48,7 +48,7 @@ class Communities(Counter):
         ) -> tuple[Graph, dict[int, float]]:
             (survey, probe), seed = job
             graph = survey.probe(probes[probe], seed)
-            return graph, _merits(graph, counts)
+            return graph, _merits(graph, counts, self.resolution)
 
         sweeps = thread_map(sweep, zip(jobs, rng.spawn(len(jobs)), strict=True))
         scores = _agreed(sweeps)
@@ -72,6 +72,14 @@ class Communities(Counter):
         }
 
 
+@attrs.frozen
+class FineCommunities(Communities):
+    """The same at modularity's usual resolution, for classes that form strong families."""
+
+    name: ClassVar[str] = "fine_communities"
+    resolution: ClassVar[float] = 1.0
+
+
 def _divided_parts(samples: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> list[bool]:
     """For each of the largest parts, whether it holds groups of its own."""
     sizes = np.bincount(labels)
@@ -79,7 +87,7 @@ def _divided_parts(samples: np.ndarray, labels: np.ndarray, rng: np.random.Gener
     return [has_groups(samples[labels == k], rng) for k in largest[:_CHECKED_PARTS]]
 
 
-def _merits(graph: Graph, counts: range) -> dict[int, float]:
+def _merits(graph: Graph, counts: range, resolution: float) -> dict[int, float]:
     """Of the cut at each count of a geometric grid, for as long as a further one may still pay."""
     last = min(counts[-1], max(_MOST_CLUSTERS, 2 * counts[0]))
     grid = {round(1.15**step) for step in range(2, 90)} | {*range(2, 13), counts[0], last}
@@ -91,16 +99,16 @@ def _merits(graph: Graph, counts: range) -> dict[int, float]:
                 break
             graph.solved(min(last, max(_FIRST_SPECTRUM, int(2.3 * count))))
         if count <= len(graph.values):
-            merits[count] = _merit(graph.affinity, graph.cut(count))
+            merits[count] = _merit(graph.affinity, graph.cut(count), resolution)
     return merits
 
 
-def _merit(graph: Any, labels: np.ndarray) -> float:
+def _merit(graph: Any, labels: np.ndarray, resolution: float) -> float:
     """Modularity, less the log of how uneven the clusters are."""
     volumes, inside = cluster_weights(graph, labels)
     volumes, inside = volumes / (total := volumes.sum() or 1), inside.sum() / total
     chance = max(float(volumes @ volumes), 1e-12)
-    return float(inside - _RESOLUTION * chance - _UNEVENNESS * np.log((labels.max() + 1) * chance))
+    return float(inside - resolution * chance - _UNEVENNESS * np.log((labels.max() + 1) * chance))
 
 
 def _agreed(sweeps: Sequence[tuple[Graph, dict[int, float]]]) -> dict[int, float]:
