@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from subclust import Encoding, Record, Samples, Step, Table, Task
+from subclust import Encoding, Record, Samples, Step, SubclustError, Table, Task
 from subclust.numerics import sketch_directions, thin_svd, unit_rows
 from subclust.toolkit import as_levels, as_table, match_columns
 
@@ -73,6 +73,10 @@ class Topics(Step):
         for j in task.kind.text_columns(table):
             if learned := _learned(table.names[j], table.columns[j], rank):
                 found.append(learned)
+        if not found and len(table.columns) == 1:
+            raise SubclustError(
+                "No word occurs in two of the texts: give more texts, or set encoder=auto."
+            )
         return TopicMap(found) if found else None
 
 

@@ -134,7 +134,7 @@ def _next_step(run: Record) -> str:
 def choices(run: Record) -> list[str]:
     """What the fit chose or did by itself."""
     sentences = []
-    if encoder := run["encoder"]:
+    if encoder := run.get("encoder"):
         revision = f" (revision {encoder['revision'][:8]})" * bool(encoder["revision"])
         sentences.append(f"Encoded by {encoder['name']}{revision}.")
     if scores := run["cluster_count_scores"]:

@@ -10,6 +10,7 @@ import pytest
 from scipy import sparse
 from scipy.cluster.hierarchy import linkage, to_tree
 from scipy.spatial.distance import pdist
+from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
 import subclust
@@ -163,6 +164,11 @@ def test_species_that_are_too_small_make_their_families():
     assert are_same(species // 3, fit(samples, min_cluster_size=30).labels_)
     with pytest.warns(SubclustWarning, match="no two groups of min_cluster_size=100"):
         assert fit(samples, min_cluster_size=100).n_clusters_ == 1
+
+
+def test_a_size_above_that_of_the_classes_gives_broader_clusters():
+    labels = fit(load_digits().data[:900], min_cluster_size=130).labels_
+    assert labels.max() > 0 and np.bincount(labels).min() >= 130
 
 
 def test_the_size_counts_copies_and_samples_beyond_the_landmarks():

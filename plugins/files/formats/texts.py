@@ -87,21 +87,12 @@ class TextLines(FileFormat):
     encoding: str | None = None
 
     def recognises(self, path: Path, start: bytes) -> bool:
-        is_table = self.delimiter or any(
-            not (e is None or is_none(e)) for e in (self.header, self.labels)
-        )
-        if (
-            is_table
-            or path.suffix.lower() not in _SUFFIXES
-            or not (start and looks_like_text(start))
-        ):
+        given = (each for each in (self.header, self.labels) if each is not None)
+        if self.delimiter or not all(map(is_none, given)) or path.suffix.lower() not in _SUFFIXES:
             return False
-        lines = (
-            start_as_utf8(start + b"\n" * (path.stat().st_size == len(start)))
-            .decode("utf-8", "ignore")
-            .splitlines()[:200]
-        )
-        lines = [line for line in lines if line.strip()]
+        if not looks_like_text(start + b"\n"):  # a single line may lack its end
+            return False
+        lines = [line for line in start_as_utf8(start).decode().splitlines() if line.strip()][:200]
         has_title = self.header is None and lines and re.fullmatch(r"\w+", lines[0], re.ASCII)
         if not lines or has_title or not _is_prose(lines):
             return False

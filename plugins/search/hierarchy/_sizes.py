@@ -7,6 +7,7 @@ from subclust import SubclustError
 from subclust.numerics import thin_svd
 
 from ._cuts import Regrouping
+from ._tree import Forest
 
 
 def without_small(
@@ -26,11 +27,18 @@ def without_small(
         return (np.bincount(labels, sizes) < least) & (np.arange(labels.max() + 1) > known.max())
 
     labels = found.labels
-    # Small groups may make a cluster together only if they are one at a `broader` level.
-    for families in [*broader[::-1], 0 * labels]:
+    # Small groups make a cluster together if they are one at a `broader` level.
+    for families in broader[::-1]:
         has_large = np.bincount(families, ~are_small(labels)[labels]) > 0
         joined = np.where(has_large[families], labels, len(labels) + families)
         labels = np.unique(joined, return_inverse=True)[1]
+    if known.max() < 0 and np.average(are_small(labels)[labels], weights=sizes) > 0.5:
+        # They are no remnant but the bulk, so the whole tree is cut higher up.
+        tree = attrs.evolve(found, labels=labels).forest(labels).grown(Forest.costs)
+        cuts = (tree.cut(count) for count in range(len(tree) - 1, 0, -1))
+        labels = next(
+            (c for c in cuts if np.average(are_small(c)[c], weights=sizes) <= 0.5), 0 * labels
+        )
     is_small, forest = are_small(labels), attrs.evolve(found, labels=labels).forest(labels)
     hosts = np.arange(len(is_small))
     for cluster in np.flatnonzero(is_small).tolist():

@@ -122,10 +122,10 @@ def test_struct_with_text_labels_and_ids(load):
 
 
 @pytest.mark.parametrize("variable", ["X.2", "x{2}", 2])
-def test_views_need_a_choice(load, variable):
+def test_a_cell_gives_all_of_its_views_or_the_chosen_one(load, variable):
     content = {"X": cells(X[:, :2], X), "Y": Y}
-    with pytest.raises(SubclustError, match=r"X.1 \(12×2\), X.2 \(12×5\).*data.variable=X.1"):
-        load(".mat", content)
+    for found, view in zip(load(".mat", content).table, (X[:, :2], X), strict=True):
+        np.testing.assert_array_equal(found, view)
     np.testing.assert_array_equal(load(".mat", content, variable=variable).samples, X)
 
 
