@@ -166,7 +166,8 @@ class SubspaceClustering(
     fitted_rows_ : array of shape (n_fitted,)
         The samples that the loop saw: all but copies, zeros and those that are not landmarks.
     history_ : array of shape (n_steps, n_fitted)
-        Their labels after the start, if there is one, and after each outer round.
+        Their labels after the start, if there is one, and after each outer round. The last
+        row is the result, in which small groups may have been set apart.
     chosen_starts_, start_words_ : list of str
         The starts that gave the first memberships, best first.
     cluster_count_scores_ : dict or None

@@ -1,6 +1,7 @@
 """Data in the shape that people have it: texts, long tables, several views, and places."""
 
 import csv
+import re
 from pathlib import Path
 
 import anndata
@@ -180,9 +181,9 @@ def test_places_lie_on_a_sphere(names, cli):
     places[truth == 2, 1] = rng.uniform(-180, 180, 80)
     frame = pd.DataFrame((places + 180) % 360 - 180, columns=names)
     model = fit(frame)
-    assert in_turns(model.labels_) and "around 48." in str(model.summary(frame)).replace(
-        "47.9", "48."
-    )
+    middles = re.findall(r"around (\S+)°, (\S+)°", str(model.summary(frame)))
+    assert in_turns(model.labels_)
+    assert np.array(middles[model.labels_[1]], float) == pytest.approx([48, 10], abs=0.4)
     assert np.array_equal(model.predict(frame.iloc[:, ::-1]), model.labels_)
     frame.assign(shop=rng.choice(["x", "y"], 240)).to_csv("places.csv", index=False)
     cli("places.csv", "n_clusters=3", "data.ignore=shop", "output=out")

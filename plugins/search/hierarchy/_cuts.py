@@ -85,17 +85,16 @@ def regroup(found: Regrouping, counts: range) -> Cut:
     """The best cut of the tree over the clusters and their likely islands.
 
     The counter and the race have weighed the even groupings already. So the tree's own cut stands
-    only if it is uneven; otherwise the loop's clusters lose just their plain islands.
+    only if it is uneven, and has no fewer clusters. Otherwise the loop's lose just their plain
+    islands.
     """
     count = found.labels.max() + 1
     if any(each.is_likely(found.spread) for each in found.islands):
         labels, evidence = _best_cut(found.forest(found.likely_parts()), counts)
         shares = np.bincount(labels) / len(labels)
-        is_new = (
-            len(shares) * shares @ shares >= len(shares) ** _UNEVEN
-            or len(shares) >= _FAR_FINER * count
-        )
-        if is_new and len(shares) in counts:
+        is_uneven = len(shares) * shares @ shares >= len(shares) ** _UNEVEN
+        is_new = is_uneven or len(shares) >= _FAR_FINER * count
+        if is_new and count <= len(shares) <= counts[-1]:
             return labels, evidence
     return with_plain_islands(found, counts)
 

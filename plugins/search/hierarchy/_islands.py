@@ -21,6 +21,9 @@ _WIDE = 0.6
 _OF_HOST, _OF_OWN = 0.3, 20.0
 # In fewer dimensions than this, a cloud's tail reaches far out, and a gap must be the wider.
 _CONCENTRATED = 5
+# In a small cluster even the nearest outsiders are at a typical distance, and no nearer. So there
+# a gap must exceed the members' own distances by this factor.
+_BEYOND_REACH = 1.3
 _PROBED_MEMBERS, _OUTSIDERS = 20, 3
 # A large island lies mostly within one cluster, or it is another grouping and no finer one.
 _FEW, _WITHIN = 30, 0.6
@@ -58,7 +61,7 @@ def find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list[
     kept = (closures >= least) & (smallest <= sizes) & (sizes <= len(leaves) - smallest)
     groups = [leaves[start : start + size] for start, size in spans[kept]]
     around, dimension, islands = geometry.spreads(labels)[labels], geometry.dimension, []
-    gaps = _squared_gaps(geometry, groups)
+    gaps, cluster_sizes = _squared_gaps(geometry, groups), np.bincount(labels)[labels]
     for members, closure, gap in zip(groups, closures[kept], gaps, strict=True):
         spread = 2 * geometry.points[members].var(axis=0).sum()
         if gap < min(_OF_HOST * around[members].min(), _OF_OWN * spread):
@@ -67,6 +70,8 @@ def find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list[
         reach = geometry.squares[members, : len(members) - 1].mean()
         surprise = (len(members) - 1) * dimension / 2 * np.log(gap / reach + 1e-9)
         is_certain = closure >= _PLAINLY_CLOSED and surprise >= np.log(len(leaves))
+        if cluster_sizes[members].max() <= _FEW:
+            is_certain = is_certain and gap >= _BEYOND_REACH * reach
         plain_up_to = gap * min(1, dimension / _CONCENTRATED) if is_certain else -1
         islands.append(Island(members, gap, spread, plain_up_to))
     return islands

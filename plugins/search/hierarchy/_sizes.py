@@ -9,6 +9,8 @@ from subclust.numerics import thin_svd
 from ._cuts import Regrouping
 from ._tree import Forest
 
+_LAST = 1e3
+
 
 def without_small(
     found: Regrouping,
@@ -26,6 +28,10 @@ def without_small(
     def are_small(labels: np.ndarray) -> np.ndarray:
         return (np.bincount(labels, sizes) < least) & (np.arange(labels.max() + 1) > known.max())
 
+    def among_small(forest: Forest, part: int) -> np.ndarray:
+        is_large = forest.sizes * sizes.mean() >= least
+        return forest.costs(part) + _LAST * (is_large | is_large[part])
+
     labels = found.labels
     # Small groups make a cluster together if they are one at a `broader` level.
     for families in broader[::-1]:
@@ -34,7 +40,7 @@ def without_small(
         labels = np.unique(joined, return_inverse=True)[1]
     if known.max() < 0 and np.average(are_small(labels)[labels], weights=sizes) > 0.5:
         # They are no remnant but the bulk, so the whole tree is cut higher up.
-        tree = attrs.evolve(found, labels=labels).forest(labels).grown(Forest.costs)
+        tree = attrs.evolve(found, labels=labels).forest(labels).grown(among_small)
         cuts = (tree.cut(count) for count in range(len(tree) - 1, 0, -1))
         labels = next(
             (c for c in cuts if np.average(are_small(c)[c], weights=sizes) <= 0.5), 0 * labels
