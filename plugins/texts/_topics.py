@@ -75,7 +75,8 @@ class Topics(Step):
                 found.append(learned)
         if not found and len(table.columns) == 1:
             raise SubclustError(
-                "No word occurs in two of the texts: give more texts, or set encoder=auto."
+                "No column of X holds numbers or categories, and no word occurs in two of its "
+                "texts: add the columns that describe the samples, or set encoder=auto."
             )
         return TopicMap(found) if found else None
 
