@@ -28,7 +28,7 @@ def by_model(name: str, revision: str, items: Sequence[Any], are_images: bool) -
     if name == FUNCTION:
         raise SubclustError(
             "The model was fitted with a function as its encoder, which a file cannot hold: give "
-            "the array that this function returns."
+            "the array that `encode` returned before it was saved, or fit again."
         )
     salt = repr((_VERSION, revision, are_images)).encode()
 
