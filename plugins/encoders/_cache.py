@@ -7,7 +7,6 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
-import pooch
 
 from subclust.toolkit import warn
 
@@ -15,6 +14,8 @@ _PATIENCE_SECONDS = 60
 
 
 def _file() -> Path:
+    import pooch  # every start loads this module
+
     return Path(os.environ.get("SUBCLUST_CACHE") or pooch.os_cache("subclust"), "encodings.sqlite")
 
 

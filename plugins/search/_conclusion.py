@@ -149,8 +149,8 @@ def _regrouped(evidence: Evidence, smallest: int) -> Cut:
 
     if cut[0].max():  # one cluster has had no start, and so its features are arbitrary
         cut = step(regroup, evidence.in_features)
-        is_clear = evidence.around(cut[0], view, smallest).are_clear
-        if len(counts) > 1 and view.points.shape[1] >= _FEWEST_WHITENED and not is_clear.all():
+        may_add = len(counts) > 1 and view.points.shape[1] >= _FEWEST_WHITENED
+        if may_add and not (is_clear := evidence.around(cut[0], view, smallest).are_clear).all():
             finer = step(regroup, evidence.whitened, settled=np.flatnonzero(is_clear).tolist())
             cut = finer if finer[0].max() > cut[0].max() else cut
     return step(with_plain_islands, view)

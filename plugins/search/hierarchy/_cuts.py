@@ -119,7 +119,8 @@ def _best_cut(forest: Forest, counts: range, are_groups: bool = False) -> Cut:
         evidence = {k: each for k, each in tree.evidence().items() if k in allowed}
         return tree.cut(max(evidence, key=evidence.__getitem__, default=len(tree))), evidence
 
-    labels, evidence = cut(0.0, range(max(2, counts[0]), len(forest.sizes) + 1))
-    if labels.max() < counts[-1] and len(counts) > 1:
-        return labels, {k: each for k, each in evidence.items() if k in counts}
+    if len(counts) > 1:
+        labels, evidence = cut(0.0, range(max(2, counts[0]), len(forest.sizes) + 1))
+        if labels.max() < counts[-1]:
+            return labels, {k: each for k, each in evidence.items() if k in counts}
     return cut(_EVENNESS, counts)

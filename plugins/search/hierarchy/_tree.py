@@ -106,8 +106,9 @@ class Forest:
         np.fill_diagonal(table, np.inf)
         inner = np.where(owners[:, None] == owners, table, np.inf)
         joins, costs = np.zeros((count - 1, 2), int), np.zeros(count - 1)
+        inner_steps = count - len(np.unique(owners))
         for step in range(count - 1):
-            offered = inner if step < count - len(np.unique(owners)) else table
+            offered = inner if step < inner_steps else table
             kept, gone = joins[step] = sorted(divmod(int(offered.argmin()), count))
             costs[step], is_left[gone] = table[kept, gone], False
             work.join(kept, gone)
