@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from subclust import Encoding, FeatureMap, Kind, Samples, State, Step, SubclustError, Task, hookimpl
-from subclust.numerics import as_dense, sketch_directions, thin_svd
+from subclust.numerics import as_dense, is_mostly_zero, sketch_directions, thin_svd
 from subclust.toolkit import as_matrix, find, learn_map
 
 _DIRECTIONS = 50
@@ -23,23 +23,18 @@ def _are_views(samples: Any) -> bool:
 
 
 def _matrices(views: Sequence[Any]) -> list[Any]:
-    matrices = [as_matrix(each.X if hasattr(each, "var_names") else each) for each in views]
+    matrices = [as_matrix(each) for each in views]
     if len(heights := [each.shape[0] for each in matrices]) and len(set(heights)) > 1:
         raise SubclustError(
             f"The views have {', '.join(map(str, heights[:8]))} rows: give each a row for every "
             "sample, or set n_channels if they are series."
         )
     # A dense view may have been stored beside sparse ones.
-    return [as_dense(m) if sparse.issparse(m) and not _is_mostly_zero(m) else m for m in matrices]
-
-
-def _is_mostly_zero(matrix: Any) -> bool:
-    filled = matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
-    return bool(2 * filled < np.prod(matrix.shape, dtype=float))
+    return [as_dense(m) if sparse.issparse(m) and not is_mostly_zero(m) else m for m in matrices]
 
 
 def _are_counts(matrix: Any) -> bool:
-    return matrix.shape[1] >= _FEWEST_COUNTED and _is_mostly_zero(matrix) and matrix.min() >= 0
+    return matrix.shape[1] >= _FEWEST_COUNTED and is_mostly_zero(matrix) and matrix.min() >= 0
 
 
 @attrs.frozen(eq=False)
@@ -126,9 +121,8 @@ class Views(Kind):
     def recognises(cls, samples: Samples) -> bool:
         return _are_views(samples.values)
 
-    def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Any]) -> Any:
-        is_weighed = recipe.view == "auto" and encodings[0].maps
-        return attrs.evolve(recipe, view=(), weighting="none") if is_weighed else recipe
+    def is_weighed(self, encodings: Sequence[Any]) -> bool:
+        return bool(encodings[0].maps)
 
 
 @hookimpl

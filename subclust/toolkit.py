@@ -7,6 +7,7 @@ from ._errors import QuestionError, unknown_name, warn
 from ._input.blocks import map_blocks, take_rows
 from ._input.columns import as_levels, as_numbers, as_table, is_gap, match_columns, quoted
 from ._input.matrix import as_matrix
+from ._input.media import may_download, open_image, split_unspaced
 from ._interfaces.contracts import apply_stage, learn_map, read_only
 from ._interfaces.progress import report_progress, reported_map
 
@@ -25,10 +26,13 @@ __all__ = [
     "learn_map",
     "map_blocks",
     "match_columns",
+    "may_download",
+    "open_image",
     "quoted",
     "read_only",
     "report_progress",
     "reported_map",
+    "split_unspaced",
     "take_rows",
     "unknown_name",
     "warn",

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 import attrs
 
 from subclust import SubclustError
+from subclust.toolkit import may_download
 
 _TIMEOUT_SECONDS = 30
 _RETRIES = 2
@@ -63,7 +64,7 @@ class Distribution:
     def _download(self, folder: Path) -> Path:
         if self.sha256 is None:
             raise self._missing(folder, "")
-        if os.environ.get("SUBCLUST_OFFLINE", "").lower() not in ("", "0", "false"):
+        if not may_download():
             raise self._missing(folder, " and SUBCLUST_OFFLINE forbids downloads")
         import pooch
 

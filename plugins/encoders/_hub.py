@@ -1,14 +1,13 @@
 """Finding a model's files: in a folder, in the hub's cache, or on the hub."""
 
 import hashlib
-import os
 import re
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 from subclust import SubclustError
-from subclust.toolkit import report_progress
+from subclust.toolkit import may_download, report_progress
 
 # Settings, vocabularies and safetensors: no pickle, and none of a model's own code.
 _FILES = ["*.json", "*.txt", "*.model", "model*.safetensors"]
@@ -47,7 +46,7 @@ def _snapshot(name: str, revision: str | None) -> Path:
     cached = next((Path(each).parent for each in found if isinstance(each, str)), None)
     if cached and _has_settings(cached):
         return cached
-    if os.environ.get("SUBCLUST_OFFLINE", "").lower() not in ("", "0", "false"):
+    if not may_download():
         raise SubclustError(
             f"The encoder {name} has not been downloaded, and SUBCLUST_OFFLINE forbids downloads: "
             "unset that, or set encoder to a folder that holds the model."

@@ -11,9 +11,8 @@ from PIL import Image, ImageOps
 
 from subclust import Encoding, Exhibit, Kind, Portrait, Samples, SubclustError
 from subclust.numerics import as_dense
-from subclust.toolkit import as_table, installed
+from subclust.toolkit import as_table, installed, open_image
 
-_FORMATS = ("BMP", "GIF", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 # No encoder looks closer than this, and a JPEG is decoded much faster at a part of its size.
 _ENOUGH = 512, 512
 
@@ -109,7 +108,7 @@ def opened(item: Any) -> Image.Image | None:
     if not isinstance(item, os.PathLike):
         return _in_colour(item if isinstance(item, Image.Image) else _from_pixels(np.asarray(item)))
     try:
-        with Path(item).open("rb") as stream, Image.open(stream, formats=_FORMATS) as image:
+        with open_image(item) as image:
             image.draft("RGB", _ENOUGH)
             return _in_colour(ImageOps.exif_transpose(image))
     except Exception:  # each decoder has errors of its own

@@ -52,10 +52,26 @@ _UNSUPPORTED = {
 
 
 def read(path: Path, options: Options, expected: Expected) -> Dataset:
-    notes: list[str] = []
-    if isinstance(options.variable, Sequence) and not isinstance(options.variable, str):
-        return views_dataset(lambda each: read(path, each, expected), options, options.variable)
-    kind, decoded = _decode(path, options, notes)
+    """Views are arrays of one file, which is decoded once for all of them."""
+    done: list[tuple[Any, Any, list[str]]] = []
+
+    def one(options: Options) -> Dataset:
+        if isinstance(options.variable, Sequence) and not isinstance(options.variable, str):
+            return views_dataset(one, options, options.variable)
+        if not done or done[-1][0] != _built(type(done[-1][0]), options):
+            notes: list[str] = []
+            done[:] = [(*_decode(path, options, notes), notes)]
+        kind, decoded, notes = done[-1]
+        if isinstance(decoded, Mapping) and (cell := cell_of_views(decoded, options)):
+            return views_dataset(one, options, cell)
+        return _dataset(path, kind, decoded, options, [*notes], expected)
+
+    return one(options)
+
+
+def _dataset(
+    path: Path, kind: Any, decoded: Any, options: Options, notes: list[str], expected: Expected
+) -> Dataset:
     if options.group is not None and not isinstance(decoded, Table):
         raise SubclustError(
             f"data.group is for a long table, and {path.name} is none. Leave it out."
@@ -69,8 +85,6 @@ def read(path: Path, options: Options, expected: Expected) -> Dataset:
             raise SubclustError(f"data.{option} does not apply to {path.name}. Leave it out.")
     is_graph = options.samples == "nodes"
     if not isinstance(decoded, Table):
-        if cell := cell_of_views(decoded, options):
-            return read(path, attrs.evolve(options, variable=cell), expected)
         variables = {**decoded, **_companions(path, decoded, options)}
         options = attrs.evolve(options, samples="rows") if is_graph else options
         dataset = variables_dataset(variables, path.name, options, notes, kind.samples_in_rows)

@@ -1,12 +1,12 @@
 """Tables: columns of every type and in any units."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from subclust import Encoding, Exhibit, Kind, Portrait, Samples, hookimpl
+from subclust import Encoding, Exhibit, Kind, Portrait, hookimpl
 
 from ._columns import Column
 from ._dates import as_days, date_order
@@ -34,10 +34,9 @@ class MixedTable(Kind):
     def recognises_columns(cls, names: Sequence[str]) -> bool:
         return bool(named_pairs(names))
 
-    def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
+    def is_weighed(self, encodings: Sequence[Encoding]) -> bool:
         """A view that scaled each axis of space by itself would squash the sphere."""
-        is_weighed = recipe.view == "auto" and isinstance(encodings[0], PlaceMap)
-        return attrs.evolve(recipe, view=(), weighting="none") if is_weighed else recipe
+        return isinstance(encodings[0], PlaceMap)
 
     def portraits(self, exhibit: Exhibit) -> list[Portrait]:
         facts = zip(place_facts(exhibit), exhibit.contrasts(), strict=True)

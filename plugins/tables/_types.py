@@ -4,19 +4,17 @@ A reader first turns a file's notation into Python's, in the columns where enoug
 """
 
 import re
-import unicodedata
 from collections import Counter
 
 import numpy as np
 
-from subclust.toolkit import is_gap
+from subclust.toolkit import is_gap, split_unspaced
 
 from ._dates import date_order
 
 _MOST_LEVELS = 100
 # Names and titles are shorter than this.
 _FEWEST_WORDS = 5
-_UNSPACED = ("CJK", "HIRAGANA", "KATAKANA", "THAI", "LAO", "KHMER", "MYANMAR")
 _LOOKED_AT = 5000
 # Slips and remarks are rare. More words than this share are values in their own right.
 _STRAY_SHARE = 0.1
@@ -48,10 +46,7 @@ def column_type(values: np.ndarray) -> str | None:
 
 def _word_count(text: str) -> float:
     """In a script without spaces, about two letters make a word."""
-    if text.isascii():
-        return len(text.split())
-    scripts = (unicodedata.name(letter, "").partition(" ")[0] for letter in text[:100])
-    return len(text.split()) + sum(script in _UNSPACED for script in scripts) / 2
+    return len(text.split()) + sum(map(len, split_unspaced(text[:100])[0])) / 2
 
 
 def words_among_numbers(values: np.ndarray) -> list[str]:

@@ -43,10 +43,9 @@ class Texts(Kind):
     def needs_encoder(self, data: Dataset) -> bool:
         return True
 
-    def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
-        """The encoding weighs the topics against the other columns, which a view would undo."""
-        is_weighed = recipe.view == "auto" and len(encodings) > 1
-        return attrs.evolve(recipe, view=(), weighting="none") if is_weighed else recipe
+    def is_weighed(self, encodings: Sequence[Encoding]) -> bool:
+        """The topics against the other columns."""
+        return len(encodings) > 1
 
     def portraits(self, exhibit: Exhibit) -> list[Portrait]:
         """With the words that are much commoner in a cluster than in all, and typical texts."""

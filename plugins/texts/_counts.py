@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from subclust import FeatureMap, State, SubclustError, View
-from subclust.numerics import reciprocals, scaled, unit_rows
+from subclust.numerics import is_mostly_zero, reciprocals, scaled, unit_rows
 
 # Rescaling each sample spends a dimension, which a narrow table cannot spare.
 _FEWEST_COUNTED = 10
@@ -15,10 +15,6 @@ _FEWEST_COUNTED = 10
 
 def _values(samples: Any) -> np.ndarray:
     return samples.data if sparse.issparse(samples) else samples
-
-
-def _mostly_zeros(samples: Any) -> bool:
-    return bool(2 * np.count_nonzero(_values(samples)) < np.prod(samples.shape, dtype=float))
 
 
 def _require_counts(view: str, samples: Any) -> None:
@@ -74,7 +70,7 @@ class Tfidf(View):
     takes_sparse: ClassVar[bool] = True
 
     def suits(self, state: State) -> bool:
-        return _may_be_counts(state) and _mostly_zeros(state.samples)
+        return _may_be_counts(state) and is_mostly_zero(state.samples)
 
     def prevails(self, state: State) -> bool:
         return sparse.issparse(state.samples)
@@ -98,12 +94,12 @@ class LogCounts(View):
         if not _may_be_counts(state):
             return False
         values = _values(state.samples)
-        return _mostly_zeros(state.samples) or bool(np.all(values == np.round(values)))
+        return is_mostly_zero(state.samples) or bool(np.all(values == np.round(values)))
 
     def prevails(self, state: State) -> bool:
         return sparse.issparse(state.samples)
 
     def learn(self, state: State) -> CountMap:
         _require_counts(self.name, samples := state.samples)
-        unit = _typical_entry(samples) if _mostly_zeros(samples) else 1.0
+        unit = _typical_entry(samples) if is_mostly_zero(samples) else 1.0
         return CountMap(unit, total=float(np.median(samples.sum(axis=1))))

@@ -3,21 +3,21 @@
 import re
 from typing import Any
 
-# Thai, Lao, Burmese, Khmer, kana and the Chinese characters.
-_UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]+")
+from subclust.toolkit import split_unspaced
+
 _LOOKED_AT = 500
 
 
 def is_unspaced(texts: Any) -> bool:
     """Whether a good part of the texts is. One character of those says as much as several."""
     sample = "".join(texts[:: len(texts) // _LOOKED_AT + 1])
-    return 10 * sum(map(len, _UNSPACED.findall(sample))) > len(sample)
+    return 10 * sum(map(len, split_unspaced(sample)[0])) > len(sample)
 
 
 def _terms(text: str) -> list[str]:
-    runs = _UNSPACED.findall(text)
+    runs, rest = split_unspaced(text)
     grams = [run[i : i + n] for run in runs for n in (1, 2) for i in range(len(run) - n + 1)]
-    return grams + re.findall(r"\w\w+", _UNSPACED.sub(" ", text).lower())
+    return grams + re.findall(r"\w\w+", rest.lower())
 
 
 def word_counter(by_characters: bool, **options: Any) -> Any:

@@ -8,12 +8,11 @@ import numpy as np
 
 from .._assembly.recipe import Recipe
 from .._assembly.registry import registry
-from .._errors import SubclustError
+from .._errors import SubclustError, warn
 from .._input import arguments
 from .._input.batches import fitted_batches
 from .._input.columns import as_numbers, as_table, is_numeric_frame, match_columns
 from .._input.matrix import as_matrix, count_gaps, unwrapped
-from .._input.ranges import column_ranges
 from .._interfaces.formats import Table
 from .._interfaces.kinds import Kind
 from .._interfaces.maps import Encoding
@@ -23,6 +22,7 @@ from .preparation import Preparation
 
 _STREAMS = ("landmarks", "count", "loop", "description", "steps", "model", "trust", "outliers")
 _STEP_STREAMS = ("weigh", "view", "impute", "smooth", "correct")
+_MOST_RANGES, _RANGED_ROWS = 1000, 2000
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -84,6 +84,24 @@ class Intake:
             )
         return matrix
 
+    def warn_of_misfit(self, matrix: Any, names: Sequence[str] | None) -> None:
+        if self.ranges is None or names is None or (some := _some_rows(matrix)) is None:
+            return
+        if sentence := registry().first("describer", "predict").misfit(some, self.ranges, names):
+            warn(sentence)
+
+
+def _column_ranges(matrix: Any) -> np.ndarray | None:
+    """Each column's least and greatest value among some rows, for a table that is in memory."""
+    some = _some_rows(matrix)
+    return None if some is None else np.nan_to_num([np.fmin.reduce(some), np.fmax.reduce(some)])
+
+
+def _some_rows(matrix: Any) -> np.ndarray | None:
+    if not isinstance(matrix, np.ndarray) or matrix.shape[1] > _MOST_RANGES:
+        return None
+    return np.array(matrix[:: len(matrix) // _RANGED_ROWS + 1], dtype=np.float64)
+
 
 def encoded_features(encodings: Sequence[Encoding]) -> list[dict[str, Any]]:
     return list(encodings[-1].features) if encodings else []
@@ -126,7 +144,7 @@ def take_in(X: Any, request: Request) -> tuple[Samples, Task, Intake, Preparatio
         n_features=len(names or range(n_features)),
         width=width,
         feature_names=names,
-        ranges=column_ranges(matrix) if has_columns else None,
+        ranges=_column_ranges(matrix) if has_columns else None,
         batch_names=batch_names,
     )
     recipe = kind.tailor(recipe, samples, encodings)

@@ -9,7 +9,6 @@ from .._errors import SubclustError
 from .._input.arguments import pixel_positions
 from .._input.batches import new_batches
 from .._input.matrix import count_gaps
-from .._input.ranges import warn_if_far_out
 from .._interfaces.samples import Samples
 from .._interfaces.search import Conclusion, Findings, Proposal, Search
 from .._interfaces.state import State
@@ -143,7 +142,7 @@ class Fit:
                 f"X has {gaps:,} gap{'s' * (gaps > 1)} (NaN), but the model has not learned to "
                 "fill any: fit it again with missing=fill."
             )
-        warn_if_far_out(matrix, self.intake.ranges, names)
+        self.intake.warn_of_misfit(matrix, names)
         return matrix
 
     def prepared(self, matrix: Any, positions: Any, batches: Any) -> tuple[Labeller, Samples]:

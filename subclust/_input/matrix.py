@@ -27,6 +27,7 @@ def unwrapped(samples: Any) -> tuple[Any, list[str] | None]:
 
 def as_matrix(samples: Any) -> Any:
     """The samples as a matrix of numbers, copied only where that is needed."""
+    samples = unwrapped(samples)[0]
     if sparse.issparse(samples):
         matrix = sparse.csr_array(samples) if samples.ndim == 2 else samples.toarray()
     elif isinstance(samples, np.memmap) or is_lazy(samples):

@@ -27,7 +27,8 @@ class Exhibit(Protocol):
         Each cluster's typical rows, the most typical first.
     features : list of dict
         As the estimator's `encoded_columns_`.
-    means : array of shape (n_clusters, n_features)
+    sizes : array of shape (n_clusters,)
+    means, variances : array of shape (n_clusters, n_features)
     colours : array of shape (n_clusters + 1, 4)
         The last is for the label -1.
     are_curves : bool
@@ -39,7 +40,9 @@ class Exhibit(Protocol):
     rows: np.ndarray
     typical: list[np.ndarray]
     features: list[dict[str, Any]]
+    sizes: np.ndarray
     means: np.ndarray
+    variances: np.ndarray
     colours: np.ndarray
     are_curves: bool
 
@@ -110,7 +113,12 @@ class Kind(Component):
 
     def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
         """The recipe as it suits these encoded samples, or a `SubclustError` if none can."""
-        return recipe
+        is_weighed = recipe.view == "auto" and self.is_weighed(encodings)
+        return attrs.evolve(recipe, view=(), weighting="none") if is_weighed else recipe
+
+    def is_weighed(self, encodings: Sequence[Encoding]) -> bool:
+        """Whether these have set the features' scales, which a view or weights would undo."""
+        return False
 
     def steps(self, recipe: Any, samples: Samples) -> list[str]:
         """The steps after the encoding."""

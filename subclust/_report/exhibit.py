@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from .._assembly.registry import registry
 from .._fitting.result import Fit
 from .._interfaces.data import Dataset
 from .._palette import colours
-from ..numerics import are_curves, forward_filled, kmeans_labels
-from .profile import Profile
+from ..numerics import are_curves, as_dense, forward_filled, kmeans_labels
 from .scoring import label_counts
 
 _TYPICAL_MEMBERS = 6
@@ -41,9 +41,20 @@ class FitExhibit:
     def features(self) -> list[dict[str, Any]]:
         return self.fit.encoded_columns
 
-    @property
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return label_counts(self.labels, self.fit.n_clusters)[1:]
+
+    @cached_property
     def means(self) -> np.ndarray:
-        return self.profile.means
+        return self._averaged(self._members[0])
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        samples, labels = self._members
+        if sparse.issparse(samples):
+            return np.maximum(self._averaged(samples.power(2)) - self.means**2, 0)
+        return self._averaged((samples - self.means[labels]) ** 2)
 
     @property
     def are_curves(self) -> bool:
@@ -57,12 +68,7 @@ class FitExhibit:
 
     def contrasts(self, names: Sequence[str] | None = None) -> list[list[tuple[str, str]]]:
         names = [each["name"] for each in self.features] or self.data.feature_names or names
-        return [self.profile.distinctions(k, names) for k in range(self.fit.n_clusters)]
-
-    @cached_property
-    def profile(self) -> Profile:
-        sizes = label_counts(self.labels, self.fit.n_clusters)[1:]
-        return Profile.of(*self._members, sizes, self.features)
+        return registry().first("describer", "A report").contrasts(self, names)
 
     @cached_property
     def drawn(self) -> tuple[np.ndarray, np.ndarray]:
@@ -92,6 +98,12 @@ class FitExhibit:
         labels = self.labels[shuffled]
         chosen = np.sort(np.concatenate([shuffled[labels == k][:each] for k in range(count)]))
         return forward_filled(self.values(chosen)), self.labels[chosen]
+
+    def _averaged(self, values: Any) -> np.ndarray:
+        """Over each cluster's `_members`."""
+        labels = self._members[1]
+        entries = 1 / np.bincount(labels)[labels], (labels, np.arange(len(labels)))
+        return as_dense(sparse.csr_array(entries, (len(self.sizes), len(labels))) @ values)
 
     def _encoded(self, rows: np.ndarray) -> Any:
         if self.data.view_widths:

@@ -10,7 +10,6 @@ from .._interfaces.data import Dataset
 from . import figures
 from .exhibit import FitExhibit
 from .findings import holdings
-from .profile import Profile
 from .samples import listed
 
 _OTHER_CLUSTERS = 12
@@ -18,7 +17,7 @@ _CURVE_POINTS = 300
 
 
 def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
-    fit, profile = exhibit.fit, exhibit.profile
+    fit = exhibit.fit
     names, stabilities = fit.cluster_names or [], fit.findings.cluster_stability
     mixed = {each["cluster"]: holdings(each["groups"]) for each in fit.findings.mixed_clusters}
     shown, labels = [], fit.labels[exhibit.rows]
@@ -28,14 +27,14 @@ def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
             "number": cluster,
             "name": names[cluster] if cluster < len(names) else None,
             "colour": to_hex(exhibit.colours[cluster]),
-            "size": int(profile.sizes[cluster]),
+            "size": int(exhibit.sizes[cluster]),
             "stability": None if stabilities is None else stabilities[cluster],
             "holds": mixed.get(cluster),
             "dimension": fit.subspaces[cluster].dimension,
             "residual": np.median(fit.residuals[members]) if len(members) else None,
             "typical": listed(exhibit.typical[cluster], exhibit),
             "truth": _commonest(exhibit.data, members),
-            "curve": _mean_curve(profile, cluster) if portrait.shows_mean else None,
+            "curve": _mean_curve(exhibit, cluster) if portrait.shows_mean else None,
             "picture": figures.picture(portrait.picture),
             "charts": [[" ".join(_points(line)) for line in chart] for chart in portrait.curves],
             "facts": portrait.facts,
@@ -49,7 +48,7 @@ def other_groupings(exhibit: FitExhibit) -> list[dict[str, Any]]:
     shown = []
     for other in exhibit.fit.findings.alternatives:
         own = attrs.evolve(exhibit, labels=other["labels"])
-        sizes, portraits = own.profile.sizes, exhibit.fit.intake.kind.portraits(own)
+        sizes, portraits = own.sizes, exhibit.fit.intake.kind.portraits(own)
         clusters = [
             {
                 "number": cluster,
@@ -72,13 +71,14 @@ def _points(heights: np.ndarray) -> list[str]:
     return [f"{x:.1f},{y:.1f}" for x, y in places if y == y]
 
 
-def _mean_curve(profile: Profile, cluster: int) -> dict[str, str]:
+def _mean_curve(exhibit: FitExhibit, cluster: int) -> dict[str, str]:
     """The points of a cluster's mean, of the band of its spread, and of the overall mean."""
-    means, spreads = profile.means, np.sqrt(profile.variances)
+    means, spreads = exhibit.means, np.sqrt(exhibit.variances)
+    centre = np.average(means, axis=0, weights=exhibit.sizes)
     low, high = (means - spreads).min(), (means + spreads).max()
     curves = (means[cluster] + sign * spreads[cluster] for sign in (0, 1, -1))
     mean, above, below, overall = (
-        _points((each - low) / (high - low or 1)) for each in (*curves, profile.overall[0])
+        _points((each - low) / (high - low or 1)) for each in (*curves, centre)
     )
     lines = {"mean": mean, "band": above + below[::-1], "overall": overall}
     return {key: " ".join(line) for key, line in lines.items()}

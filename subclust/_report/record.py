@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._assembly.registry import registry
 from .._fitting.result import Fit
 from .._interfaces.component import parameters_of
 from .._interfaces.data import Dataset
@@ -15,8 +16,6 @@ from .hierarchy import levels
 from .scoring import Run, label_counts, score
 
 _SAMPLES_TO_LABEL = 12
-# The share of the entropy that is explained. Levels with few samples explain anything.
-_FOLLOWING, _FEWEST_ALIKE = 0.75, 10
 _AS_THEY_ARE = ("cluster_names", "view", "encoder", "smoothing", "n_gaps")
 _DESCRIBED = (
     *attrs.fields_dict(Findings),
@@ -73,21 +72,12 @@ def _feature_name(data: Dataset, fit: Fit) -> str | None:
 
 
 def _followed_column(data: Dataset, fit: Fit) -> str | None:
-    """A column that was left out, and that nearly tells the cluster or is nearly told by it."""
-    from sklearn.metrics import homogeneity_completeness_v_measure
-
+    if not data.left_out or fit.n_clusters == 1:
+        return None
     rows = fit.fitted_rows
     labels = fit.labels[rows] if len(fit.labels) > len(rows) else fit.labels
-
-    def likeness(name: str) -> float:
-        cells = np.asarray(data.left_out[name])[rows].astype(str)
-        levels = np.unique(cells, return_inverse=True)[1]
-        if not 0 < levels.max() < len(rows) / _FEWEST_ALIKE or fit.n_clusters == 1:
-            return 0.0
-        return float(max(homogeneity_completeness_v_measure(levels, labels)[:2]))
-
-    best = max(data.left_out, key=likeness, default=None)
-    return best if best is not None and likeness(best) > _FOLLOWING else None
+    columns = {name: np.asarray(cells)[rows] for name, cells in data.left_out.items()}
+    return registry().first("describer", "A report").followed_column(labels, columns)
 
 
 def _plain(value: Any) -> Any:

@@ -10,7 +10,7 @@ from .. import __version__
 from .._fitting.labelling import Described
 from .._fitting.result import Fit
 from .._input.columns import as_table
-from .._input.matrix import as_matrix, unwrapped
+from .._input.matrix import as_matrix
 from .._interfaces.data import Dataset
 from .exhibit import FitExhibit
 from .findings import choices
@@ -86,6 +86,6 @@ def as_dataset(X: Any, fit: Fit, **side: Any) -> Dataset:
     if not fit.labeller.preparation.of("encode"):
         return Dataset(fit.encode(X), feature_names=fit.intake.feature_names, **given)
     return Dataset(
-        as_matrix(unwrapped(X)[0]) if getattr(X, "ndim", 0) == 2 or hasattr(X, "var_names") else X,
+        as_matrix(X) if getattr(X, "ndim", 0) == 2 or hasattr(X, "var_names") else X,
         **given,
     )

@@ -29,6 +29,7 @@ from ._partitions import adjusted_rand, best_matching, overlap_error, overlaps
 from ._rows import (
     dense_copy,
     forward_filled,
+    is_mostly_zero,
     luminance,
     map_rows,
     reciprocals,
@@ -63,6 +64,7 @@ __all__ = [
     "fill_empty_clusters",
     "forward_filled",
     "graph_spectrum",
+    "is_mostly_zero",
     "kernel",
     "kmeans_labels",
     "largest_correlations",

@@ -105,3 +105,9 @@ def map_rows(function: Callable[[np.ndarray], np.ndarray], samples: Any, size: i
     """The function's rows for `size` samples at a time, in threads; only those are ever dense."""
     firsts = range(0, samples.shape[0], size)
     return np.vstack(thread_map(lambda i: function(as_dense(samples[i : i + size])), firsts))
+
+
+def is_mostly_zero(matrix: Any) -> bool:
+    """Whether more than half of the entries of a dense or sparse matrix are 0."""
+    filled = np.count_nonzero(matrix.data if sparse.issparse(matrix) else matrix)
+    return bool(2 * filled < np.prod(matrix.shape, dtype=float))

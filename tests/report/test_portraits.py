@@ -9,14 +9,17 @@ from sklearn.datasets import load_wine
 
 import subclust
 from subclust._report import samples as shown
-from subclust._report.profile import Profile
+from subclust._report.exhibit import FitExhibit
+from subclust_plugins.description._contrasts import Profile
 
 LABELS = np.repeat([0, 1, 2], [40, 60, 100])
 NAMES = list("abcdef")
 
 
 def profile(samples, labels=LABELS):
-    return Profile.of(samples, labels, np.bincount(labels))
+    exhibit = FitExhibit(None, SimpleNamespace(n_clusters=3, encoded_columns=[]), labels)
+    vars(exhibit)["_members"] = samples, labels
+    return Profile.of(exhibit)
 
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])

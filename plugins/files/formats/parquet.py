@@ -12,7 +12,8 @@ from subclust import FileFormat, SubclustError, Table
 from ..roles.columns import as_text
 from ..wording import listing, parsing
 from .archives import require_within_limit
-from .pictures import is_image_folder, natural_order
+from .folders import natural_order
+from .pictures import is_image_folder
 
 
 @attrs.frozen

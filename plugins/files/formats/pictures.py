@@ -1,8 +1,5 @@
 """A folder of images, whose sub-folders are the true classes."""
 
-import os
-import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -14,6 +11,7 @@ from subclust.numerics import thread_map
 
 from ..options import height_and_width, is_none
 from ..wording import dimensions, listing, parsing
+from .folders import classes_of, is_hidden, sample_files, walk
 from .pixels import is_intact, opaque, read_pages, stacked
 
 IMAGE_SUFFIXES = frozenset(
@@ -36,20 +34,14 @@ class Pictures(FileFormat):
     as_paths: bool | None = None
 
     def decode(self, path: Path, notes: list[str]) -> dict[str, np.ndarray] | Dataset:
-        if self.labels is not None and not is_none(self.labels):
-            raise SubclustError(
-                "The labels of images are the names of their sub-folders. "
-                "Leave data.labels out, or set data.labels=none."
-            )
-        entries = {file.relative_to(path).as_posix(): file for file in walk(path)}
-        files = {name: file for name, file in entries.items() if is_image(file)}
+        files, skipped = sample_files(path, is_image, self.labels, "images")
         if not files:
-            found = f" (it holds {listing(entries, 4)})" if entries else ""
+            found = f" (it holds {listing(skipped, 4)})" if skipped else ""
             raise SubclustError(
                 f"The folder {path} has no images{found}. Set data.path to a data file, "
                 "or to a folder of .txt files, or of PNG, JPEG, TIFF, BMP or PGM images."
             )
-        if skipped := [name for name in entries if name not in files]:
+        if skipped:
             notes.append(f"Skipped as hidden or not an image: {listing(skipped, 4)}.")
         if self.as_paths:
             return self._paths(files, notes)
@@ -76,47 +68,8 @@ def is_image_folder(path: str | Path | None) -> bool:
     return bool(path) and folder.is_dir() and any(map(is_image, walk(folder)))
 
 
-def is_hidden(path: Path) -> bool:
-    return path.name.startswith(".") or path.name == "__MACOSX"
-
-
 def is_image(file: Path) -> bool:
     return file.suffix.lower() in IMAGE_SUFFIXES and not is_hidden(file) and file.is_file()
-
-
-def natural_order(path: Path) -> tuple[list[str | int], str]:
-    """Sorts img2 before img10, and the same on every system."""
-    parts = re.split(r"(\d+)", path.name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
-
-
-def walk(folder: Path, ancestors: tuple[str, ...] = ()) -> Iterator[Path]:
-    real = os.path.realpath(folder)
-    if real in ancestors:  # a link that leads back up
-        return
-    for entry in sorted(folder.iterdir(), key=natural_order):
-        if entry.is_dir() and not is_hidden(entry):
-            yield from walk(entry, (*ancestors, real))
-        else:
-            yield entry
-
-
-def classes_of(names: list[str], what: str) -> np.ndarray | None:
-    folders = [name.split("/")[:-1] for name in names]
-    # Unpacking an archive often leaves one folder around everything.
-    depth = next(
-        (level for level, parts in enumerate(zip(*folders, strict=False)) if len(set(parts)) > 1),
-        min(map(len, folders)),
-    )
-    loose = [name for name, parts in zip(names, folders, strict=True) if len(parts) == depth]
-    if len(loose) == len(names):
-        return None
-    if loose:
-        raise SubclustError(
-            f"Some {what} are in sub-folders, which are the classes, but not {listing(loose, 3)}. "
-            "Move each into its class's folder, or set data.labels=none."
-        )
-    return np.array([parts[depth] for parts in folders])
 
 
 def _read_all(

@@ -10,12 +10,12 @@ import numpy as np
 
 from subclust import FileFormat, SubclustError
 from subclust.numerics import luminance
+from subclust.toolkit import open_image
 
 from ..wording import parsing, wrong_format
 from .archives import require_within_limit
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_FORMATS = ("BMP", "GIF", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 _DEEP_PPM = re.compile(rb"P6(?:\s|#.*\n)+(\d+)(?:\s|#.*\n)+(\d+)(?:\s|#.*\n)+(\d{4,5})\s")
 _ORIENTATION = 0x0112
 
@@ -77,10 +77,8 @@ def read_pages(file: Path, as_stored: bool = False) -> list[np.ndarray]:
 
 def is_intact(file: Path) -> bool:
     """Whether Pillow can decode it. A JPEG is decoded at an eighth of its size, which is quick."""
-    from PIL import Image
-
     try:
-        with file.open("rb") as stream, Image.open(stream, formats=_FORMATS) as image:
+        with open_image(file) as image:
             image.draft(None, (1, 1))
             image.load()
     except Exception:  # each decoder has errors of its own
@@ -119,8 +117,7 @@ def _pillow_pages(file: Path, as_stored: bool) -> list[np.ndarray]:
     from PIL import Image, ImageOps, ImageSequence
 
     pages = []
-    # From a stream, since Pillow scrambles a turned TIFF that it maps into memory.
-    with file.open("rb") as stream, Image.open(stream, formats=_FORMATS) as opened:
+    with open_image(file) as opened:
         for frame in [opened] if opened.format == "MPO" else ImageSequence.Iterator(opened):
             frame.load()
             image: Any = ImageOps.exif_transpose(frame)

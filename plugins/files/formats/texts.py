@@ -3,20 +3,22 @@
 import csv
 import re
 from collections import Counter
+from itertools import islice
 from pathlib import Path
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from subclust import Dataset, FileFormat, SubclustError
+from subclust import Dataset, FileFormat
 from subclust.toolkit import column_type
 
 from ..cells.numerals import is_number
 from ..options import is_none
 from ..wording import listing
 from .encodings import as_utf8, looks_like_text, start_as_utf8
-from .pictures import classes_of, is_hidden, is_image, walk
+from .folders import classes_of, is_hidden, sample_files, walk
+from .pictures import is_image_folder
 
 _SUFFIXES = (".txt", ".text", ".md")
 _REGULAR = 0.9
@@ -45,23 +47,16 @@ class TextFolder(FileFormat):
     encoding: str | None = None
 
     def recognises(self, path: Path, start: bytes) -> bool:
-        files = [*walk(path)] if path.is_dir() else []
-        texts = [*filter(_is_text_file, files)]
-        if not texts or any(map(is_image, files)):
+        is_candidate = path.is_dir() and not is_image_folder(path)
+        if not (texts := [*islice(filter(_is_text_file, walk(path)), 20)] if is_candidate else []):
             return False
-        starts = [start_as_utf8(file.read_bytes()[:2000]) for file in texts[:20]]
+        starts = [start_as_utf8(file.read_bytes()[:2000]) for file in texts]
         words = b" ".join(starts).decode("utf-8", "ignore").replace(",", " ").split()
         return 3 * sum(map(is_number, words)) < len(words)
 
     def decode(self, path: Path, notes: list[str]) -> Dataset:
-        if self.labels is not None and not is_none(self.labels):
-            raise SubclustError(
-                "The labels of texts are the names of their sub-folders. "
-                "Leave data.labels out, or set data.labels=none."
-            )
-        entries = {file.relative_to(path).as_posix(): file for file in walk(path)}
-        files = {name: file for name, file in entries.items() if _is_text_file(file)}
-        if skipped := [name for name in entries if name not in files]:
+        files, skipped = sample_files(path, _is_text_file, self.labels, "texts")
+        if skipped:
             notes.append(f"Skipped as hidden, empty or not a text file: {listing(skipped, 4)}.")
         remarks: list[str] = []
         texts = [as_utf8(file, self.encoding, remarks).decode() for file in files.values()]

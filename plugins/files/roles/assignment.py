@@ -45,8 +45,10 @@ def assign_roles(
     columns: Columns, options: Options, notes: list[str], fitted: Collection[str] = ()
 ) -> Roles:
     """`fitted` names columns that are features whatever they look like."""
-    ids, labels, known = (_chosen(columns, options, role) for role in ("ids", "labels", "known"))
-    batches = _chosen(columns, options, "batches")
+    ids, labels, known = (
+        named_column(columns, options, role) for role in ("ids", "labels", "known")
+    )
+    batches = named_column(columns, options, "batches")
     everything = range(len(columns.positions))
     wanted = {name.strip().casefold() for name in fitted}
     sure = {j for j in everything if feature_name(columns, j).strip().casefold() in wanted}
@@ -208,7 +210,7 @@ def _is_code(columns: Columns, column: int) -> bool:
     return bool(low >= max(100, high / 100) or (len(values) > 9 and is_distinct(values)))
 
 
-def _chosen(columns: Columns, options: Options, role: str) -> int | None:
+def named_column(columns: Columns, options: Options, role: str) -> int | None:
     value = getattr(options, role)
     return None if value is None or is_none(value) else columns.find(role, value)
 

@@ -10,9 +10,9 @@ from scipy import sparse
 from subclust import Dataset, SubclustError
 from subclust.toolkit import column_type, find
 
-from ..options import Options, is_none
+from ..options import Options
 from ..wording import listing
-from .assignment import feature_name, ignored, numbers_rows, present
+from .assignment import feature_name, ignored, named_column, numbers_rows, present
 from .classes import class_fields
 from .columns import Columns, as_text, is_discrete, n_distinct
 from .names import Hint, hint_of
@@ -105,15 +105,10 @@ def _coded(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _role(columns: Columns, options: Options, role: str, group: int) -> int | None:
-    if (given := getattr(options, role)) is not None:
-        return None if is_none(given) else columns.find(role, given)
-    ignore = ignored(columns, options)
+    if role != "labels" or options.labels is not None:
+        return named_column(columns, options, role)
     named = (j for j, name in enumerate(columns.names or ()) if hint_of(name) is Hint.LABEL)
-    return (
-        next((j for j in named if j != group and j not in ignore), None)
-        if role == "labels"
-        else None
-    )
+    return next((j for j in named if j != group and j not in ignored(columns, options)), None)
 
 
 def _is_time(columns: Columns, column: int) -> bool:

@@ -6,7 +6,8 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
+
+from subclust import Exhibit
 
 _NAMED_FEATURES = 4
 # A difference of half a standard deviation, or a spread half or twice the others'.
@@ -24,18 +25,8 @@ class Profile:
     encoded: Sequence[dict[str, Any]] = ()
 
     @classmethod
-    def of(
-        cls, samples: Any, labels: np.ndarray, sizes: np.ndarray, encoded: Any = ()
-    ) -> "Profile":
-        """From some members of clusters that have these `sizes` in all."""
-        weights, places = 1 / np.bincount(labels)[labels], (labels, np.arange(len(labels)))
-        average = sparse.csr_array((weights, places), (len(sizes), len(labels)))
-        if sparse.issparse(samples):
-            means = (average @ samples).toarray()
-            variances = np.maximum((average @ samples.power(2)).toarray() - means**2, 0)
-            return cls(means, variances, sizes, encoded)
-        means = average @ samples
-        return cls(means, average @ (samples - means[labels]) ** 2, sizes, encoded)
+    def of(cls, exhibit: Exhibit) -> "Profile":
+        return cls(exhibit.means, exhibit.variances, exhibit.sizes, exhibit.features)
 
     def of_the_rest(self, cluster: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of all other clusters together."""
