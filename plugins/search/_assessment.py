@@ -28,7 +28,11 @@ def judge(choice: Choice, outcome: Outcome) -> Judgement:
     state, labels = outcome.state, outcome.state.labels
     model = explained if _model_judges(choice, outcome.evidence.state) else None
     trust, structure = _trust(outcome.evidence, model), structure_of(outcome, explained)
-    trust = _carried_over(trust, outcome) if outcome.is_regrouped else trust
+    if outcome.is_regrouped:
+        trust = _carried_over(trust, outcome)
+    elif state.n_clusters > 1 and problem.shows_groups and not (explained or structure.mixed()):
+        is_clear = outcome.evidence.in_view.are_clear(labels)
+        trust = attrs.evolve(trust, stability=np.maximum(trust.stability, is_clear))
     if not problem.shows_groups or state.n_clusters == 1:
         trust = attrs.evolve(trust, stability=0 * trust.stability, finer_count=None)
     else:
@@ -92,10 +96,9 @@ def _carried_over(trust: Assessment, outcome: Outcome) -> Assessment:
     shared = overlaps(before := evidence.state.labels, labels)
     jaccard = shared / (shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared)
     stability = np.max(jaccard * trust.stability[:, None], axis=0)
-    geometries = [evidence.in_features] * bool(before.max()) + [evidence.in_view]
-    for geometry in geometries if labels.max() else ():
-        stability = np.maximum(stability, evidence.around(labels, geometry).apartness)
-    heirs, walked = shared.argmax(axis=1), geometries[0].walked(labels)
+    for islands in {evidence.in_features, evidence.in_view} if labels.max() else ():
+        stability = np.maximum(stability, islands.apartness(labels))
+    heirs, walked = shared.argmax(axis=1), evidence.in_features.geometry.walked(labels)
     inherited = trust.memberships @ np.eye(len(stability))[heirs]
     memberships = np.where((heirs[before] == labels)[:, None], (inherited + walked) / 2, walked)
     return Assessment(stability=stability, memberships=memberships)
@@ -106,7 +109,7 @@ def _too_few(outcome: Outcome) -> np.ndarray:
     evidence, pool = outcome.evidence, outcome.evidence.choice.pool
     found = outcome.has_joined
     if not evidence.choice.mixture.explained:
-        parts = evidence.around(outcome.state.labels, evidence.in_view).finest
+        parts = evidence.in_view.set_apart(outcome.state.labels, evidence.in_view.plain)
         found = found | (np.bincount(parts, outcome.sizes) < pool.recipe.min_cluster_size)[parts]
     found = found if pool.known is None else found & (pool.known < 0)
     # A cluster that is made of such groups alone has to keep them.

@@ -1,75 +1,49 @@
 """From the loop's clusters to the result: small groups set apart, and too small ones joined."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
 
 from subclust import Conclusion, State
-from subclust.numerics import thin_svd, unit_rows
 
+from ._geometry import Geometry
 from ._known import naming
 from ._pool import Pool
 from ._selection import Choice
 from ._ties import shared_by_copies
-from .hierarchy import (
-    SMALLEST,
-    Cut,
-    Geometry,
-    Levels,
-    Regrouping,
-    levels_of,
-    regroup,
-    with_plain_islands,
-    without_small,
-)
+from .hierarchy import SMALLEST, Cut, Islands, Levels, Regrouping, levels_of, without_small
 
 # Only a narrow table's groups, with this share of their links inside, are worth a second look.
 _NARROW, _CLEAR = 200, 0.95
-# In fewer directions than the second number, unit length would crush the groups together.
-_WHITENED_RANK, _FEWEST_WHITENED = 30, 10
+# In fewer directions, unit length would crush the whitened groups together.
+_FEWEST_WHITENED = 10
 
 
 @attrs.frozen(eq=False, slots=False)
 class Evidence:
-    """The samples' neighbourhoods around the loop's `state`, built only once somebody needs them.
+    """What the pool shows around the loop's `state`, looked up only once somebody needs it.
 
     A start may have put the samples at unit length, which scatters a cloud over the sphere and
-    hides what lies far outside it. So groups are sought both in its features and in the view.
+    hides what lies far outside it. So groups are sought in the loop's features and in the view.
     """
 
     choice: Choice
     state: State
-    _regroupings: dict[tuple[Geometry, int, bytes], Regrouping] = attrs.Factory(dict)
+    smallest: int = SMALLEST
 
     @cached_property
-    def in_features(self) -> Geometry:
-        return Geometry.of(self.state.features, self._graph)
-
-    @cached_property
-    def in_view(self) -> Geometry:
+    def in_view(self) -> Islands:
         # A view that mends gross errors takes a rare group for such.
-        mends = self.choice.space.view.mends
-        return (mends and self._in_plain_view) or Geometry.of(
-            self.choice.survey.samples, self._graph
-        )
+        plain = self._plain_view if self.choice.space.view.mends else None
+        return Islands(plain or self.choice.survey.geometry, self.state.labels, self.smallest)
 
     @cached_property
-    def whitened(self) -> Geometry:
-        """The view's leading directions, half whitened: a small group is a weak direction."""
-        left, values, _ = thin_svd(self.in_view.points.astype(float), _WHITENED_RANK)
-        return Geometry.of(unit_rows(left * np.sqrt(values)), self._graph)
-
-    @cached_property
-    def _in_plain_view(self) -> Geometry | None:
-        """If the user allows that view, and it is not the chosen one."""
-        pool, plain = self.choice.pool, self.choice.pool.problem.plain
-        is_allowed = pool.recipe.view == "auto" or plain in pool.problem.views
-        if plain is self.choice.space.view or not is_allowed:
-            return None
-        return Geometry.of(pool.survey(plain, self.state.n_clusters).samples, self._graph)
+    def in_features(self) -> Islands:
+        """One cluster has had no start, and so its features are arbitrary."""
+        if self.state.n_clusters == 1:
+            return self.in_view
+        return attrs.evolve(self.in_view, geometry=self.choice.pool.learned(self.state))
 
     @cached_property
     def rivals(self) -> list[np.ndarray]:
@@ -78,24 +52,32 @@ class Evidence:
         ranked = self.choice.shortlist or (opening.ranked if opening else ())
         return [each.survey.on_all(each.labels) for each in ranked]
 
-    def around(self, labels: np.ndarray, geometry: Geometry, smallest: int = 0) -> Regrouping:
-        least = self.choice.pool.recipe.min_cluster_size or SMALLEST
-        smallest = smallest or int(np.clip(least, 2, SMALLEST))
-        found = Regrouping(geometry, labels, self.rivals or [self.state.labels], smallest)
-        return self._regroupings.setdefault((geometry, smallest, labels.tobytes()), found)
+    def regrouped(self) -> Cut:
+        pool, opening, whitened = self.choice.pool, self.choice.opening, None
+        is_wide = self.in_view.geometry.points.shape[1] >= _FEWEST_WHITENED
+        if is_wide and len(pool.counts) > 1 and self.state.n_clusters > 1:
+            whitened = attrs.evolve(self.in_view, geometry=self.in_view.geometry.whitened)
+        graph = opening.graph if opening else self.state.affinity
+        rivals = self.rivals or [self.state.labels]
+        cut = Regrouping(self.in_features, self.in_view, whitened, graph, rivals).cut(pool.counts)
+        return _if_allowed(cut, pool) or (self.state.labels, None)
 
     def levels(self, labels: np.ndarray, sizes: np.ndarray, least: int = 0) -> Levels:
         """Clear groups show in any view, but one that scales the columns evens their gaps out."""
-        found = [levels_of(self.around(labels, self.in_view), sizes, least)]
+        view = self.in_view
+        found = [levels_of(view, labels, view.geometry, sizes, least)]
         is_narrow = self.choice.pool.problem.samples.values.shape[1] <= _NARROW
-        is_clear = self.in_view.staying(found[0].parts).mean() >= _CLEAR
-        if is_narrow and is_clear and self._in_plain_view:
-            found.append(levels_of(self.around(labels, self._in_plain_view), sizes, least))
+        if is_narrow and view.geometry.staying(found[0].parts).mean() >= _CLEAR:
+            rulers = {self._plain_view} - {None, view.geometry}
+            found += [levels_of(view, labels, each, sizes, least) for each in rulers if each]
         return max(found, key=lambda each: each.n_real)
 
-    @property
-    def _graph(self) -> object:
-        return self.choice.opening.graph if self.choice.opening else self.state.affinity
+    @cached_property
+    def _plain_view(self) -> Geometry | None:
+        """If the user allows that view."""
+        pool, plain = self.choice.pool, self.choice.pool.problem.plain
+        is_allowed = pool.recipe.view == "auto" or plain in pool.problem.views
+        return pool.survey(plain, self.state.n_clusters).geometry if is_allowed else None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -114,46 +96,29 @@ class Outcome(Conclusion):
 
 
 def conclude(choice: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
-    pool, evidence, labels, scores = choice.pool, Evidence(choice, state), state.labels, None
+    pool, labels, scores = choice.pool, state.labels, None
     selection, least = pool.recipe.selection, pool.recipe.min_cluster_size
-    sizes, has_joined = (
-        np.ones(len(labels)) if sizes is None else sizes,
-        np.zeros(len(labels), bool),
-    )
+    sizes = np.ones(len(labels)) if sizes is None else sizes
+    evidence = Evidence(choice, state, int(np.clip(least or SMALLEST, 2, SMALLEST)))
     is_asked = selection.regroup and selection.rule == "race" and pool.problem.shows_groups
     if is_asked and not choice.mixture.explained:
         # Where the count is bound, a group that is too small must not take a cluster's place.
         is_bound = least and least > SMALLEST * sizes.mean() and len(pool.counts) == 1
-        labels, scores = _regrouped(evidence, int(np.ceil(least / sizes.mean())) if is_bound else 0)
+        smallest = int(np.ceil(least / sizes.mean())) if is_bound else None
+        labels, scores = (Evidence(choice, state, smallest) if smallest else evidence).regrouped()
+    has_joined = np.zeros(len(labels), bool)
     if least and np.bincount(labels, sizes).min() < least:
         known = np.full(len(labels), -1) if pool.known is None else pool.known
-        found = evidence.around(labels, evidence.in_view)
-        broader = evidence.levels(labels, sizes).broader
-        labels, has_joined = without_small(found, broader, sizes, least, pool.counts[0], known)
+        broader, geometry = evidence.levels(labels, sizes).broader, evidence.in_view.geometry
+        labels, has_joined = without_small(
+            geometry, labels, broader, sizes, least, pool.counts[0], known
+        )
     if not np.array_equal(labels, state.labels):
         count = int(labels.max()) + 1
         if pool.known is None:
             labels = np.argsort(np.argsort(-np.bincount(labels, sizes), kind="stable"))[labels]
         state = state.on_same_graph(memberships=np.eye(count)[labels], n_clusters=count)
     return Outcome(state, evidence=evidence, sizes=sizes, scores=scores, has_joined=has_joined)
-
-
-def _regrouped(evidence: Evidence, smallest: int) -> Cut:
-    counts, view = evidence.choice.pool.counts, evidence.in_view
-    cut: Cut = evidence.state.labels, None
-
-    def step(method: Callable[..., Cut], geometry: Geometry, **changes: Any) -> Cut:
-        found = evidence.around(cut[0], geometry, smallest)
-        new = method(attrs.evolve(found, **changes) if changes else found, counts)
-        return _if_allowed(new, evidence.choice.pool) or cut
-
-    if cut[0].max():  # one cluster has had no start, and so its features are arbitrary
-        cut = step(regroup, evidence.in_features)
-        may_add = len(counts) > 1 and view.points.shape[1] >= _FEWEST_WHITENED
-        if may_add and not (is_clear := evidence.around(cut[0], view, smallest).are_clear).all():
-            finer = step(regroup, evidence.whitened, settled=np.flatnonzero(is_clear).tolist())
-            cut = finer if finer[0].max() > cut[0].max() else cut
-    return step(with_plain_islands, view)
 
 
 def _if_allowed(cut: Cut, pool: Pool) -> Cut | None:

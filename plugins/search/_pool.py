@@ -13,6 +13,7 @@ from subclust import Problem, Space, State
 from subclust.numerics import sketch_directions, thread_map
 from subclust.toolkit import read_only
 
+from ._geometry import Geometry
 from ._graphs import PROBES, Graph
 from ._ties import untied
 
@@ -23,7 +24,7 @@ _PROBED_RANK = 200
 _ORDERING_SAMPLES, _ORDERING_RANK = 500, 10
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class PooledSurvey:
     """The `Survey` of some `rows` in one view and at most `limit` directions, with its graphs."""
 
@@ -61,6 +62,10 @@ class PooledSurvey:
             self._graphs[key] = state.on_same_graph(representation=None)
         return self._graphs[key].on_same_graph(rng=rng)
 
+    @cached_property
+    def geometry(self) -> Geometry:
+        return Geometry.of(self.samples)
+
     def on_all(self, labels: np.ndarray) -> np.ndarray:
         """Labels of its rows as those of all of the problem's samples, with −1 for the others."""
         padded = np.full(len(self.pool.problem.samples), -1)
@@ -86,6 +91,7 @@ def graph_key(start: Any, n_clusters: int) -> str:
 class Pool:
     problem: Problem
     _surveys: dict[Any, PooledSurvey] = attrs.Factory(dict)
+    _learned: list[Geometry] = attrs.Factory(list)
 
     @property
     def recipe(self) -> Any:
@@ -112,6 +118,12 @@ class Pool:
     def for_probes(self, view: Any, rows: np.ndarray | None) -> PooledSurvey:
         """Where the graphs are built that do not depend on the count."""
         return self._survey(view, 1, rows, _PROBED_RANK)
+
+    def learned(self, state: State) -> Geometry:
+        """That of the loop's last features."""
+        if not self._learned:
+            self._learned.append(Geometry.of(state.features))
+        return self._learned[0]
 
     def subsample(self, n_clusters: int, factor: int = 1) -> np.ndarray | None:
         """Sorted positions, and those of the known samples; None if that saves little."""

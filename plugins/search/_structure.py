@@ -77,9 +77,9 @@ def _suspects(evidence: Evidence, labels: np.ndarray) -> list[int]:
 
     Any one of them may seem to by chance.
     """
-    geometry, rng = evidence.in_view, evidence.choice.pool.rng("trust")
+    geometry, rng = evidence.in_view.geometry, evidence.choice.pool.rng("trust")
     order = np.argsort(-geometry.spreads(labels), kind="stable")
-    is_open = ~evidence.around(labels, geometry).are_clear
+    is_open = ~evidence.in_view.are_clear(labels)
     loosest = order[(is_open & (np.bincount(labels) >= _FEWEST_TESTED))[order]][
         :_TESTED_CLUSTERS
     ].tolist()

@@ -17,7 +17,7 @@ import subclust
 from subclust import SubclustError, SubclustWarning
 from subclust.numerics import overlaps, unit_rows
 from subclust_plugins.search._landmarks import covering
-from subclust_plugins.search.hierarchy._linkage import subtrees
+from subclust_plugins.search._linkage import subtrees
 
 pytestmark = pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
 

@@ -5,21 +5,18 @@ are set apart from the loop's clusters (`_islands`), and all these parts are joi
 separate first (`_tree`).
 """
 
-from ._cuts import Cut, Regrouping, regroup, with_plain_islands
-from ._geometry import Geometry
-from ._islands import SMALLEST
+from ._cuts import Cut, Regrouping
+from ._islands import SMALLEST, Islands
 from ._levels import Levels, levels_of, nested
 from ._sizes import without_small
 
 __all__ = [
     "SMALLEST",
     "Cut",
-    "Geometry",
+    "Islands",
     "Levels",
     "Regrouping",
     "levels_of",
     "nested",
-    "regroup",
-    "with_plain_islands",
     "without_small",
 ]

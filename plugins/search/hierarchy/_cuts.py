@@ -1,126 +1,161 @@
-"""The cut of the tree that is the result."""
+"""Which parts make a cluster together: the cut that is the result."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from typing import Any
 
 import attrs
 import numpy as np
+from scipy import sparse
 
-from ._geometry import Geometry
-from ._islands import SMALLEST, Island, find_islands, set_apart
-from ._tree import Forest
+from .._geometry import indicators
+from .._graphs import as_links
+from ._islands import Islands
+from ._tree import Gaps, Tree
 
-# K·Σp² of the clusters' shares p is 1 for equal ones, and grows as K^0.3 under Zipf's law.
-_UNEVEN = 0.22
-# Even clusters that are this many times as many are a level that the counter has missed.
-_FAR_FINER = 4
+# A join costs more with a wider gap in the loop's features and in the view, and with fewer links.
+_GAPS, _LINKS = (1.2, 2.0), 1.5
+# It costs less as far as the candidates put the two together, as the loop does, and as no plain
+# island parts them.
+_CANDIDATES, _LOOP, _PLAIN = 2.3, 2.2, 3.0
+# A large part is the easier to cut cleanly, so its clean cut counts for less.
+_SIZE = 0.55
 # Where the count is bound, even sizes break ties.
-_EVENNESS = 0.6
-# The squared gap between two parts of one cloud, in units of its spread.
-_TOUCHING = 0.5
-_APART, _CLEAR = 0.25, 0.9
+_EVENNESS = 0.65
+# A share of links below this is as good as none.
+_FEW_LINKS = 0.02
+# It puts the cost above 0 where both parts are groups of their own.
+_OFFSET = 7.6
+# K·Σp² of the clusters' shares p is 1 for equal ones, and grows as K^0.3 under Zipf's law.
+_UNEVEN = 0.23
+# Clusters that are smaller than the loop's by this factor are beyond what the race can find.
+_FAR_FINER = 4
+# The share of a sample's neighbours that are in its cluster.
+_ASTRAY = 0.25
+# A squared gap of this many spreads is clear: whatever else speaks for that join, it comes late.
+_CLEAR, _LATE = 4.0, 10.0
 
 # Labels, and if they are new, the evidence for each count.
 Cut = tuple[np.ndarray, dict[int, float] | None]
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.define(eq=False)
+class Separateness:
+    """The evidence that two parts are groups of their own, from sums over their pairs."""
+
+    gaps: list[Gaps]
+    links: np.ndarray
+    together: np.ndarray
+    evenness: float
+
+    def costs(self, part: int) -> np.ndarray:
+        sizes, links, own = self.gaps[0].sizes, self.links[part], self.links.diagonal()
+        smaller, larger = np.minimum(sizes, sizes[part]), np.maximum(sizes, sizes[part])
+        shares = links / (np.minimum(own, own[part]) + links + 1e-12)
+        gaps = np.array([each.squares(part) for each in self.gaps])
+        return (
+            _GAPS @ np.log(gaps + 1e-9)
+            + _LATE * (gaps[-1] >= _CLEAR)
+            - _LINKS * np.log(shares + _FEW_LINKS)
+            - self.together[part] / (sizes * sizes[part])
+            - _SIZE * np.log(smaller)
+            - self.evenness * np.log(larger / smaller)
+            + _OFFSET
+        )
+
+    def join(self, kept: int, gone: int) -> None:
+        for sums in (self.links, self.together):
+            sums[kept] += sums[gone]
+            sums[:, kept] += sums[:, gone]
+        for each in self.gaps:
+            each.join(kept, gone)
+
+
+@attrs.frozen(eq=False)
 class Regrouping:
-    """The loop's `labels` with the islands among them, and the candidates' labels.
+    """The islands in the loop's `features` and in the `view`, with the candidates' labels."""
 
-    No island is sought in the clusters that are `settled`.
-    """
-
-    geometry: Geometry
-    labels: np.ndarray
+    features: Islands
+    view: Islands
+    whitened: Islands | None
+    graph: Any
     rivals: Sequence[np.ndarray]
-    smallest: int = SMALLEST
-    settled: Sequence[int] = ()
 
-    @cached_property
-    def spread(self) -> float:
-        """That of the typical sample's group, against which a gap is wide."""
-        return min(self.geometry.spread(self.labels), self.geometry.spread(self.finest))
+    def cut(self, counts: range) -> Cut:
+        """The counter and the race have weighed the even groupings already.
 
-    @cached_property
-    def islands(self) -> list[Island]:
-        found = find_islands(self.geometry, self.labels, self.smallest)
-        is_open = ~np.isin(self.labels, self.settled)
-        return [each for each in found if is_open[each.members].any()]
-
-    @cached_property
-    def finest(self) -> np.ndarray:
-        """The finest parts that are plain islands by the spread within those very parts.
-
-        Clusters that all hold several groups are wide, and by their spread no gap would be.
+        So a new cut stands only if it is one that they could not find. Otherwise the loop's
+        clusters lose just their rare, plain islands.
         """
-        spread = self.geometry.spread(self.labels)
-        islands = [each for each in self.islands if each.is_plain(min(each.spread, spread))]
-        while True:
-            parts = set_apart(self.geometry, self.labels, islands, self.smallest)
-            spread, count = self.geometry.spread(parts), len(islands)
-            if len(islands := [each for each in islands if each.is_plain(spread)]) == count:
-                return parts
+        labels, parts = self.view.labels, self._parts()
+        if np.array_equal(parts, labels) or parts.max() + 1 < counts[0]:
+            return labels, None
+        tree, count = self._tree(parts, is_bound=len(counts) == 1), labels.max() + 1
+        # The evidence for a count is the cost of the joins that it leaves undone.
+        undone = enumerate(np.append(0, np.cumsum(tree.costs[::-1])).tolist(), 1)
+        evidence = {k: each for k, each in undone if k in counts}
+        found = self._best_cut(tree, evidence)
+        if found.max() and self.view.are_clear(found).all():
+            return found, evidence
+        if evidence := {k: each for k, each in evidence.items() if k >= count}:
+            shares = np.bincount(found := self._best_cut(tree, evidence)) / len(labels)
+            is_uneven = len(shares) * shares @ shares >= len(shares) ** _UNEVEN
+            if is_uneven or len(shares) >= _FAR_FINER * count:
+                return found, evidence
+        rare = len(labels) / (_FAR_FINER * count)
+        found = labels
+        for each in dict.fromkeys((self.features, self.view)):
+            found = each.set_apart(found, (e for e in each.plain if len(e.members) < rare))
+        more = int(found.max()) + 1
+        return (found, {more: 0.0}) if count < more <= counts[-1] else (labels, None)
 
-    def likely_parts(self) -> np.ndarray:
-        islands = (each for each in self.islands if each.is_likely(self.spread))
-        return set_apart(self.geometry, self.labels, islands, self.smallest)
+    def _parts(self) -> np.ndarray:
+        """Within a clear group, only a distinct island in the features is more than chance."""
+        parts, finest = self.view.labels, self.view.finest
+        if parts.max():  # one cluster has had no start, and nothing says that it holds groups
+            is_open = ~self.view.are_clear(finest)[finest]
+            found = (e for e in self.features.likely if e.is_distinct or is_open[e.members].any())
+            parts = self.features.set_apart(parts, found)
+            if self.whitened and is_open.any():
+                found = (each for each in self.whitened.likely if is_open[each.members].any())
+                parts = self.whitened.set_apart(parts, found)
+        return self.view.set_apart(parts, self.view.plain)
 
-    def forest(self, parts: np.ndarray) -> Forest:
-        return Forest.of(self.geometry, parts, self.rivals, self.spread)
+    def _tree(self, parts: np.ndarray, is_bound: bool) -> Tree:
+        members, graph = indicators(parts), self.graph
+        if not sparse.issparse(graph):
+            graph = (links := as_links(self.features.geometry.nearest)) + links.T
+        together = _LOOP * _together(members, self.view.labels)
+        together += _PLAIN * _together(members, self._plain_parts())
+        together += _CANDIDATES * np.mean([_together(members, each) for each in self.rivals], 0)
+        means = {
+            each: each.geometry.gaps(parts) / each.spread for each in {self.features, self.view}
+        }
+        linkage = Separateness(
+            [Gaps.of(means[each], parts) for each in (self.features, self.view)],
+            (members.T @ graph @ members).toarray(),
+            together * np.outer(sizes := np.bincount(parts), sizes),
+            _EVENNESS * is_bound,
+        )
+        return Tree.grown(parts, linkage)
 
-    @cached_property
-    def apartness(self) -> np.ndarray:
-        """From 0 to 1, how far each cluster keeps to itself and is clear of the others."""
-        gaps = self.forest(self.labels).nearest_gaps()
-        return self.geometry.closures(self.labels) ** 2 * np.clip(gaps - _TOUCHING, 0, 1)
+    def _best_cut(self, tree: Tree, evidence: dict[int, float]) -> np.ndarray:
+        labels = tree.cut(max(evidence, key=evidence.__getitem__))
+        # A part that the loop has made may hold a few samples of another group.
+        geometry = self.features.geometry
+        is_astray = (geometry.staying(labels) < _ASTRAY) & (geometry.closures(labels) > 0.5)[labels]
+        return geometry.rehomed(np.where(is_astray, -1, labels))
 
-    @property
-    def are_clear(self) -> np.ndarray:
-        """Whether each cluster is a group in any case, whatever else it seems to hold."""
-        return self.apartness >= _CLEAR
-
-
-def regroup(found: Regrouping, counts: range) -> Cut:
-    """The best cut of the tree over the clusters and their likely islands.
-
-    The counter and the race have weighed the even groupings already. So the tree's own cut stands
-    only if it is uneven, and has no fewer clusters. Otherwise the loop's lose just their plain
-    islands.
-    """
-    count = found.labels.max() + 1
-    if any(each.is_likely(found.spread) for each in found.islands):
-        labels, evidence = _best_cut(found.forest(found.likely_parts()), counts)
-        shares = np.bincount(labels) / len(labels)
-        is_uneven = len(shares) * shares @ shares >= len(shares) ** _UNEVEN
-        is_new = is_uneven or len(shares) >= _FAR_FINER * count
-        if is_new and count <= len(shares) <= counts[-1]:
-            return labels, evidence
-    return with_plain_islands(found, counts)
-
-
-def with_plain_islands(found: Regrouping, counts: range) -> Cut:
-    """Each plain island as a cluster, as far as the `counts` allow."""
-    parts = found.finest
-    if np.array_equal(parts, found.labels) or parts.max() + 1 < counts[0]:
-        return found.labels, None
-    # With no count to spare, an island's place would cost a boundary that is as real as its own.
-    if 0 < found.labels.max() == counts[-1] - 1 and found.apartness.min() >= _APART:
-        return found.labels, None
-    return _best_cut(found.forest(parts), counts, are_groups=True)
+    def _plain_parts(self) -> np.ndarray:
+        """A number that two samples share unless a plain island has just one of them."""
+        parts = np.zeros(len(self.view.labels), int)
+        for islands in dict.fromkeys((self.features, self.view)):
+            for members in (each.members for each in islands.plain):
+                parts[members] = np.unique(parts[members], return_inverse=True)[1] + parts.max() + 1
+        return parts
 
 
-def _best_cut(forest: Forest, counts: range, are_groups: bool = False) -> Cut:
-    """If all parts `are_groups`, none are joined unless the `counts` demand it."""
-
-    def cut(evenness: float, allowed: range) -> tuple[np.ndarray, dict[int, float]]:
-        tree = forest.grown(partial(Forest.costs, evenness=evenness))
-        tree = attrs.evolve(tree, costs=np.maximum(tree.costs, 0.1)) if are_groups else tree
-        evidence = {k: each for k, each in tree.evidence().items() if k in allowed}
-        return tree.cut(max(evidence, key=evidence.__getitem__, default=len(tree))), evidence
-
-    if len(counts) > 1:
-        labels, evidence = cut(0.0, range(max(2, counts[0]), len(forest.sizes) + 1))
-        if labels.max() < counts[-1]:
-            return labels, {k: each for k, each in evidence.items() if k in counts}
-    return cut(_EVENNESS, counts)
+def _together(members: Any, labels: np.ndarray) -> np.ndarray:
+    """For any two parts, the chance that a member of each has the same label. −1 is left out."""
+    table = (members.T @ indicators(labels)).toarray()
+    table /= np.maximum(table.sum(axis=1, keepdims=True), 1)
+    return table @ table.T

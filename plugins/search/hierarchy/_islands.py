@@ -1,21 +1,23 @@
 """Groups that stand apart, which a cut into even clusters puts in with others."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import attrs
 import numpy as np
 
 from subclust.numerics import kernel
 
-from ._geometry import Geometry
+from .._geometry import Geometry
 
 # Fewer samples than this lie together by chance.
 SMALLEST = 4
 # The share of its members' nearest that are members, in a likely island and in a plain one.
 _CLOSED, _PLAINLY_CLOSED = 0.65, 0.9
 # A likely island's squared gap, against the squared distances within a typical cluster. Parts of
-# one cluster lie closer than that, and a plain island lies as far out as those distances.
-_WIDE = 0.6
+# one cluster lie closer than that, and a plain island lies as far out as those distances. A
+# distinct island needs only the second.
+_WIDE, _NARROWEST = 0.6, 0.45
 # A loose cluster has wider gaps by chance. So a gap must be wide for the cluster that the island
 # lies in, or else many times the spread of the island itself.
 _OF_HOST, _OF_OWN = 0.3, 20.0
@@ -29,6 +31,9 @@ _PROBED_MEMBERS, _OUTSIDERS = 20, 3
 _FEW, _WITHIN = 30, 0.6
 # An island with this share of a cluster is that cluster.
 _WHOLE = 0.7
+# The squared gap between two parts of one cloud, in units of its spread.
+_TOUCHING = 0.5
+_CLEAR = 0.9
 
 
 @attrs.frozen(eq=False)
@@ -43,14 +48,85 @@ class Island:
     spread: float
     plain_up_to: float
 
+    @property
+    def is_distinct(self) -> bool:
+        """Chance leaves a few samples together that are hardly nearer to each other than to all."""
+        return len(self.members) > 2 * SMALLEST or self.spread < _WIDE * self.gap
+
     def is_likely(self, spread: float) -> bool:
-        return self.gap >= _WIDE * spread
+        least = _NARROWEST if self.is_distinct else _WIDE
+        return self.gap >= least * spread or self.is_plain(spread)
 
     def is_plain(self, spread: float) -> bool:
         return spread <= self.plain_up_to
 
 
-def find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list[Island]:
+@attrs.frozen(eq=False, slots=False)
+class Islands:
+    """Those that one `geometry` shows among the loop's `labels`."""
+
+    geometry: Geometry
+    labels: np.ndarray
+    smallest: int = SMALLEST
+
+    @cached_property
+    def found(self) -> list[Island]:
+        return _find_islands(self.geometry, self.labels, self.smallest)
+
+    @cached_property
+    def finest(self) -> np.ndarray:
+        """The finest parts that are plain islands by the spread within those very parts.
+
+        Clusters that all hold several groups are wide, and by their spread no gap would be.
+        """
+        spread = self.geometry.spread(self.labels)
+        islands = [each for each in self.found if each.is_plain(min(each.spread, spread))]
+        while True:
+            parts = self.set_apart(self.labels, islands)
+            spread, count = self.geometry.spread(parts), len(islands)
+            if len(islands := [each for each in islands if each.is_plain(spread)]) == count:
+                return parts
+
+    @cached_property
+    def spread(self) -> float:
+        """That of the typical sample's group, against which a gap is wide."""
+        return min(self.geometry.spread(self.labels), self.geometry.spread(self.finest))
+
+    @property
+    def plain(self) -> list[Island]:
+        return [each for each in self.found if each.is_plain(self.spread)]
+
+    @property
+    def likely(self) -> list[Island]:
+        return [each for each in self.found if each.is_likely(self.spread)]
+
+    def apartness(self, labels: np.ndarray) -> np.ndarray:
+        """From 0 to 1, how far each cluster keeps to itself and is clear of the others."""
+        gaps = self.geometry.gaps(labels) / min(self.spread, self.geometry.spread(labels))
+        nearest = np.where(np.eye(len(gaps)), np.inf, np.minimum(gaps, gaps.T)).min(axis=1)
+        return self.geometry.closures(labels) ** 2 * np.clip(nearest - _TOUCHING, 0, 1)
+
+    def are_clear(self, labels: np.ndarray) -> np.ndarray:
+        """Whether each cluster is a group in any case, whatever else it seems to hold."""
+        return self.apartness(labels) >= _CLEAR
+
+    def set_apart(self, labels: np.ndarray, islands: Iterable[Island]) -> np.ndarray:
+        """The clusters, and the islands as further parts. Scattered leftovers join neighbours."""
+        parts, count = labels.copy(), labels.max() + 1
+        for members in (each.members for each in islands):
+            sizes, taken = np.bincount(parts), np.bincount(parts[members], minlength=count)
+            is_whole = 2 * taken[taken >= _WHOLE * sizes].sum() > len(members)
+            is_across = np.bincount(labels[members]).max() < _WITHIN * len(members)
+            if not (is_whole or (is_across and len(members) > _FEW)):
+                parts[members], count = count, count + 1
+        sizes = np.bincount(parts, minlength=count)
+        is_loose = np.pad(self.geometry.closures(parts), (0, count - parts.max() - 1)) < 0.5
+        is_left = is_loose | (sizes < self.smallest)
+        is_left = (is_left & (sizes != np.bincount(labels, minlength=count)))[parts]
+        return labels if is_left.all() else self.geometry.rehomed(np.where(is_left, -1, parts))
+
+
+def _find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list[Island]:
     """The subtrees of average linkage that keep to themselves, each before those within it."""
     leaves, spans, heights = geometry.subtrees
     closures = np.zeros(len(spans))
@@ -110,20 +186,3 @@ def _squared_gaps(geometry: Geometry, groups: list[np.ndarray]) -> np.ndarray:
     gaps = geometry.squared_distances(np.concatenate(probes), everyone, outsiders)
     parts = np.split(gaps, np.cumsum([*map(len, probes)])[:-1])
     return np.array([np.quantile(each, 0.2) for each in parts])
-
-
-def set_apart(
-    geometry: Geometry, labels: np.ndarray, islands: Iterable[Island], smallest: int
-) -> np.ndarray:
-    """The clusters, and the islands as further parts. Scattered leftovers join their neighbours."""
-    parts, count = labels.copy(), labels.max() + 1
-    for members in (each.members for each in islands):
-        sizes, taken = np.bincount(parts), np.bincount(parts[members], minlength=count)
-        is_whole = 2 * taken[taken >= _WHOLE * sizes].sum() > len(members)
-        is_across = np.bincount(labels[members]).max() < _WITHIN * len(members)
-        if not (is_whole or (is_across and len(members) > _FEW)):
-            parts[members], count = count, count + 1
-    sizes = np.bincount(parts, minlength=count)
-    is_loose = np.pad(geometry.closures(parts), (0, count - parts.max() - 1)) < 0.5
-    is_left = (is_loose | (sizes < smallest)) & (sizes != np.bincount(labels, minlength=count))
-    return labels if is_left[parts].all() else geometry.rehomed(np.where(is_left[parts], -1, parts))

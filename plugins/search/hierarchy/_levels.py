@@ -5,8 +5,9 @@ import numpy as np
 
 from subclust.numerics import nearest_rows, overlaps
 
-from ._cuts import Regrouping
-from ._tree import Forest
+from .._geometry import Geometry
+from ._islands import Islands
+from ._tree import Gaps, Tree
 
 # The gaps that a level leaves are at least this many times as wide as those that it closes.
 _LEAP = 1.5
@@ -35,12 +36,14 @@ class Levels:
         return self.soundness < 2 - 2 / _LEAP
 
 
-def levels_of(found: Regrouping, sizes: np.ndarray, least: int = 0) -> Levels:
-    """Each sample counts as its `sizes`, and a part needs at `least` that many."""
-    labels, points = found.labels, found.geometry.points
-    parts, count = nested(found.finest, labels, points), labels.max() + 1
+def levels_of(
+    found: Islands, labels: np.ndarray, ruler: Geometry, sizes: np.ndarray, least: int = 0
+) -> Levels:
+    """By the gaps in the `ruler`. A sample counts as its `sizes`, and a part needs at `least`."""
+    points, count = found.geometry.points, labels.max() + 1
+    parts = nested(found.set_apart(labels, found.plain), labels, points)
     parts = nested(parts, labels, points, np.bincount(parts, sizes) < least)
-    tree = attrs.evolve(found, labels=parts).forest(parts).grown(Forest.separations, labels)
+    tree = Tree.grown(parts, Gaps.of(ruler.gaps(parts), parts), labels)
     gaps, inner = np.sqrt(tree.costs), len(tree) - count
     closed = np.maximum.accumulate(np.append(0, gaps))
     left = np.minimum.accumulate(gaps[::-1])[::-1]

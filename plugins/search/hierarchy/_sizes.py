@@ -6,14 +6,24 @@ import numpy as np
 from subclust import SubclustError
 from subclust.numerics import thin_svd
 
-from ._cuts import Regrouping
-from ._tree import Forest
+from .._geometry import Geometry
+from ._tree import Gaps, Tree
 
-_LAST = 1e3
+
+@attrs.define(eq=False)
+class _SmallFirst(Gaps):
+    """A part that has the `least` size is joined only when no two smaller ones are left."""
+
+    least: float = 0
+
+    def costs(self, part: int) -> np.ndarray:
+        is_large = self.sizes >= self.least
+        return Gaps.costs(self, part) + 1e6 * (is_large | is_large[part])
 
 
 def without_small(
-    found: Regrouping,
+    geometry: Geometry,
+    labels: np.ndarray,
     broader: list[np.ndarray],
     sizes: np.ndarray,
     least: int,
@@ -28,11 +38,6 @@ def without_small(
     def are_small(labels: np.ndarray) -> np.ndarray:
         return (np.bincount(labels, sizes) < least) & (np.arange(labels.max() + 1) > known.max())
 
-    def among_small(forest: Forest, part: int) -> np.ndarray:
-        is_large = forest.sizes * sizes.mean() >= least
-        return forest.costs(part) + _LAST * (is_large | is_large[part])
-
-    labels = found.labels
     # Small groups make a cluster together if they are one at a `broader` level.
     for families in broader[::-1]:
         has_large = np.bincount(families, ~are_small(labels)[labels]) > 0
@@ -40,18 +45,19 @@ def without_small(
         labels = np.unique(joined, return_inverse=True)[1]
     if known.max() < 0 and np.average(are_small(labels)[labels], weights=sizes) > 0.5:
         # They are no remnant but the bulk, so the whole tree is cut higher up.
-        tree = attrs.evolve(found, labels=labels).forest(labels).grown(among_small)
+        gaps = Gaps.of(geometry.gaps(labels), labels)
+        tree = Tree.grown(labels, _SmallFirst(gaps.sizes, gaps.sums, least / sizes.mean()))
         cuts = (tree.cut(count) for count in range(len(tree) - 1, 0, -1))
         labels = next(
             (c for c in cuts if np.average(are_small(c)[c], weights=sizes) <= 0.5), 0 * labels
         )
-    is_small, forest = are_small(labels), attrs.evolve(found, labels=labels).forest(labels)
+    is_small, gaps = are_small(labels), Gaps.of(geometry.gaps(labels), labels)
     hosts = np.arange(len(is_small))
     for cluster in np.flatnonzero(is_small).tolist():
-        hosts[cluster] = np.where(is_small, np.inf, forest.separations(cluster)).argmin()
+        hosts[cluster] = np.where(is_small, np.inf, gaps.costs(cluster)).argmin()
     has_joined, labels = is_small[labels], np.unique(hosts, return_inverse=True)[1][labels]
     while labels.max() + 1 < fewest:
-        end = _end_of_largest(found.geometry.points, labels, sizes, least, known)
+        end = _end_of_largest(geometry.points, labels, sizes, least, known)
         labels[end] = labels.max() + 1
     return labels, has_joined
 

@@ -152,8 +152,9 @@ def joins_blobs(samples: np.ndarray, members: list[np.ndarray]) -> bool:
         ):
             continue
         low, high = np.quantile(left[:, 0], [0.05, 0.95])
-        counts = np.histogram(left[:, 0], np.linspace(low, high, min(8, len(each) // 6) + 1))[0]
-        # The inner bins of a normal distribution hold 0.9 of the mean or more.
+        bins = max(min(8, len(each) // 6), min(24, len(each) // 60))
+        counts = np.histogram(left[:, 0], np.linspace(low, high, bins + 1))[0]
+        # The inner bins of a normal distribution hold 0.4 of the mean or more.
         if counts[1:-1].min() < counts.mean() / 8:
             return True
     return False

@@ -1,4 +1,4 @@
-"""Where the samples lie, and which of them are neighbours."""
+"""Where the samples lie in one metric, and which of them are neighbours."""
 
 from functools import cached_property
 from typing import Any
@@ -7,41 +7,60 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from subclust.numerics import nearest_rows, row_blocks, sketch_directions, thread_map
+from subclust.numerics import (
+    nearest_rows,
+    row_blocks,
+    sketch_directions,
+    thin_svd,
+    thread_map,
+    unit_rows,
+)
 
-from .._graphs import as_links, ordered_neighbors
+from ._graphs import as_links, ordered_neighbors
 from ._linkage import subtrees
 
 NEIGHBORS = 10
-_MOST_DIRECTIONS = 200
+_MOST_DIRECTIONS, _WHITENED_RANK = 200, 30
 _TINY = 1e-9
 # Even in the smallest group, this many neighbours are its own.
 _WITHIN_SMALLEST = 3
+_PROBED_MEMBERS = 30
 
 
 @attrs.frozen(eq=False, slots=False)
 class Geometry:
-    """Centred `points` of mean square length 1, their `nearest` others in order, and a `graph`.
-
-    `squares` are the squared distances from those others.
-    """
+    """Centred `points` of mean square length 1. Their neighbours are sought only when needed."""
 
     points: np.ndarray
-    nearest: np.ndarray
-    squares: np.ndarray
-    graph: sparse.csr_array
 
     @classmethod
-    def of(cls, features: np.ndarray, graph: Any) -> "Geometry":
+    def of(cls, features: np.ndarray) -> "Geometry":
         points = features / (np.abs(features).max() or 1)
         points = points - points.mean(axis=0)
         if points.shape[1] > _MOST_DIRECTIONS:
             points = points @ sketch_directions(points, _MOST_DIRECTIONS).T
-        points = np.ascontiguousarray(points / (np.sqrt(points.var(axis=0).sum()) or 1), np.float32)
-        nearest, distances = ordered_neighbors(points, min(NEIGHBORS, len(points) - 1))
-        if graph is None or not sparse.issparse(graph):
-            graph = (links := as_links(nearest)) + links.T
-        return cls(points, nearest, distances**2 + _TINY, sparse.csr_array(graph))
+        return cls(np.ascontiguousarray(points / (np.sqrt(points.var(axis=0).sum()) or 1), "f4"))
+
+    @cached_property
+    def whitened(self) -> "Geometry":
+        """The leading directions, half whitened: a small group is a weak direction."""
+        left, values, _ = thin_svd(self.points.astype(float), _WHITENED_RANK)
+        return Geometry.of(unit_rows(left * np.sqrt(values)))
+
+    @cached_property
+    def _neighbors(self) -> tuple[np.ndarray, np.ndarray]:
+        nearest, distances = ordered_neighbors(self.points, min(NEIGHBORS, len(self.points) - 1))
+        return nearest, distances**2 + _TINY
+
+    @property
+    def nearest(self) -> np.ndarray:
+        """Each sample's nearest others, in order."""
+        return self._neighbors[0]
+
+    @property
+    def squares(self) -> np.ndarray:
+        """The squared distances from those."""
+        return self._neighbors[1]
 
     @cached_property
     def subtrees(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -77,6 +96,23 @@ class Geometry:
             return np.maximum(found + np.einsum("ij,ij->i", own, own)[:, None], 0)
 
         return np.vstack(thread_map(block, row_blocks(len(rows), 2**21 // len(among) + 1)))
+
+    def gaps(self, parts: np.ndarray) -> np.ndarray:
+        """From each part to each, the mean squared distance of a member from its nearest there."""
+        order, sizes = np.argsort(parts, kind="stable"), np.bincount(parts)
+        firsts = np.cumsum(sizes) - sizes
+        ranks = np.arange(len(parts)) - np.repeat(firsts, sizes)
+        probed = np.flatnonzero(ranks % np.repeat(sizes // _PROBED_MEMBERS + 1, sizes) == 0)
+
+        def nearest(places: slice, distances: np.ndarray) -> np.ndarray:
+            own = probed[places]
+            has_others = sizes[parts[order[own]]] > 1
+            distances[np.flatnonzero(has_others), own[has_others]] = np.inf
+            return np.minimum.reduceat(distances, firsts, axis=1)
+
+        squares = self.squared_distances(order[probed], order, nearest)
+        members = indicators(parts[order[probed]])
+        return (members.T @ squares) / members.sum(axis=0)[:, None]
 
     def kept(self, labels: np.ndarray) -> np.ndarray:
         """Which of its nearest count for each sample: no more than its cluster has others."""

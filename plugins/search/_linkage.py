@@ -4,7 +4,7 @@ import numpy as np
 
 from subclust.numerics import kernel
 
-from .._graphs import as_links
+from ._graphs import as_links
 
 # A subtree that grows by less than this at its next merge has not ended there.
 _GROWTH = 1.1
