@@ -47,11 +47,7 @@ class Island:
     gap: float
     spread: float
     plain_up_to: float
-
-    @property
-    def is_distinct(self) -> bool:
-        """Chance leaves a few samples together that are hardly nearer to each other than to all."""
-        return len(self.members) > 2 * SMALLEST or self.spread < _WIDE * self.gap
+    is_distinct: bool
 
     def is_likely(self, spread: float) -> bool:
         least = _NARROWEST if self.is_distinct else _WIDE
@@ -149,7 +145,9 @@ def _find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list
         if cluster_sizes[members].max() <= _FEW:
             is_certain = is_certain and gap >= _BEYOND_REACH * reach
         plain_up_to = gap * min(1, dimension / _CONCENTRATED) if is_certain else -1
-        islands.append(Island(members, gap, spread, plain_up_to))
+        # Chance leaves a few samples together that are hardly nearer to each other than to all.
+        is_large = len(members) > 2 * SMALLEST and gap >= _BEYOND_REACH * reach
+        islands.append(Island(members, gap, spread, plain_up_to, is_large or spread < _WIDE * gap))
     return islands
 
 
