@@ -14,6 +14,7 @@ from subclust.toolkit import report_progress
 from ._columns import far_out, followed_column
 from ._contrasts import Profile
 from ._density import Density, Mixture, fit_densities, fit_temperature, held_out_likelihoods
+from ._novelty import new_groups, novelty
 from ._outliers import OutlierScale, neighbourhood_signs, score_outliers
 from ._subspaces import Subspace, fit_subspace
 
@@ -72,6 +73,9 @@ class Densities(Predictor):
         thread_map(measure, np.flatnonzero(np.bincount(labels)).tolist())
         return residuals
 
+    def novelty(self, scores: np.ndarray) -> tuple[np.ndarray, bool] | None:
+        return novelty(scores, self.scale) if self.scale else None
+
 
 @attrs.frozen
 class DensityDescriber(Describer):
@@ -127,6 +131,9 @@ class DensityDescriber(Describer):
             temperature = fit_temperature(predictor.densities, features, judgement.memberships)
             predictor = attrs.evolve(predictor, temperature=temperature)
         return predictor, scores
+
+    def new_groups(self, labels: np.ndarray, is_old: np.ndarray, is_odd: np.ndarray) -> list[int]:
+        return new_groups(labels, is_old, is_odd)
 
     def contrasts(self, exhibit: Exhibit, names: Sequence[str] | None) -> list[Any]:
         profile = Profile.of(exhibit)

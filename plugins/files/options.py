@@ -10,6 +10,13 @@ import attrs
 from subclust import DataSource, SubclustError, parameter
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|", "\\t": "\t"}
+# The columns that the fit is shown beside the samples and the known labels, and their titles.
+SIDE_ROLES = {
+    "batches": "Batches",
+    "weights": "Weights",
+    "together": "Equal values are together",
+    "apart": "Equal values are apart",
+}
 
 
 @attrs.frozen(slots=False)
@@ -35,6 +42,9 @@ class Options(DataSource):
     group: str | int | None = parameter(None)  # type: ignore[assignment, misc]
     as_paths: bool | None = parameter(None)
     n_channels: int | None = parameter(None, at_least=1)
+    weights: str | int | None = parameter(None)
+    together: str | int | None = parameter(None)
+    apart: str | int | None = parameter(None)
 
     def __attrs_post_init__(self) -> None:
         header, delimiter = self.header, self.delimiter
@@ -69,3 +79,8 @@ def as_list(value: Any) -> list[Any]:
     if value is None or is_none(value):
         return []
     return list(value) if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+
+
+def refuse_side_roles(options: Options, what: str) -> None:
+    for role in (role for role in SIDE_ROLES if as_list(getattr(options, role))):
+        raise SubclustError(f"data.{role} does not apply to {what}. Leave it out.")

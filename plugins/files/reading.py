@@ -21,7 +21,7 @@ from .formats.encodings import looks_like_text
 from .formats.pictures import Pictures
 from .formats.records import Records, looks_like_json
 from .matching import Expected
-from .options import Options, is_none
+from .options import SIDE_ROLES, Options, is_none, refuse_side_roles
 from .paths import locate
 from .roles.companions import as_companion
 from .roles.edges import are_edges, may_be_edges, nodes_dataset
@@ -76,6 +76,9 @@ def _dataset(
         raise SubclustError(
             f"data.group is for a long table, and {path.name} is none. Leave it out."
         )
+    if isinstance(decoded, Dataset) or options.samples == "pixels":
+        taken: dict[str, Any] = dict.fromkeys(SIDE_ROLES.keys() & attrs.fields_dict(type(kind)))
+        refuse_side_roles(attrs.evolve(options, **taken | {"batches": None}), path.name)
     if isinstance(decoded, Dataset):
         return attrs.evolve(decoded, name=path.name, notes=[*notes, *decoded.notes])
     is_table = isinstance(decoded, Table)
@@ -141,7 +144,7 @@ def _table_beside(path: Path, typed: str) -> Table:
 def _companions(path: Path, variables: Mapping[str, Any], options: Options) -> dict[str, Any]:
     """The arrays of the other files that `data.labels` and its like name."""
     found = {}
-    for typed in (options.labels, options.known, options.ids, options.batches):
+    for typed in (getattr(options, role) for role in ("labels", "known", "ids", *SIDE_ROLES)):
         if not isinstance(typed, str) or is_none(typed) or typed in variables:
             continue
         if (

@@ -26,9 +26,10 @@ class FileData(Options):
     Parameters
     ----------
     path : str
-    labels, ids, known, batches : str or int, optional
+    labels, ids, known, batches, weights, together, apart : str or int, optional
         The name or number (from 1) of a column, a variable, another file, or "none".
-        Only `known` and `batches` are shown to the fit.
+        The fit is shown all but `labels` and `ids`. A row counts as its `weights`. Rows with equal
+        values in `together` must share a cluster, and those with equal values in `apart` must not.
     ignore : str, int or list of them, optional
         Columns to leave out.
     samples : {"rows", "columns", "pixels", "nodes"}, optional

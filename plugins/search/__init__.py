@@ -8,19 +8,19 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from subclust import Judgement, Problem, Samples, Search, State, hookimpl
+from subclust import Judgement, Problem, Samples, Search, State, Task, hookimpl
 
 from . import counting, criteria, subspaces
 from ._assessment import judge
 from ._conclusion import Outcome, conclude
 from ._count import count_clusters
 from ._explaining import Explainer, MixtureMemberships
-from ._known import keep_known
 from ._landmarks import covering
 from ._pool import Pool
 from ._screening import find_outliers
 from ._selection import Choice, ModelSelection
-from ._ties import are_repeated, shared_by_copies
+from ._ties import multiplicities, shared_by_copies
+from .guidance import Guidance, fewest_clusters, hold, keep_known
 
 
 @attrs.frozen
@@ -32,8 +32,14 @@ class PooledSearch(Search):
     def landmarks(self, matrix: Any, count: int, rng: np.random.Generator) -> np.ndarray:
         return covering(matrix, count, rng)
 
-    def keeps_copies(self, samples: Samples) -> bool:
-        return are_repeated(samples.values)
+    def multiplicities(self, distinct: Samples, most: int) -> np.ndarray:
+        return multiplicities(distinct.values, np.asarray(distinct.weights), most)
+
+    def fewest_clusters(self, samples: Samples, task: Task) -> int:
+        return fewest_clusters(samples, task)
+
+    def satisfy(self, memberships: np.ndarray, samples: Samples, task: Task) -> np.ndarray:
+        return Guidance(samples, task).satisfied(memberships).argmax(axis=1)
 
     def screen(self, problem: Problem) -> np.ndarray:
         return find_outliers(Pool(problem))
@@ -50,7 +56,10 @@ class PooledSearch(Search):
         return attrs.evolve(choice, counted=counted, count_scores=scores, mixture=mixture)
 
     def conclude(self, proposal: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
-        memberships = shared_by_copies(keep_known(state), proposal.pool.problem.copies)
+        pool, known = proposal.pool, state.known
+        memberships = pool.guidance.numbered(keep_known(state))
+        memberships = memberships if known is None else hold(memberships, known)
+        memberships = shared_by_copies(memberships, pool.problem.copies)
         complete = super().conclude(proposal, state.on_same_graph(memberships=memberships), None)
         return conclude(proposal, complete.state, sizes)
 

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from subclust import Assessment, Findings, Judgement, State, SubclustError
-from subclust.numerics import forward_filled, overlaps
+from subclust.numerics import favouring, forward_filled, overlaps
 from subclust.toolkit import find, report_progress
 
 from ._alternatives import alternatives, deciding_feature
@@ -12,11 +12,11 @@ from ._candidates import start_words
 from ._conclusion import Evidence, Outcome
 from ._count import rival_count
 from ._explaining import Explained, MixtureMemberships
-from ._known import hold, most_helpful
 from ._modelled import matching_order, model_stability, summary
 from ._selection import Choice, ModelSelection
 from ._structure import Structure, structure_of
 from ._ties import shared_by_copies
+from .guidance import most_helpful
 
 _LOW, _HIGH = 0.25, 0.7
 # However small a mixed cluster is, the verdict on the whole is not high.
@@ -46,7 +46,7 @@ def judge(choice: Choice, outcome: Outcome) -> Judgement:
     calibrated = None
     if recipe.calibrate and recipe.labels.is_fuzzy:
         doubting = posterior(problem.viewed(explained.view)) if posterior else trust.memberships
-        calibrated = _favouring(shared_by_copies(doubting, problem.copies), labels, state.known)
+        calibrated = favouring(shared_by_copies(doubting, problem.copies), labels)
     return Judgement(
         findings=findings,
         memberships=calibrated,
@@ -105,13 +105,13 @@ def _carried_over(trust: Assessment, outcome: Outcome) -> Assessment:
 
 
 def _too_few(outcome: Outcome) -> np.ndarray:
-    """The members of groups below `min_cluster_size`, unless they are known."""
+    """The members of groups below `min_cluster_size`, unless they are guided."""
     evidence, pool = outcome.evidence, outcome.evidence.choice.pool
     found = outcome.has_joined
     if not evidence.choice.mixture.explained:
         parts = evidence.in_view.set_apart(outcome.state.labels, evidence.in_view.plain)
         found = found | (np.bincount(parts, outcome.sizes) < pool.recipe.min_cluster_size)[parts]
-    found = found if pool.known is None else found & (pool.known < 0)
+    found = found & ~pool.problem.samples.is_guided
     # A cluster that is made of such groups alone has to keep them.
     return found & np.isin(outcome.state.labels, outcome.state.labels[~found])
 
@@ -168,12 +168,3 @@ def _findings(
         deciding_feature=deciding_feature(values, labels) if has_columns else None,
         label_next=most_helpful(state, labels),
     )
-
-
-def _favouring(memberships: np.ndarray, labels: np.ndarray, known: np.ndarray | None) -> np.ndarray:
-    """The memberships, with each sample's label raised just to the top where it is not there."""
-    raised, own = memberships.copy(), (np.arange(len(labels)), labels)
-    raised[own] = 0
-    raised[own] = np.maximum(memberships[own], 1.001 * raised.max(axis=1))
-    raised /= raised.sum(axis=1, keepdims=True)
-    return raised if known is None else hold(raised, known)

@@ -10,8 +10,8 @@ from subclust import Opening, State, SubclustError
 from subclust.numerics import thread_map
 from subclust.toolkit import apply_stage, find
 
-from ._known import Guess, guesses
 from ._pool import PooledSurvey
+from .guidance import Guess, guesses
 
 _RAW_WORDS = "the samples as they are"
 
@@ -124,19 +124,15 @@ def summed_costs(weights: Mapping[str, float], candidates: Sequence[Candidate]) 
     return total
 
 
-def with_guesses(
-    candidates: Sequence[Candidate], known: np.ndarray
-) -> tuple[list[Candidate], np.ndarray]:
-    """The candidates with their guesses, and what the known labels add to each one's cost."""
+def judged(candidates: Sequence[Candidate]) -> tuple[list[Candidate], np.ndarray]:
+    """The candidates with their guesses, and what the caller's guidance adds to each one's cost."""
+    guidance = candidates[0].survey.guidance
+    costs = np.array([guidance.cost(each.labels) for each in candidates])
+    if (known := guidance.samples.known) is None:
+        return list(candidates), costs
 
-    def guessed(candidate: Candidate) -> Candidate:
-        return (
-            candidate
-            if candidate.guesses
-            else attrs.evolve(candidate, guesses=guesses(candidate.state, known))
-        )
+    def guessed(each: Candidate) -> Candidate:
+        return each if each.guesses else attrs.evolve(each, guesses=guesses(each.state, known))
 
     candidates = thread_map(guessed, candidates)
-    return candidates, np.array(
-        [np.mean([g.cost(known) for g in each.guesses]) for each in candidates]
-    )
+    return candidates, costs + [np.mean([g.cost(known) for g in c.guesses]) for c in candidates]

@@ -6,12 +6,13 @@ import attrs
 import numpy as np
 
 from subclust import Conclusion, State
+from subclust.numerics import favouring, fill_empty_clusters
 
 from ._geometry import Geometry
-from ._known import naming
 from ._pool import Pool
 from ._selection import Choice
 from ._ties import shared_by_copies
+from .guidance import mended
 from .hierarchy import SMALLEST, Cut, Islands, Levels, Regrouping, levels_of, without_small
 
 # Only a narrow table's groups, with this share of their links inside, are worth a second look.
@@ -60,7 +61,7 @@ class Evidence:
         graph = opening.graph if opening else self.state.affinity
         rivals = self.rivals or [self.state.labels]
         cut = Regrouping(self.in_features, self.in_view, whitened, graph, rivals).cut(pool.counts)
-        return _if_allowed(cut, pool) or (self.state.labels, None)
+        return _if_allowed(cut, self.state.labels, pool) or (self.state.labels, None)
 
     def levels(self, labels: np.ndarray, sizes: np.ndarray, least: int = 0) -> Levels:
         """Clear groups show in any view, but one that scales the columns evens their gaps out."""
@@ -106,6 +107,14 @@ def conclude(choice: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
         is_bound = least and least > SMALLEST * sizes.mean() and len(pool.counts) == 1
         smallest = int(np.ceil(least / sizes.mean())) if is_bound else None
         labels, scores = (Evidence(choice, state, smallest) if smallest else evidence).regrouped()
+    if is_asked and pool.guidance.n_pairs:
+        found = mended(
+            labels, state.features, evidence.rivals, pool.guidance, pool.counts, state.rng
+        )
+        if found is not labels:
+            is_counted = found.max() == labels.max()
+            cut = found, scores or {} if is_counted else {int(found.max()) + 1: 0.0}
+            labels, scores = _if_allowed(cut, labels, pool) or (labels, scores)
     has_joined = np.zeros(len(labels), bool)
     if least and np.bincount(labels, sizes).min() < least:
         known = np.full(len(labels), -1) if pool.known is None else pool.known
@@ -115,21 +124,35 @@ def conclude(choice: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
         )
     if not np.array_equal(labels, state.labels):
         count = int(labels.max()) + 1
-        if pool.known is None:
+        if not pool.guidance.gives_numbers:
             labels = np.argsort(np.argsort(-np.bincount(labels, sizes), kind="stable"))[labels]
         state = state.on_same_graph(memberships=np.eye(count)[labels], n_clusters=count)
+    if pool.guidance.broken(labels):
+        state = _satisfying(state, evidence)
     return Outcome(state, evidence=evidence, sizes=sizes, scores=scores, has_joined=has_joined)
 
 
-def _if_allowed(cut: Cut, pool: Pool) -> Cut | None:
-    """A new cut stands only if it keeps copies together, and agrees with every known label."""
+def _satisfying(state: State, evidence: Evidence) -> State:
+    """Of a pair that is broken, the sample moves whose neighbours make that the likelier."""
+    guidance, labels = evidence.choice.pool.guidance, state.labels
+    walked = evidence.in_features.geometry.walked(labels)
+    shares = favouring((np.asarray(state.memberships) + walked) / 2, labels)
+    shares = guidance.satisfied(shares)
+    preference = (
+        shares - shares.max(axis=1, keepdims=True) - 2 * guidance.samples.is_guided[:, None]
+    )
+    found = fill_empty_clusters(shares.argmax(axis=1), preference)
+    return state.on_same_graph(memberships=favouring(shares, found))
+
+
+def _if_allowed(cut: Cut, before: np.ndarray, pool: Pool) -> Cut | None:
+    """A new cut must keep copies together, hold every known label, and break no more pairs."""
     labels, scores = cut
     if scores is None:
         return None
-    members = np.eye(labels.max() + 1, dtype=np.float32)[labels]
-    if pool.known is not None:
-        members = members[:, naming(members, pool.known)]
+    members = pool.guidance.numbered(np.eye(labels.max() + 1, dtype=np.float32)[labels])
     labels = shared_by_copies(members, pool.problem.copies).argmax(axis=1)
-    agrees = pool.known is None or np.all((labels == pool.known) | (pool.known < 0))
+    agrees = pool.known is None or bool(np.all((labels == pool.known) | (pool.known < 0)))
+    agrees = agrees and pool.guidance.broken(labels) <= pool.guidance.broken(before)
     is_whole = np.bincount(labels, minlength=members.shape[1]).all()
     return (labels, scores) if agrees and is_whole else None

@@ -13,7 +13,6 @@ from subclust.numerics import overlaps
 from subclust.toolkit import find, read_only, report_progress
 
 from ._candidates import Candidate, run_start
-from ._known import naming
 from ._pool import Pool
 from ._selection import Choice, as_demanded, mixture_start
 from ._voting import ballot
@@ -21,7 +20,7 @@ from ._voting import ballot
 _GUESSES = 2
 # A fill of low rank makes any samples look free of noise, so the model must be sure of them.
 _CERTAIN_OF_FILLED = 2 / 3
-# Known labels overrule a model that misplaces more of them than this.
+# Known labels and pairs overrule a model that breaks more of them than this.
 _DISPUTED = 0.1
 
 
@@ -135,10 +134,12 @@ class Explainer:
             return None
         labels = found.as_many(count)
         if known is not None:
-            labels = np.argsort(naming(np.eye(count)[labels], known))[labels]
+            labels = pool.guidance.numbered(np.eye(count)[labels]).argmax(axis=1)
             if np.mean((labels != known)[known >= 0]) > _DISPUTED:
                 return None
             labels = np.where(known >= 0, known, labels)
+        if pool.guidance.broken(labels) > _DISPUTED * pool.guidance.n_pairs:
+            return None
         survey, limit = pool.survey(found.view, count), recipe.sizes(count)[1]
         arguments = as_demanded(recipe, start), limit, survey, count, pool.rng("model")
         winner = run_start(*arguments, memberships=np.eye(count)[labels])

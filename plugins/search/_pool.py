@@ -16,6 +16,7 @@ from subclust.toolkit import read_only
 from ._geometry import Geometry
 from ._graphs import PROBES, Graph
 from ._ties import untied
+from .guidance import Guidance
 
 _SUBSAMPLE = 1000
 _SAMPLES_PER_CLUSTER = 15
@@ -63,6 +64,10 @@ class PooledSurvey:
         return self._graphs[key].on_same_graph(rng=rng)
 
     @cached_property
+    def guidance(self) -> Guidance:
+        return Guidance(self.space.samples, self.pool.problem.task)
+
+    @cached_property
     def geometry(self) -> Geometry:
         return Geometry.of(self.samples)
 
@@ -101,6 +106,10 @@ class Pool:
     def known(self) -> np.ndarray | None:
         return self.problem.samples.known
 
+    @cached_property
+    def guidance(self) -> Guidance:
+        return Guidance(self.problem.samples, self.problem.task)
+
     @property
     def counts(self) -> range:
         """The numbers of clusters that the caller, and the known labels, allow."""
@@ -126,14 +135,15 @@ class Pool:
         return self._learned[0]
 
     def subsample(self, n_clusters: int, factor: int = 1) -> np.ndarray | None:
-        """Sorted positions, and those of the known samples; None if that saves little."""
+        """Sorted positions, and those of known and paired samples; None if that saves little."""
         size = factor * max(_SUBSAMPLE, _SAMPLES_PER_CLUSTER * n_clusters)
         if len(self.problem.samples) < 1.4 * size:
             return None
         order, offset = self._order
         chosen = order[((np.arange(size) + offset) * len(order) / size).astype(int)]
         named: Any = [] if self.known is None else np.flatnonzero(self.known >= 0)[: size // 2]
-        return np.union1d(chosen, named).astype(int)
+        paired = self.guidance.rows[np.argsort(self.guidance.groups, kind="stable")][:size]
+        return np.union1d(chosen, np.append(named, paired)).astype(int)
 
     @cached_property
     def _order(self) -> tuple[np.ndarray, float]:

@@ -18,11 +18,11 @@ _ORDERED = 0.7
 
 
 def find_outliers(pool: Pool) -> np.ndarray:
-    """In a view that mends the samples, or else in the plainest. A known sample is none."""
+    """In a view that mends the samples, or else in the plainest. A guided sample is none."""
     report_progress("looking for strays")
     view = max(pool.problem.views, key=lambda each: each.mends)
     outliers = _remote(pool.for_probes(view, None).samples, pool.rng("outliers"))
-    return outliers if pool.known is None else outliers & (pool.known < 0)
+    return outliers & ~pool.problem.samples.is_guided
 
 
 def _remote(features: np.ndarray, rng: np.random.Generator) -> np.ndarray:

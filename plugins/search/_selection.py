@@ -12,7 +12,7 @@ from subclust import Proposal
 from subclust.numerics import adjusted_rand
 from subclust.toolkit import default_weights, find, report_progress, reported_map
 
-from ._candidates import Candidate, across_views, summed_costs, with_guesses
+from ._candidates import Candidate, across_views, judged, summed_costs
 from ._pool import Pool, PooledSurvey
 from ._voting import Ballot, ballot, by_ranks, run_starts
 
@@ -20,6 +20,8 @@ from ._voting import Ballot, ballot, by_ranks, run_starts
 _FIRST_STARTS = 3
 # After this many, no more run if the leader's adjusted Rand index with another is clear.
 _SURE_STARTS, _CLEAR = 6, 0.85
+# With this many pairs to judge by, it pays to run every start in every view.
+_TELLING_PAIRS = 50
 # A voter polishes the leader's result. With an index below this, it would overrule it.
 _ALIKE = 0.6
 # A start costs more with every cluster, so beyond this many the last starts are left out.
@@ -75,7 +77,7 @@ class ModelSelection:
             return []
         rows, starts = self.pool.subsample(self.n_clusters, 1 + thorough), self._starts()
         surveys = self._surveys("computing views", views, rows)
-        if thorough:
+        if thorough or self.pool.guidance.n_pairs >= _TELLING_PAIRS:
             self.ranked = _ranked(
                 self.weights, self._run("trying starts", product(surveys, starts))
             )
@@ -109,7 +111,7 @@ class ModelSelection:
             opening = ballot(recipe, self._run("clustering", [(survey, self._starts()[0])]), None)
         elif recipe.start and not opening:
             report_progress("trying starts")
-            opening = by_ranks(recipe, survey, count, pool.rng("loop"), pool.known)
+            opening = by_ranks(recipe, survey, count, pool.rng("loop"), True)
         words = None
         if best and self.ranked[1:]:
             second = next((each.words for each in self.ranked if each.words != best.words), None)
@@ -126,7 +128,7 @@ class ModelSelection:
     def _final(self) -> list[Candidate]:
         """The best of the shortlist, run and ranked on all samples."""
         leader, *others = self.ranked
-        if self.pool.known is not None:
+        if self.pool.problem.samples.is_guided.any():
             finalists = self._voters(self.ranked)
         else:  # each finalist is dear, and one that is like the leader would add nothing
             close = [each for each in others if each.cost < leader.cost + _OUTRUN]
@@ -217,10 +219,8 @@ def _ranked(weights: Mapping[str, float], candidates: list[Candidate]) -> list[C
 
 
 def _ordered(candidates: list[Candidate], costs: np.ndarray) -> list[Candidate]:
-    """Best first. Known labels count in the order, but not in each one's `cost`."""
-    totals = costs
-    if (known := candidates[0].survey.space.samples.known) is not None:
-        candidates, penalties = with_guesses(candidates, known)
-        totals = costs + penalties
+    """Best first. The caller's guidance counts in the order, but not in each one's `cost`."""
+    candidates, penalties = judged(candidates)
+    totals = costs + penalties
     order = np.argsort(totals.round(9), kind="stable")
     return [attrs.evolve(candidates[i], cost=costs[i]) for i in order]

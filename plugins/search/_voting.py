@@ -10,9 +10,9 @@ from scipy import sparse
 from subclust import Opening
 from subclust.numerics import best_matching, thread_map, unit_mean_degree
 
-from ._candidates import Candidate, run_start, summed_ranks, with_guesses
-from ._known import guesses, guided
+from ._candidates import Candidate, judged, run_start, summed_ranks
 from ._pool import PooledSurvey, graph_key
+from .guidance import guesses, guided
 
 _VOTE_DECAY = 0.9
 _DISSENT_FLOOR = 0.02
@@ -46,7 +46,8 @@ def ballot(
     recipe: Any, voters: Sequence[Candidate], known: np.ndarray | None, by_cost: bool = False
 ) -> Ballot:
     """The voters weigh by their order, or `by_cost`."""
-    costs = np.array([each.cost for each in voters])
+    guidance = voters[0].survey.guidance
+    costs = np.array([each.cost + guidance.cost(each.labels) for each in voters])
     merits = np.exp(np.maximum(costs.min() - costs, -20)) if by_cost else None
     memberships, weights = vote([np.asarray(each.state.memberships) for each in voters], merits)
     if known is not None:
@@ -78,7 +79,7 @@ def run_starts(
 
     def run(place: int) -> Candidate:
         (survey, start), seed = pairs[place], seeds[place]
-        opening = by_ranks(start, survey, n_clusters, seed, None) if start.start else None
+        opening = by_ranks(start, survey, n_clusters, seed, False) if start.start else None
         return run_start(start, limit, survey, n_clusters, seed, opening)
 
     done = map_(lambda places: [(place, run(place)) for place in places], list(groups.values()))
@@ -86,13 +87,14 @@ def run_starts(
 
 
 def by_ranks(
-    recipe: Any, survey: PooledSurvey, n_clusters: int, rng: np.random.Generator, known: Any
+    recipe: Any, survey: PooledSurvey, n_clusters: int, rng: np.random.Generator, is_guided: bool
 ) -> Ballot:
     """Every start runs on all of the survey's samples, and the criteria's ranks are added."""
     candidates = run_starts(recipe, [(survey, start) for start in recipe.start], n_clusters, rng)
     totals = summed_ranks(recipe.selection.weights, candidates)
-    if known is not None:
-        candidates, penalties = with_guesses(candidates, known)
+    if is_guided:
+        candidates, penalties = judged(candidates)
         totals += len(candidates) / 2 * penalties
     ranked = [candidates[i] for i in np.argsort(totals, kind="stable")]
+    known = survey.space.samples.known if is_guided else None
     return attrs.evolve(ballot(recipe, ranked[: recipe.selection.voters], known), ranked=ranked)

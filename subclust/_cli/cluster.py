@@ -1,6 +1,5 @@
 """The main command: check every run's settings, then let Hydra compose and launch them."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from .._runs.folder import spare_inputs
 from .._runs.job import ALL_KEYS, RUN_KEYS, Job
 from .configs import Configs
 from .launch import Launch, call_hydra
-from .overrides import Override, combinations, output_folder, parse
+from .overrides import Override, combinations, output_folder, parse, with_path
 
 _SHORT = {"-m": "--multirun", "-c": "--cfg", "-p": "--package", "-i": "--info"}
 _FLAGS = ("--multirun", "--resolve", "--hydra-help")
@@ -83,17 +82,10 @@ def _split(arguments: Sequence[str]) -> tuple[dict[str, str], list[str], list[st
             flags[waiting] = argument
         elif argument.lstrip("+~").startswith(("hydra.", "hydra/")):
             for_hydra.append(argument)
-        elif _is_path(argument):
-            own.append(f"data.path={argument}")
         else:
-            own.append(argument)
+            own.append(with_path(argument, ALL_KEYS))
         waiting = None
     return flags, for_hydra, own
-
-
-def _is_path(argument: str) -> bool:
-    key = argument.lstrip("+").partition("=")[0].partition(".")[0]
-    return "=" not in argument or (key not in ALL_KEYS and os.path.exists(argument))
 
 
 def _show(flags: Mapping[str, str], jobs: Sequence[Job], for_hydra: list[str]) -> None:

@@ -16,7 +16,8 @@ from .. import __version__
 from .._errors import SubclustError, SubclustWarning, unknown_name
 
 # Imported on demand, so that --help answers at once.
-_COMMANDS = {name: name for name in ("compare", "experiment", "predict")} | {"list": "listing"}
+_COMMANDS = {name: f"{name}.run" for name in ("compare", "experiment", "predict")}
+_COMMANDS |= {"list": "listing.run", "update": "revise.update", "edit": "revise.edit"}
 
 
 def run() -> int:
@@ -65,7 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    module = "cluster"
+    module, function = "cluster", "run"
     if arguments[:1] == ["--list"]:
         arguments[0] = "list"
     if (
@@ -75,13 +76,13 @@ def _dispatch(arguments: list[str]) -> None:
     ):
         if arguments[0] not in _COMMANDS:
             raise unknown_name("command", arguments[0], _COMMANDS)
-        module = _COMMANDS[arguments.pop(0)]
+        module, function = _COMMANDS[arguments.pop(0)].split(".")
     from ..numerics._compile import announce_compilation
     from .first_run import compiling_ahead
 
     ahead = compiling_ahead() if module == "cluster" else nullcontext()
     with ahead, announce_compilation(logging.getLogger("subclust")):
-        import_module(f".{module}", __package__).run(arguments)
+        getattr(import_module(f".{module}", __package__), function)(arguments)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

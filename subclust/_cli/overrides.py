@@ -46,6 +46,13 @@ def hydra_value(value: Any) -> str:
     return "null" if value is None else repr(value)
 
 
+def with_path(argument: str, keys: Collection[str]) -> str:
+    """What is no setting is the data's path."""
+    key = argument.lstrip("+").partition("=")[0].partition(".")[0]
+    is_path = "=" not in argument or (key not in keys and os.path.exists(argument))
+    return f"data.path={argument}" if is_path else argument
+
+
 def parse(arguments: Sequence[str], keys: Collection[str], sweep: bool = False) -> list[Override]:
     overrides = {}
     for argument in arguments:

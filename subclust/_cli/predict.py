@@ -22,7 +22,7 @@ from .._runs.console import say
 from .._runs.fit import locating_gaps
 from .._runs.folder import claimed, set_aside, spare_inputs
 from .._runs.job import build_data
-from .overrides import combinations, output_folder, parse
+from .overrides import combinations, output_folder, parse, with_path
 
 _KEYS = ("model", "data", "output", "features", "missing", "parts", "n_jobs", "cluster")
 _FEATURES = "features.npy"
@@ -30,11 +30,7 @@ _FILES = (*outputs.SAMPLE_FILES, _FEATURES)
 
 
 def run(arguments: Sequence[str]) -> None:
-    (config,) = combinations(parse(arguments, _KEYS), {"data": {"name": "file"}})
-    if "model" not in config:
-        raise SubclustError(
-            "predict needs a model: subclust predict model=out/model.npz data.path=new.csv"
-        )
+    config = model_config("predict", arguments, _KEYS)
     for key in ("features", "parts"):
         if not isinstance(config.setdefault(key, False), bool):
             raise SubclustError(f"{key} must be true or false, not {config[key]!r}.")
@@ -44,7 +40,9 @@ def run(arguments: Sequence[str]) -> None:
         model = load(config["model"]).set_params(n_jobs=config.get("n_jobs"))
         if "missing" in config:
             model.set_params(missing=config["missing"]).settings()
-        data = _load(source, model)
+        data = load_for(source, model)
+        if data.known is not None:
+            say("A prediction does not use known labels: they only stay out of the error.")
         progress = showing_progress("predict")
         with claimed(folder), on_cluster(config.get("cluster")), progress, locating_gaps(data):
             writers = _writers(config, data, model)
@@ -53,6 +51,17 @@ def run(arguments: Sequence[str]) -> None:
                 PROGRESS.info("writing %s", name)
                 writer(folder / name)
     say(f"Labelled {data.n_samples} samples. In {folder}: {', '.join(writers)}")
+
+
+def model_config(command: str, arguments: Sequence[str], keys: Sequence[str]) -> dict[str, Any]:
+    """The settings of a command that takes a saved model and some samples."""
+    overrides = parse([with_path(each, keys) for each in arguments], keys)
+    (config,) = combinations(overrides, {"data": {"name": "file"}})
+    if "model" not in config:
+        raise SubclustError(
+            f"{command} needs a model: subclust {command} model=out/model.npz data.path=new.csv"
+        )
+    return config
 
 
 def _writers(
@@ -83,15 +92,13 @@ def _writers(
     return writers
 
 
-def _load(source: DataSource, model: SubspaceClustering) -> Dataset:
+def load_for(source: DataSource, model: SubspaceClustering) -> Dataset:
     """Columns are matched by name where both sides have names."""
     fitted = list(getattr(model, "feature_names_in_", ()))
     intake = result_of(model).intake
     intake.kind.check(data := for_reading(source, intake.model_format).load_for(model))
     for sentence in data.notes:
         say(sentence)
-    if data.known is not None:
-        say("A prediction does not use known labels: they only stay out of the error.")
     if fitted and model.encoded_columns_:
         # The encoding finds its columns by name, whatever they hold this time.
         if data.feature_names is None:

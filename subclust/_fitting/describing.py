@@ -8,30 +8,46 @@ import numpy as np
 from scipy import sparse
 
 from .._interfaces.description import Describer
+from .._interfaces.samples import Samples
 from .._interfaces.search import Judgement
 from .._interfaces.state import State
+from ..numerics import as_dense, forward_filled
+from .exemplars import Exemplars
 from .groupings import all_levels, linear_rule, part_rule
 from .labeller import Labeller
-from .labelling import gather, spread
-from .landmarks import first_copies, read_rows
-from .memory import Memory, Sketches
+from .labelling import gather, map_samples, spread
+from .landmarks import weights_of
 from .result import Clustering
+from .settling import above, remembering, settle
+
+# Beyond this many values, the centres are those of the fitted samples, and stay sparse.
+_AVERAGED_VALUES = 50_000_000
 
 
 def describe_all(
-    found: Clustering, judgement: Judgement, describer: Describer, state: State, label_all: bool
+    found: Clustering,
+    judgement: Judgement,
+    describer: Describer,
+    state: State,
+    label_all: bool,
+    is_sure: bool,
 ) -> dict[str, Any]:
-    """The fields of a `Fit` that have a row for each sample, and the labeller that gives them."""
+    """The fields of a `Fit` that have a row for each sample, and the labeller that gives them.
+
+    Unless the caller `is_sure` of the known labels, those samples keep their doubts.
+    """
     fitted, findings, memberships = found.problem.samples, judgement.findings, state.memberships
     predictor, scores = describer.describe(found.problem, found.proposal, state, judgement)
     labeller = Labeller(
         found.preparation, predictor, sparse.issparse(fitted.values), judgement.posterior
     )
-    labeller, origins = _remembering(labeller, found, judgement, memberships, scores)
-    rows = fitted.rows
+    settled = settle(labeller, found, np.asarray(memberships), is_sure)
+    labeller, origins = remembering(labeller, found, judgement, memberships, scores, settled)
+    rows, firsts, places = np.unique(fitted.rows, return_index=True, return_inverse=True)
     is_wider = label_all and len(rows) < len(found.everyone)
-    training = found.problem.training
-    samples = found.everyone if is_wider else training.fitted(training.observed)
+    observed = found.problem.training.observed
+    observed = observed if len(observed) == len(rows) else observed.take(firsts)
+    samples, own = (found.everyone, rows) if is_wider else (observed, np.arange(len(rows)))
     others = {
         f"other_{number}": linear_rule(state.features, each["labels"])
         for number, each in enumerate(findings.alternatives)
@@ -42,76 +58,66 @@ def describe_all(
     described = gather(partial(labeller.describe, others=others), samples)
     if (share := found.problem.task.recipe.strays) not in ("auto", 0):
         # Landmarks are no fair sample, so the share is counted among all.
-        labeller = attrs.evolve(labeller, threshold=_above(described["outlier_scores"], share))
+        threshold = above(described["outlier_scores"], share, samples.weights)
+        labeller = attrs.evolve(labeller, threshold=threshold)
         described["labels"] = labeller.labels(described)
-    if samples.known is not None:  # copies that the caller named differently keep their names
-        named = np.flatnonzero(samples.known >= 0)
-        described["labels"][named] = samples.known[named]
-        described["memberships"][named] = np.eye(state.n_clusters)[samples.known[named]]
-    places, columns = described.pop("places"), rows if is_wider else np.arange(len(rows))
-    twins = np.where(places < 0, np.int32(-1), origins.astype(np.int32)[places])
-    twins[columns] = np.arange(len(rows))
+    # Copies that the caller has placed differently keep their places.
+    named = settled.impose(described["memberships"], None if is_wider else rows)
+    labels = described["labels"]
+    labels[named] = described["memberships"][named].argmax(axis=1)
+    recalled = described.pop("places")
+    twins = np.where(recalled < 0, np.int32(-1), origins.astype(np.int32)[recalled])
+    twins[own] = firsts
     alternatives = []
     for number, each in enumerate(findings.alternatives):
-        labels = described.pop(f"other_{number}")
-        labels[twins >= 0] = each["labels"][twins[twins >= 0]]
-        alternatives.append(each | {"labels": labels})
+        other = described.pop(f"other_{number}")
+        other[twins >= 0] = each["labels"][twins[twins >= 0]]
+        alternatives.append(each | {"labels": other})
     parts = described.pop("part", None)
-    levels = all_levels(judgement.levels, state.labels, described["labels"], parts, twins)
-    label_next = None if findings.label_next is None else rows[findings.label_next]
+    suggested = findings.label_next
+    suggested = (
+        None if suggested is None else np.array([*dict.fromkeys(fitted.rows[suggested])], int)
+    )
+    weights = _represented(labels, own, twins, places, samples.weights)
+    kept = Exemplars.of(
+        attrs.evolve(observed, weights=weights), labels[own], found.intake.batch_names
+    )
+    is_small = samples.values.shape[1] * len(samples) <= _AVERAGED_VALUES
+    averaged, owners = (samples, labels) if is_small else (observed, labels[own])
     return described | {
         "labeller": labeller,
-        "other_levels": levels,
-        "findings": attrs.evolve(findings, alternatives=alternatives, label_next=label_next),
-        "representation": spread(state.representation, twins, columns),
+        "other_levels": all_levels(judgement.levels, state.labels, labels, parts, twins),
+        "findings": attrs.evolve(findings, alternatives=alternatives, label_next=suggested),
+        "representation": spread(state.representation, twins, own[places]),
         "affinity": spread(state.affinity, twins),
+        "fitted_rows": rows,
+        "history": found.history[:, firsts],
+        "cluster_centers": _centres(labeller, averaged, owners, state.n_clusters),
+        "kept": kept.bounded(),
     }
 
 
-def _remembering(
-    labeller: Labeller,
-    found: Clustering,
-    judgement: Judgement,
-    memberships: Any,
-    scores: np.ndarray,
-) -> tuple[Labeller, np.ndarray]:
-    """With a memory, and the place among the fitted samples, or −1, of each that it holds.
-
-    Beside those it holds what no predictor could tell: screened outliers, and known samples.
-    """
-    samples, known = found.problem.samples, found.everyone.known
-    n_fitted, others = len(samples), found.screened
-    if known is not None:
-        others = np.union1d(others, np.setdiff1d(np.flatnonzero(known >= 0), samples.rows))
-    if len(others):
-        added = labeller.describe(read_rows(found.everyone, others))
-        memberships = np.vstack([memberships, added["memberships"]])
-        scores = np.append(scores, added["outlier_scores"])
-        samples = labeller.completed(read_rows(found.everyone, np.append(samples.rows, others)))
-    outlying, threshold = np.zeros(len(samples), np.int8), np.inf
-    strays = np.zeros(n_fitted, bool) if judgement.strays is None else judgement.strays
-    if found.problem.task.recipe.strays == "auto":
-        is_outlier = np.isin(samples.rows, found.screened)
-        is_outlier[:n_fitted] = (
-            strays if judgement.outliers is None else strays | judgement.outliers
-        )
-        outlying[:], threshold = np.where(is_outlier, 1, -1), _above(scores, is_outlier.mean())
-    outlying[:n_fitted][strays] = 1
-    if samples.known is not None:
-        named, memberships = samples.known >= 0, np.array(memberships)
-        memberships[named], outlying[named] = np.eye(memberships.shape[1])[samples.known[named]], -1
-    kept = np.sort(first_copies(samples))
-    index = Sketches.of(samples if len(kept) == len(samples) else samples.take(kept))
-    memory = Memory(index, memberships[kept], scores[kept], outlying[kept])
-    origins = np.where(kept < n_fitted, kept, -1)
-    return attrs.evolve(labeller, memory=memory, threshold=threshold), origins
+def _represented(
+    labels: np.ndarray, own: np.ndarray, twins: np.ndarray, places: np.ndarray, weights: Any
+) -> np.ndarray:
+    """For each of the `own` rows, its copies' weight, scaled up to that of its whole cluster."""
+    is_copy = twins >= 0
+    found = np.bincount(places[twins[is_copy]], None if weights is None else weights[is_copy])
+    totals, groups = np.bincount(labels + 1, weights), labels[own] + 1
+    return found * totals[groups] / np.bincount(groups, found)[groups]
 
 
-def _above(scores: np.ndarray, share: float) -> float:
-    """A threshold that this share exceed, halfway between two scores: rounding moves none over."""
-    if not share:
-        return np.inf
-    ordered, count = np.sort(scores), min(round(share * len(scores)), len(scores) - 1)
-    highest_kept = float(ordered[-count - 1])
-    higher = ordered[np.searchsorted(ordered, highest_kept + 1e-9, "right") :]
-    return (highest_kept + float(higher[0])) / 2 if len(higher) else highest_kept + 1e-3
+def _centres(labeller: Labeller, samples: Samples, labels: np.ndarray, count: int) -> Any:
+    """Each cluster's weighted mean in the input space. Strays are in none."""
+    weights = weights_of(samples) * (labels >= 0)
+    shares = weights / np.maximum(np.bincount(labels.clip(0), weights), 1e-300)[labels.clip(0)]
+    members = sparse.csc_array(
+        (shares, labels.clip(0), np.arange(len(labels) + 1)), (count, len(labels))
+    )
+    sums = map_samples("averaging the clusters", partial(_sums, labeller, members), samples)
+    centres = sum(sums[1:], sums[0])
+    return as_dense(centres) if np.prod(centres.shape) <= _AVERAGED_VALUES else centres
+
+
+def _sums(labeller: Labeller, members: Any, rows: slice, block: Samples) -> Any:
+    return members[:, rows] @ forward_filled(labeller.completed(block).values)

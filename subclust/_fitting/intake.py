@@ -13,6 +13,7 @@ from .._input import arguments
 from .._input.batches import fitted_batches
 from .._input.columns import as_numbers, as_table, is_numeric_frame, match_columns
 from .._input.matrix import as_matrix, count_gaps, unwrapped
+from .._input.pairs import linked_samples
 from .._interfaces.formats import Table
 from .._interfaces.kinds import Kind
 from .._interfaces.maps import Encoding
@@ -42,6 +43,9 @@ class Request:
     batches: Any = None
     feature_names: Sequence[str] | None = None
     observer: Callable[[str, float, float], None] | None = None
+    sample_weight: Any = None
+    together: Any = None
+    apart: Any = None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -107,53 +111,79 @@ def encoded_features(encodings: Sequence[Encoding]) -> list[dict[str, Any]]:
     return list(encodings[-1].features) if encodings else []
 
 
-def take_in(X: Any, request: Request) -> tuple[Samples, Task, Intake, Preparation]:
+Taken = tuple[Samples, Task, Intake, Preparation]
+
+
+def take_in(X: Any, request: Request) -> Taken:
     """All samples as numbers, what is asked of them, and the maps that needed them all."""
-    recipe, counts = request.recipe, arguments.cluster_counts(request.n_clusters)
-    rngs = _streams(arguments.generator(request.random_state))
     X, names = _named(X, request.feature_names)
     X = _by_columns(X, names)
     kind = _kind(Samples(X, positions=request.positions), request)
-    if recipe.encoder != "none":
+    if request.recipe.encoder != "none":
         kind = kind.with_encoder() or registry().find("kind", "photos")(
             arguments.image_shape(request.image_size)
         )
-    task = Task(recipe=recipe, kind=kind, counts=counts, rngs=rngs)
-    preparation = Preparation()
+    task, preparation, table = _task(request, kind), Preparation(), X if kind.is_relearned else None
     for name in kind.encoded_by:
-        if encoding := registry().find("step", name)().learn(Samples(X), task):
+        if encoding := registry().find("step", name)().learn(_present(X, request), task):
             X, preparation = encoding(X), preparation.then("encode", encoding)
     matrix, encodings = as_matrix(X), preparation.of("encode")
-    n_samples, width = matrix.shape
-    n_features = (encodings and encodings[0].n_inputs) or width
+    n_features = (encodings and encodings[0].n_inputs) or matrix.shape[1]
     if names is not None and len(names) != n_features and not encoded_features(encodings):
         raise SubclustError(f"There are {len(names)} feature_names for {n_features} features.")
-    batch_names, batches = fitted_batches(
-        None if recipe.correction == "none" else request.batches, n_samples
-    )
-    known = arguments.named_known(request.known, request.cluster_names)[0]
-    samples = Samples(
-        matrix,
-        known=arguments.known_clusters(known, n_samples, counts),
-        batches=batches,
-        positions=arguments.pixel_positions(request.positions, n_samples),
-    )
     has_columns = encoded_features(encodings) or (names and not encodings)
     intake = Intake(
         kind=kind,
         n_features=len(names or range(n_features)),
-        width=width,
+        width=matrix.shape[1],
         feature_names=names,
         ranges=_column_ranges(matrix) if has_columns else None,
-        batch_names=batch_names,
     )
-    recipe = kind.tailor(recipe, samples, encodings)
-    n_gaps = count_gaps(matrix, recipe.missing, intake.encoded_names(encodings), kind.gaps)
-    task = attrs.evolve(task, recipe=recipe, n_gaps=n_gaps)
+    samples, task, intake, _ = take_encoded(matrix, request, intake, preparation, task)
     for step in steps_for(samples, task):
         if step.phase == "smooth" and (found := step.learn(samples, task)) is not None:
             samples, preparation = found.apply(samples), preparation.then("smooth", found)
-    return samples, task, intake, preparation
+    return attrs.evolve(samples, table=table), task, intake, preparation
+
+
+def take_encoded(
+    matrix: Any, request: Request, intake: Intake, before: Preparation, task: Task | None = None
+) -> Taken:
+    """The same for samples that have been through the maps `before`."""
+    task, n_samples = task or _task(request, intake.kind), matrix.shape[0]
+    batch_names, batches = fitted_batches(
+        None if task.recipe.correction == "none" else request.batches, n_samples
+    )
+    known = arguments.named_known(request.known, request.cluster_names)[0]
+    known = arguments.known_clusters(known, n_samples, task.counts)
+    linked, apart, known = linked_samples(request.together, request.apart, known, n_samples)
+    samples = Samples(
+        matrix,
+        known=known,
+        batches=batches,
+        positions=arguments.pixel_positions(request.positions, n_samples),
+        weights=arguments.sample_weights(request.sample_weight, n_samples),
+        linked=linked,
+    )
+    kind, encodings = intake.kind, before.of("encode")
+    recipe = kind.tailor(task.recipe, samples, encodings)
+    n_gaps = count_gaps(matrix, recipe.missing, intake.encoded_names(encodings), kind.gaps)
+    task = attrs.evolve(task, recipe=recipe, n_gaps=n_gaps, apart=apart)
+    return samples, task, attrs.evolve(intake, batch_names=batch_names), before
+
+
+def _task(request: Request, kind: Kind) -> Task:
+    counts = arguments.cluster_counts(request.n_clusters)
+    rngs = _streams(arguments.generator(request.random_state))
+    return Task(recipe=request.recipe, kind=kind, counts=counts, rngs=rngs)
+
+
+def _present(X: Any, request: Request) -> Samples:
+    """A table's encoding learns nothing from the rows that have no weight."""
+    if isinstance(X, Table) and request.sample_weight is not None:
+        weights: Any = arguments.sample_weights(request.sample_weight, len(X.columns[0]))
+        X = X[np.flatnonzero(weights)]
+    return Samples(X)
 
 
 def steps_for(samples: Samples, task: Task) -> list[Step]:

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._errors import warn
 from .._interfaces.description import Predictor
 from .._interfaces.maps import FeatureMap
 from .._interfaces.samples import Samples
@@ -71,6 +72,20 @@ class Labeller:
         """
         parts = self._in_pieces(partial(self._describe, others or {}), samples)
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+    def noticing(self, described: Described) -> Described:
+        """Without the places. If many samples fit no cluster, it warns, and they belong to all."""
+        new = np.flatnonzero(described.pop("places") < 0)
+        is_odd, are_many = self.predictor.novelty(described["outlier_scores"][new]) or (new, False)
+        if are_many:
+            shares, odd = described["memberships"], new[is_odd]
+            shares[odd] = (shares[odd] + 1) / (shares.shape[1] + 1)
+            warn(
+                f"{len(odd):,} of the {len(shares):,} samples fit no cluster, many more than in "
+                "the fit, so their memberships are lowered. To give new groups their own clusters, "
+                "run subclust update, or partial_fit."
+            )
+        return described
 
     def labels(self, described: Described) -> np.ndarray:
         """With −1 for the outliers."""

@@ -55,7 +55,7 @@ def spread(square: Any, twins: np.ndarray, columns: np.ndarray | None = None) ->
     if square is None:
         return None
     n_samples, count = len(twins), square.shape[0]
-    if count == n_samples:
+    if count == n_samples and np.array_equal(twins, np.arange(count)):
         return square.copy()
 
     def selector(rows: np.ndarray, sources: np.ndarray) -> sparse.csr_array:

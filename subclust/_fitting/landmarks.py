@@ -20,6 +20,7 @@ from .preparation import Preparation
 from .size import fitted_count, require_dense_room
 
 _SAMPLES_PER_BATCH = 30
+_DRAWN_FACTOR = 10
 _COUNTED_SAMPLES, _COUNTED_AT_ONCE = 100_000, 5000
 
 _log = logging.getLogger("subclust")
@@ -27,10 +28,14 @@ _log = logging.getLogger("subclust")
 
 def read_rows(everyone: Samples, rows: np.ndarray) -> Samples:
     """These rows in memory, in the order given."""
-    order = np.argsort(rows)
-    values = best_form(take_rows(everyone.values, rows[order]))
-    values = values if np.all(np.diff(rows) > 0) else values[np.argsort(order)]
+    distinct, places = np.unique(rows, return_inverse=True)
+    values = best_form(take_rows(everyone.values, distinct))
+    values = values if np.array_equal(rows, distinct) else values[places]
     return attrs.evolve(everyone.take(rows, values), rows=rows)
+
+
+def weights_of(samples: Samples) -> np.ndarray:
+    return np.ones(len(samples)) if samples.weights is None else samples.weights
 
 
 def copy_numbers(samples: Samples) -> np.ndarray:
@@ -42,16 +47,16 @@ def copy_numbers(samples: Samples) -> np.ndarray:
 
 
 def first_copies(samples: Samples) -> np.ndarray:
-    """The first of each set of copies, or a known one, in the order of `copy_numbers`."""
-    known = np.zeros(len(samples)) if samples.known is None else samples.known
-    order = np.argsort(known < 0, kind="stable")
+    """The first of each set of copies, or a guided one, in the order of `copy_numbers`."""
+    order = np.argsort(~samples.is_guided, kind="stable")
     return order[np.unique(copy_numbers(samples)[order], return_index=True)[1]]
 
 
 def landmark_rows(everyone: Samples, task: Task, search: Search, landmarks: Any) -> np.ndarray:
-    """All rows, or as many as are asked for. Up to half of those are known samples."""
-    matrix, n_samples, n_clusters = everyone.values, len(everyone), _fewest(everyone, task)
-    if n_samples == 1:
+    """All rows with a weight, or as many as are asked for. Up to half of those are guided."""
+    matrix, weights, n_clusters = everyone.values, everyone.weights, _fewest(everyone, task)
+    present = None if weights is None or weights.all() else np.flatnonzero(weights)
+    if (n_samples := len(everyone if present is None else present)) == 1:
         raise SubclustError("There is 1 sample, and clustering needs at least 2: one in each row.")
     count = fitted_count(task.recipe, n_samples, landmark_count(landmarks), n_clusters)
     if n_clusters > count:
@@ -59,26 +64,39 @@ def landmark_rows(everyone: Samples, task: Task, search: Search, landmarks: Any)
         raise SubclustError(
             f"n_clusters={n_clusters} is more than the {count} {what}: ask for fewer clusters."
         )
-    if n_clusters * (least := task.recipe.min_cluster_size or 1) > n_samples:
+    total = n_samples if weights is None else weights.sum()
+    if (least := task.recipe.min_cluster_size) and n_clusters * least > total:
         raise SubclustError(
-            f"{n_samples:,} samples are too few for {n_clusters} cluster{'s' * (n_clusters > 1)} "
+            f"{total:,.0f} samples are too few for {n_clusters} cluster{'s' * (n_clusters > 1)} "
             f"of min_cluster_size={least}: lower {'one of the two' if n_clusters > 1 else 'that'}."
         )
     if task.recipe.missing == "fill" or task.n_gaps or not sparse.issparse(matrix):
         require_dense_room(matrix, count)
     if count == n_samples:
-        return np.arange(n_samples)
+        return np.arange(n_samples) if present is None else present
     _log.warning(
         f"Fitting on {count:,} landmarks of the {n_samples:,} samples, and labelling the rest "
         "in blocks. Set landmarks to another number, or to none to fit on all."
     )
-    rows = search.landmarks(matrix, count, rng := task.rngs["landmarks"])
-    if everyone.known is None:
+    rng = task.rngs["landmarks"]
+    if weights is None:
+        rows = search.landmarks(matrix, count, rng)
+    else:
+        drawn = np.sort(heaviest_draw(weights, rng)[: min(n_samples, _DRAWN_FACTOR * count)])
+        rows = drawn[search.landmarks(take_rows(matrix, drawn), count, rng)]
+    guided = np.flatnonzero(everyone.is_guided & (True if weights is None else weights > 0))
+    if not len(guided):
         return rows
-    named = rng.permutation(np.flatnonzero(everyone.known >= 0))
-    named = named[np.argsort(_places_in_groups(everyone.known[named]), kind="stable")][: count // 2]
-    others = rng.permutation(np.setdiff1d(rows, named))[: count - len(named)]
-    return np.union1d(named, others)
+    guided = rng.permutation(guided)
+    if everyone.known is not None:
+        guided = guided[np.argsort(places_in_groups(everyone.known[guided]), kind="stable")]
+    others = rng.permutation(np.setdiff1d(rows, guided := guided[: count // 2]))
+    return np.union1d(guided, others[: count - len(guided)])
+
+
+def heaviest_draw(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The order in which the rows would be drawn by their weights, without replacement."""
+    return np.argsort(-weights / rng.exponential(size=len(weights)), kind="stable")
 
 
 def support_rows(everyone: Samples, rows: np.ndarray, task: Task) -> np.ndarray:
@@ -88,12 +106,13 @@ def support_rows(everyone: Samples, rows: np.ndarray, task: Task) -> np.ndarray:
     sizes = np.bincount(everyone.batches)
     wanted = min(_SAMPLES_PER_BATCH, len(rows))
     lacking = wanted - np.bincount(everyone.batches[rows], minlength=len(sizes))
-    others = np.setdiff1d(np.flatnonzero(lacking[everyone.batches] > 0), rows)
+    is_wanted = (lacking[everyone.batches] > 0) & (weights_of(everyone) > 0)
+    others = np.setdiff1d(np.flatnonzero(is_wanted), rows)
     batches = everyone.batches[others := task.rngs["correct"].permutation(others)]
-    return np.sort(others[_places_in_groups(batches) < lacking[batches]])
+    return np.sort(others[places_in_groups(batches) < lacking[batches]])
 
 
-def _places_in_groups(groups: np.ndarray) -> np.ndarray:
+def places_in_groups(groups: np.ndarray) -> np.ndarray:
     """How many earlier items each has in its group."""
     order = np.argsort(groups, kind="stable")
     return (np.arange(len(order)) - np.searchsorted(groups[order], groups[order]))[order.argsort()]
@@ -104,19 +123,30 @@ def _fewest(samples: Samples, task: Task) -> int:
     return max(named + 1, task.counts[0] if task.counts else 1)
 
 
-def worth_fitting(samples: Samples, task: Task, keeps_copies: bool) -> np.ndarray:
-    """The positions of those samples. Copies would only code each other, and zeros link to none."""
+def worth_fitting(samples: Samples, task: Task, search: Search, most: int) -> np.ndarray:
+    """The positions of those samples, each as often as the search asks by its weight.
+
+    Copies add their weights, since they would only code each other. Zeros link to none.
+    """
     values, firsts, n_clusters = samples.values, first_copies(samples), _fewest(samples, task)
-    if keeps_copies:
-        _require_enough(len(firsts), n_clusters)
-        return np.arange(len(samples))
+    numbers, order = copy_numbers(samples), np.argsort(firsts)
+    distinct = samples if len(firsts) == len(samples) else samples.take(firsts[order])
+    distinct = attrs.evolve(distinct, weights=np.bincount(numbers, weights_of(samples))[order])
+    times = search.multiplicities(distinct, most)[np.argsort(order)]
+    _require_enough(len(firsts), n_clusters)
+    times = np.maximum(times, samples.is_guided[firsts] | (np.count_nonzero(times) <= n_clusters))
+    if times.max() > 1:  # each set of copies takes turns
+        members, sizes = np.lexsort((~samples.is_guided, numbers)), np.bincount(numbers)
+        owners = np.repeat(np.arange(len(times)), times)
+        turns = places_in_groups(owners) % sizes[owners]
+        return np.sort(members[(np.cumsum(sizes) - sizes)[owners] + turns])
     if sparse.issparse(values):
         telling = np.diff(values.indptr) > 0
     elif values.shape[1] <= 3 and task.recipe.center:  # on a line, 0 is a place like any other
         telling = ~np.isnan(values).all(axis=1)
     else:
         telling = (np.abs(values) > 0).any(axis=1)
-    firsts = np.intersect1d(firsts, np.flatnonzero(telling))
+    firsts = np.intersect1d(firsts[times > 0], np.flatnonzero(telling))
     # Rows that differ only in their gaps are the same once those are filled.
     is_constant = task.n_gaps and not np.any(
         np.fmax.reduce(values := dense_copy(values)) > np.fmin.reduce(values)
@@ -138,11 +168,13 @@ def represented_counts(
     everyone: Samples, state: State, preparation: Preparation, screened: np.ndarray
 ) -> np.ndarray:
     """How many of all samples are nearest to each of the state's, itself included."""
-    others = np.setdiff1d(np.arange(len(everyone)), np.append(np.asarray(state.rows), screened))
+    rows, weights = np.asarray(state.rows), weights_of(everyone)
+    others = np.setdiff1d(np.flatnonzero(weights), np.append(rows, screened))
     some, counts = others, np.zeros(len(state.features))
     if len(others) > _COUNTED_SAMPLES:
         some = np.sort(state.rng.choice(others, _COUNTED_SAMPLES, replace=False))
     for block in row_blocks(len(some), _COUNTED_AT_ONCE):
         viewed = preparation.walk(read_rows(everyone, some[block]), "impute", "view")
-        np.add.at(counts, nearest_rows(preparation.features(viewed), state.features), 1)
-    return 1 + counts * (len(others) / max(len(some), 1))
+        nearest = nearest_rows(preparation.features(viewed), state.features)
+        np.add.at(counts, nearest, weights[some[block]])
+    return weights[rows] / np.bincount(rows)[rows] + counts * (len(others) / max(len(some), 1))

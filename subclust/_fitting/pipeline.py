@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._assembly.registry import registry
@@ -14,7 +15,7 @@ from .._loop.frames import UnitRows
 from .._loop.loop import Outcome, run_loop
 from ..numerics import overlap_error
 from .describing import describe_all
-from .intake import Request, take_in
+from .intake import Request, Taken, take_in
 from .landmarks import represented_counts
 from .preparation import Preparation
 from .problem import prepare
@@ -26,8 +27,12 @@ _TOLERANCE = 0.005
 
 
 def fit(X: Any, request: Request, label_all: bool) -> Fit:
-    describer = registry().first("describer", "A fit, unlike solve or bare=true,")
-    found = cluster(X, request)
+    registry().first("describer", "A fit, unlike solve or bare=true,")
+    return fit_taken(take_in(X, request), request, label_all)
+
+
+def fit_taken(taken: Taken, request: Request, label_all: bool = True, is_sure: bool = True) -> Fit:
+    describer, found = registry().first("describer", "A fit"), cluster(taken, request)
     judgement, state = found.search.assess(found.proposal, found.conclusion), found.state
     if judgement.memberships is not None:
         state = state.on_same_graph(memberships=judgement.memberships)
@@ -35,16 +40,18 @@ def fit(X: Any, request: Request, label_all: bool) -> Fit:
         intake=found.intake,
         cluster_names=named_known(request.known, request.cluster_names)[1],
         n_gaps=found.problem.task.n_gaps,
-        fitted_rows=found.problem.samples.rows,
-        history=found.history,
-        **describe_all(found, judgement, describer, state, label_all),
+        **describe_all(found, judgement, describer, state, label_all, is_sure),
     )
 
 
-def cluster(X: Any, request: Request) -> Clustering:
+def cluster(taken: Taken, request: Request) -> Clustering:
     """Prepare, search and loop: all that `solve` and `fit` share."""
     search: Any = registry().first("search", "") if registry().groups["search"] else Search()
-    everyone, task, intake, before = take_in(X, request)
+    everyone, task, intake, before = taken
+    if everyone.linked is not None:
+        counts = task.counts or range(1, len(everyone) + 1)
+        fewest = max(counts[0], search.fewest_clusters(everyone, task))
+        task = attrs.evolve(task, counts=range(fewest, counts.stop)) if fewest > counts[0] else task
     problem, screened = prepare(everyone, task, before, search, request.landmarks)
     proposal = search.propose(problem)
     outcome = _loop(task, proposal, request)

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._input.arguments import landmark_count
 from .._interfaces.maps import FeatureMap
 from .._interfaces.preparation import Step, Task
 from .._interfaces.samples import Samples
@@ -14,6 +15,7 @@ from ..numerics import nearest_rows
 from .intake import steps_for
 from .landmarks import copy_numbers, landmark_rows, read_rows, support_rows, worth_fitting
 from .preparation import Preparation
+from .size import AUTO_LANDMARKS, fitted_count
 from .space import ViewSpace, largest_rank
 from .views import ViewMap, learn_projection, learn_views, plain_view, viewed
 
@@ -176,16 +178,23 @@ def prepare(
 ) -> tuple[PreparedProblem, np.ndarray]:
     """The problem of the landmarks, and the rows that the search has screened out of it."""
     samples = read_rows(everyone, landmark_rows(everyone, task, search, landmarks))
-    keeps_copies, steps = search.keeps_copies(samples), steps_for(everyone, task)
+    steps = steps_for(everyone, task)
+    asked = landmark_count(landmarks)
+    most = max(len(samples), asked if isinstance(asked, int) else AUTO_LANDMARKS)
+    kept = worth_fitting(samples, task, search, most)
+    fitted_count(task.recipe, len(kept), None, 1)  # they may be more than there are rows
+    has_copies = len(np.unique(copy_numbers(samples)[kept])) < len(kept)
 
     def problem_of(chosen: np.ndarray) -> PreparedProblem:
-        some = samples if len(chosen) == len(samples) else samples.take(chosen)
-        copies = copy_numbers(some) if keeps_copies else None
+        some = samples if np.array_equal(chosen, range(len(samples))) else samples.take(chosen)
+        copies = copy_numbers(some) if has_copies and len(kept) > 2 else None
         if len(support := support_rows(everyone, some.rows, task)):
             some = read_rows(everyone, np.append(some.rows, support))
         return PreparedProblem.of(Training(task, before, steps, some, len(chosen), copies))
 
-    problem = problem_of(kept := worth_fitting(samples, task, keeps_copies))
+    problem = problem_of(kept)
     if task.recipe.strays == "auto" and (is_outlier := search.screen(problem)).any():
-        return problem_of(kept[~is_outlier]), samples.rows[kept[is_outlier]]
+        return problem_of(kept[~is_outlier]), np.setdiff1d(
+            samples.rows[kept], samples.rows[kept[~is_outlier]]
+        )
     return problem, kept[:0]

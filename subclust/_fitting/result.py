@@ -1,5 +1,6 @@
 """What a fit finds, and what it can then say of any samples."""
 
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -14,6 +15,7 @@ from .._interfaces.search import Conclusion, Findings, Proposal, Search
 from .._interfaces.state import State
 from .._loop.loop import Outcome
 from ..numerics import dense_copy
+from .exemplars import Exemplars
 from .intake import Intake, encoded_features
 from .labeller import Labeller
 from .labelling import Described, gather, map_samples
@@ -21,6 +23,7 @@ from .landmarks import read_rows
 from .preparation import Preparation
 
 _ESTIMATING_SAMPLES = 2000
+_EXEMPLARS = 10
 
 
 @attrs.frozen(eq=False)
@@ -64,6 +67,18 @@ class Fit:
     cluster_names: list[str] | None
     n_gaps: int
     other_levels: list[np.ndarray] = attrs.Factory(list)
+    cluster_centers: Any = None
+    kept: Exemplars | None = None
+    is_revised: bool = False
+
+    @property
+    def exemplars(self) -> list[np.ndarray]:
+        rows = self.fitted_rows
+        own = rows if len(self.labels) > len(rows) else np.arange(len(rows))
+        doubts = -self.memberships[own].max(axis=1, initial=0).round(1)
+        order = np.lexsort((self.outlier_scores[own], doubts, labels := self.labels[own]))
+        ends = np.searchsorted(labels[order], np.arange(self.n_clusters + 1))
+        return [rows[order[start:end][:_EXEMPLARS]] for start, end in pairwise(ends)]
 
     @property
     def hierarchy(self) -> list[np.ndarray]:
@@ -123,11 +138,20 @@ class Fit:
             labeller=attrs.evolve(self.labeller, memory=None),
             findings=findings,
             other_levels=[],
+            kept=None,
             representation=None,
             affinity=None,
             history=self.history[:, :0],
             **{name: getattr(self, name)[:0] for name in rowwise},
         )
+
+    def about(self, described: Described, rows: np.ndarray | None = None) -> "Fit":
+        """With the results of other samples, of which a report may look at these `rows`."""
+        rows = np.arange(len(described["labels"])) if rows is None else rows
+        findings = attrs.evolve(self.findings, alternatives=[], label_next=None)
+        unknown: dict[str, Any] = {"representation": None, "affinity": None, "other_levels": []}
+        unknown |= {"history": np.empty((0, len(rows)), np.int32), "findings": findings}
+        return attrs.evolve(self, fitted_rows=rows, **unknown, **described)  # type: ignore[arg-type]
 
     def encode(self, X: Any) -> Any:
         return self.intake.encode(X, self._maps("encode"))
@@ -165,9 +189,7 @@ class Fit:
 
     def describe(self, matrix: Any, positions: Any, batches: Any) -> Described:
         labeller, samples = self.prepared(matrix, positions, batches)
-        described = gather(labeller.describe, samples)
-        del described["places"]
-        return described
+        return labeller.noticing(gather(labeller.describe, samples))
 
     def transform(self, matrix: Any, positions: Any, batches: Any) -> np.ndarray:
         labeller, samples = self.prepared(matrix, positions, batches)

@@ -10,9 +10,9 @@ from .._assembly.settings import build_recipe, with_parameters
 from .._errors import SubclustError
 from .._interfaces.state import State
 from .._parallel import worker_count
-from ..numerics import nearest_rows
+from ..numerics import favouring, nearest_rows
 from ..numerics._threads import use_threads
-from .intake import Request
+from .intake import Request, take_in
 from .labelling import spread
 from .landmarks import copy_numbers, read_rows
 from .pipeline import cluster
@@ -34,7 +34,7 @@ def solve(
         The recipe's name, or its keys.
     **parameters
         Those of `make`, such as `preset`, `random_state` or `labels__barrier`, and those of `fit`,
-        such as `known` or `batches`. `landmarks` and `strays` need a predictor, and are refused.
+        such as `known` or `together`. `landmarks` and `strays` need a predictor, and are refused.
 
     Returns
     -------
@@ -59,13 +59,14 @@ def solved(X: Any, request: Request) -> State:
                 f"{key} needs a predictor, which solve and bare=true do not build: leave it out, "
                 "or fit the estimator."
             )
-    found = cluster(X, attrs.evolve(request, landmarks=None))
-    state = found.state
-    return state if len(state.samples) == len(found.everyone) else _for_every_row(found, state)
+    request = attrs.evolve(request, landmarks=None)
+    found = cluster(take_in(X, request), request)
+    is_whole = np.array_equal(np.asarray(found.state.rows), np.arange(len(found.everyone)))
+    return found.state if is_whole else _for_every_row(found, found.state)
 
 
 def _for_every_row(found: Clustering, state: State) -> State:
-    """With the copies and zeros, which the loop has not seen."""
+    """With the copies, zeros and samples without a weight, which the loop has not seen."""
     everyone = read_rows(found.everyone, np.arange(len(found.everyone)))
     rows, numbers, preparation = np.asarray(state.rows), copy_numbers(everyone), found.preparation
     originals = np.full(numbers.max() + 1, -1)
@@ -83,6 +84,9 @@ def _for_every_row(found: Clustering, state: State) -> State:
         )
     if (known := everyone.known) is not None:
         whole["memberships"][known >= 0] = np.eye(state.n_clusters)[known[known >= 0]]
+    if everyone.linked is not None:
+        labels = found.search.satisfy(whole["memberships"], everyone, found.problem.task)
+        whole["memberships"] = favouring(whole["memberships"], labels)
     return attrs.evolve(
         state,
         representation=spread(state.representation, twins, rows),

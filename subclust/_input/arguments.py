@@ -122,11 +122,36 @@ def pixel_positions(positions: Any, n_samples: int) -> np.ndarray | None:
     return values.astype(np.int64)
 
 
-def sample_weights(given: Any, n_samples: int) -> np.ndarray:
-    weights = np.ones(n_samples) if given is None else np.asarray(given, float)
-    if weights.shape != (n_samples,) or not 0 <= weights.min() <= weights.max() < np.inf:
-        raise SubclustError(f"sample_weight must hold {n_samples} numbers from 0 up, one a sample.")
-    return weights
+def sample_weights(given: Any, n_samples: int) -> np.ndarray | None:
+    if given is None:
+        return None
+    weights = np.asarray(given)
+    if weights.shape != (n_samples,) or weights.dtype.kind not in "biuf":
+        raise SubclustError(
+            f"sample_weight must hold a number for each of the {n_samples} samples, not values of "
+            f"type {weights.dtype} and shape {weights.shape}."
+        )
+    for row in np.flatnonzero(~((weights >= 0) & (weights < np.inf)))[:1]:
+        raise SubclustError(
+            f"sample_weight is {weights[row]} for row {row} (counting from 0): give each sample a "
+            "number from 0 up, which says how many it counts as."
+        )
+    if not weights.any():
+        raise SubclustError("Every sample_weight is zero: give some samples a weight above that.")
+    return weights.astype(np.float64)
+
+
+def cluster_numbers(given: Any, count: int, names: Sequence[str] | None) -> list[int]:
+    """The distinct clusters that some numbers or names stand for, in rising order."""
+    found = set()
+    for each in map(plain, np.ravel(np.array(given, dtype=object))):
+        number = names.index(each) if names and each and each in names else each
+        if type(number) is not int or not 0 <= number < count:
+            raise SubclustError(
+                f"There is no cluster {each!r}: the model's are numbered from 0 to {count - 1}."
+            )
+        found.add(number)
+    return sorted(found)
 
 
 def generator(random_state: Any) -> np.random.Generator:

@@ -11,6 +11,8 @@ import numpy as np
 from .._errors import SubclustError
 from .component import Component
 
+_BY_ROW = ("batches", "scored", "known", "positions", "weights", "together", "apart")
+
 
 @attrs.frozen(eq=False)
 class Dataset:
@@ -48,6 +50,10 @@ class Dataset:
         As the estimator's parameters, if the samples are series or the nodes of a graph.
     batches : array of shape (n_samples,), optional
         Groups whose differences the fit is to ignore.
+    weights : array of shape (n_samples,), optional
+        How many samples each counts as.
+    together, apart : array of str of shape (n_samples,), optional
+        Samples with equal values must, or must not, share a cluster. "" says nothing.
     left_out : mapping from str to array of shape (n_samples,)
         Categories that are no features, by what `data.batches` would call them.
     is_table : bool
@@ -82,6 +88,9 @@ class Dataset:
     origins: np.ndarray | None = None
     view_widths: Sequence[int] = ()
     advice: str = ""
+    weights: np.ndarray | None = None
+    together: np.ndarray | None = None
+    apart: np.ndarray | None = None
 
     @property
     def n_samples(self) -> int:
@@ -158,9 +167,6 @@ def _draw(whole: Dataset, classes: np.ndarray, wanted: int, seed: int, trial: in
         name=f"{whole.name} {','.join(map(str, chosen))}",
         other_columns={name: cells[rows] for name, cells in whole.other_columns.items()},
         left_out={name: cells[rows] for name, cells in whole.left_out.items()},
-        batches=None if whole.batches is None else whole.batches[rows],
-        scored=None if whole.scored is None else whole.scored[rows],
-        known=None if whole.known is None else whole.known[rows],
-        positions=None if whole.positions is None else whole.positions[rows],
         ids=None if whole.ids is None else [whole.ids[row] for row in rows.tolist()],
+        **{key: each[rows] for key in _BY_ROW if (each := getattr(whole, key)) is not None},
     )

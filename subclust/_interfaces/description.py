@@ -37,6 +37,11 @@ class Predictor(Record):
         """Each sample's distance from its cluster's subspace, as a share of its length."""
         raise NotImplementedError
 
+    def novelty(self, scores: np.ndarray) -> tuple[np.ndarray, bool] | None:
+        """By their outlier scores, which new samples fit no cluster, and whether those are many
+        more than in the fit. None if it cannot tell."""
+        return None
+
 
 class Describer(Component):
     """Describes the clusters that the loop has found. The first one that is installed is used."""
@@ -48,6 +53,13 @@ class Describer(Component):
     ) -> tuple[Predictor, np.ndarray]:
         """The predictor, and the outlier scores of the problem's samples."""
         raise NotImplementedError
+
+    def new_groups(self, labels: np.ndarray, is_old: np.ndarray, is_odd: np.ndarray) -> list[int]:
+        """Among clusters of old and new samples, those that only the new ones have brought.
+
+        A sample `is_odd` if it fits none of the earlier clusters.
+        """
+        return []
 
     def contrasts(self, exhibit: Exhibit, names: Sequence[str] | None) -> list[Any]:
         """What `Exhibit.contrasts` returns."""

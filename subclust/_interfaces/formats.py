@@ -29,6 +29,9 @@ class Table:
     labels: str | None = None
     ids: str | None = None
 
+    def __getitem__(self, rows: Any) -> "Table":
+        return attrs.evolve(self, columns=[column[rows] for column in self.columns])
+
 
 class FileFormat(Component):
     """A kind of file for `data=file`: a frozen attrs class with a `name` and a `decode` method.

@@ -84,11 +84,14 @@ class Kind(Component):
         The steps that turn its samples into numbers.
     caption : str
         How to read the clusters' cards.
+    is_relearned : bool
+        Whether an update learns the encoding again. The model then keeps its exemplars' columns.
     """
 
     group: ClassVar[str] = "kind"
     name: ClassVar[str] = "matrix"
     encoded_by: ClassVar[tuple[str, ...]] = ()
+    is_relearned: ClassVar[bool] = False
     caption: ClassVar[str] = (
         "A cluster's mean in a feature stands against that of all other clusters."
     )

@@ -22,6 +22,8 @@ class Task:
     kind : Kind
     counts : range or None
         The numbers of clusters to choose from; None stands for any.
+    apart : integer array of shape (n_pairs, 2), or None
+        The `Samples.linked` numbers that must not share a cluster.
     n_gaps : int
         How many values are missing, once the samples are encoded.
     rngs : mapping from str to numpy.random.Generator
@@ -35,6 +37,7 @@ class Task:
     counts: range | None
     rngs: Mapping[str, np.random.Generator]
     n_gaps: int = 0
+    apart: np.ndarray | None = None
 
     @property
     def n_clusters(self) -> int | None:

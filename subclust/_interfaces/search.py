@@ -61,7 +61,7 @@ class Problem(Protocol):
     samples : Samples
         In the input space, with their gaps filled.
     copies : integer array of shape (n_samples,), or None
-        If the search `keeps_copies`, a number that equal samples share.
+        If the search has asked for some samples several times, a number that equal ones share.
     views : list of FeatureMap
         The candidates, each with the `name`, `words`, `mends` and `spreads_ties` of its `View`.
     plain : FeatureMap
@@ -167,9 +167,17 @@ class Search(Component):
         """The sorted rows to fit on, of a matrix with more. It may be larger than memory."""
         return np.sort(rng.choice(matrix.shape[0], count, replace=False))
 
-    def keeps_copies(self, samples: Samples) -> bool:
-        """Whether equal samples are all fitted, and not only the first of them."""
-        return False
+    def multiplicities(self, distinct: Samples, most: int) -> np.ndarray:
+        """How often to fit each of some distinct samples, by their weights: `most` times in all."""
+        return np.ones(len(distinct), int)
+
+    def fewest_clusters(self, samples: Samples, task: Task) -> int:
+        """That the pairs allow. If that is more than the task does, raise a `SubclustError`."""
+        raise _needs_a_search("Using pairs")
+
+    def satisfy(self, memberships: np.ndarray, samples: Samples, task: Task) -> np.ndarray:
+        """The labels nearest to the memberships in which all pairs and known labels hold."""
+        raise _needs_a_search("Using pairs")
 
     def screen(self, problem: Problem) -> np.ndarray:
         """With `strays=auto`, which samples are outliers and stay out of the fit."""
@@ -181,6 +189,7 @@ class Search(Component):
             "Choosing the number of clusters": problem.task.n_clusters is None,
             "Choosing among views": len(problem.views) > 1,
             "Using known labels": problem.samples.known is not None,
+            "An update": problem.samples.previous is not None,
             "min_cluster_size": problem.task.recipe.min_cluster_size is not None,
         }.items():
             if is_asked:

@@ -37,6 +37,7 @@ from .._parallel import worker_count
 from .._progress import showing_progress
 from .._report import summary
 from .._report.findings import doubt
+from .._revising import editing, updating
 from ..numerics._partitions import reproduced_information
 from ..numerics._threads import use_threads
 from . import storage
@@ -44,12 +45,12 @@ from . import storage
 # scikit-learn keeps each parameter in an attribute of its name, and `transform` is a method.
 PARAMETER_OF = {key: key for key in KEYS} | {"transform": "transform_learner"}
 KEY_OF = {parameter: key for key, parameter in PARAMETER_OF.items()}
-_HIDDEN = ("intake", "labeller", "findings", "other_levels")
+_HIDDEN = ("intake", "labeller", "findings", "other_levels", "kept", "is_revised")
 # The members of a `Fit` that are attributes, beside all of its findings.
 _FITTED = (
     *(name for name in attrs.fields_dict(Fit) if name not in _HIDDEN),
     *("n_clusters", "hierarchy", "subspaces", "view", "batch_names", "smoothing"),
-    *("encoder", "encoded_columns", "feature_weights"),
+    *("encoder", "encoded_columns", "feature_weights", "exemplars"),
 )
 
 Consumer = Callable[[slice, dict[str, np.ndarray]], Any]
@@ -137,6 +138,10 @@ class SubspaceClustering(
     n_clusters_, n_features_in_ : int
     cluster_names_ : list of str, or None
         The known classes that the first clusters stand for.
+    cluster_centers_ : array of shape (n_clusters_, n_features)
+        Each cluster's mean in the input space. None in a model of an earlier release.
+    exemplars_ : list of arrays
+        For each cluster, the rows of up to ten of its most typical samples, the best first.
     representation_, affinity_ : array or sparse array of shape (n_samples, n_samples), or None
         Z and W of the last round. Rows are empty for samples that were only predicted.
     subspaces_ : list of objects with `basis`, of shape (n_features, dimension), and `dimension`
@@ -269,6 +274,9 @@ class SubspaceClustering(
         X: Any,
         y: Any = None,
         *,
+        sample_weight: Any = None,
+        together: Any = None,
+        apart: Any = None,
         known: Any = None,
         cluster_names: Sequence[str] | None = None,
         positions: Any = None,
@@ -288,6 +296,10 @@ class SubspaceClustering(
             series of shape (n, channels, steps) or (n, steps, channels), or with an `encoder`,
             a list of images or of their paths.
         y : ignored
+        sample_weight : array of shape (n_samples,), optional
+            A row counts as that many. One with 0 is labelled, but plays no part.
+        together, apart : sequence of pairs of int, optional
+            Rows that must, or must not, share a cluster.
         known : array of shape (n_samples,), optional
             A cluster's name or number for some samples, which they keep. The rest have -1, None,
             NaN or "".
@@ -305,6 +317,9 @@ class SubspaceClustering(
             Called as `observer(solver, objective, residual)` at each step of the loop's solvers.
         """
         request = self._request(
+            sample_weight=sample_weight,
+            together=together,
+            apart=apart,
             known=known,
             cluster_names=cluster_names,
             positions=positions,
@@ -319,6 +334,48 @@ class SubspaceClustering(
         if sentence := doubt(self._fit, was_told, self.min_cluster_size):
             warn(sentence)
         return self
+
+    def partial_fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        together: Any = None,
+        apart: Any = None,
+        known: Any = None,
+        positions: Any = None,
+        batches: Any = None,
+    ) -> "SubspaceClustering":
+        """Learn from more samples. The arguments are those of `fit`, which the first call is.
+
+        Old clusters keep their numbers and names. Samples that fit none and form a group get the
+        next number, as far as `n_clusters` allows. Afterwards `labels_` is for this X. If the call
+        fails, the model is as it was.
+        """
+        side = {"sample_weight": sample_weight, "together": together, "apart": apart}
+        side |= {"known": known, "positions": positions, "batches": batches}
+        if not hasattr(self, "_fit"):
+            return self.fit(X, **side)
+        return self._adopt(self._revised(updating.updated, X, side))
+
+    def split(
+        self, X: Any, cluster: int | str, n_clusters: int | str = "auto", **side: Any
+    ) -> "SubspaceClustering":
+        """A new model in which this cluster's samples are clustered afresh.
+
+        The largest part keeps the number, the others get the next ones, and all other samples keep
+        their clusters. `side` takes the `sample_weight`, `positions` and `batches` of X.
+        """
+        change = partial(editing.split, cluster=cluster)
+        return self._edited(self._revised(change, X, side, n_clusters=n_clusters))
+
+    def merge(self, X: Any, clusters: Sequence[int | str], **side: Any) -> "SubspaceClustering":
+        """A new model in which these clusters are one, under the lowest of their numbers.
+
+        All other samples keep their clusters, whose numbers close up. `side` is as for `split`.
+        """
+        return self._edited(self._revised(partial(editing.merged, clusters=clusters), X, side))
 
     def predict(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
         """The cluster of each row of X, of shape (n_samples,); -1 for a stray."""
@@ -401,7 +458,7 @@ class SubspaceClustering(
             warnings.simplefilter("ignore", SubclustWarning)
             again.set_params(n_clusters="auto", verbose=False)
             own = again.fit_predict(X, positions=positions, batches=batches)
-        return reproduced_information(predicted, own, weights)
+        return reproduced_information(predicted, own, 1 if weights is None else weights)
 
     def describe_blocks(self, X: Any, consume: Consumer, batches: Any = None) -> list[Any]:
         """Call `consume(rows, described)` on each block where it is computed; list the results.
@@ -502,6 +559,19 @@ class SubspaceClustering(
         own = ("n_clusters", "image_size", "n_channels", "precomputed", "landmarks", "random_state")
         return Request(recipe=self._recipe(), **{key: getattr(self, key) for key in own}, **side)
 
+    def _revised(self, change: Any, X: Any, side: dict[str, Any], **changes: Any) -> Fit:
+        self._check_names(X)
+        request = self._request(**side | {"batches": self._heeded(side.get("batches"))})
+        with showing_progress("fit") if self.verbose else nullcontext(), self._threads():
+            return change(self._fit, X, attrs.evolve(request, **changes))
+
+    def _edited(self, result: Fit) -> "SubspaceClustering":
+        """A count that was given follows the edit, and a range widens to hold it."""
+        counts, count = arguments.cluster_counts(self.n_clusters), result.n_clusters
+        wider = counts and f"{min(counts[0], count)}..{max(counts[-1], count)}"
+        n_clusters = "auto" if counts is None else count if len(counts) == 1 else wider
+        return clone(self).set_params(n_clusters=n_clusters)._adopt(result)
+
     def _threads(self) -> Any:
         return use_threads(worker_count(self.n_jobs))
 
@@ -516,12 +586,15 @@ class SubspaceClustering(
             setattr(self, f"{name}_", value)
         return self
 
-    def _checked(self, X: Any) -> Any:
+    def _check_names(self, X: Any) -> None:
         check_is_fitted(self)
         names = [*map(str, getattr(X, "columns", ()))]
         if names and not (self._fit.encoded_columns or self.n_channels):
             match_columns(names, names)  # each once
             validate_data(self, X, skip_check_array=True, reset=False, ensure_2d=False)
+
+    def _checked(self, X: Any) -> Any:
+        self._check_names(X)
         return self._fit.checked(X, self.missing)
 
     def _heeded(self, batches: Any) -> Any:
@@ -536,9 +609,7 @@ class SubspaceClustering(
 
 
 def _consume_block(labeller: Labeller, consume: Consumer, rows: slice, block: Samples) -> Any:
-    described = labeller.describe(block)
-    del described["places"]
-    return consume(rows, described)
+    return consume(rows, labeller.noticing(labeller.describe(block)))
 
 
 def result_of(model: SubspaceClustering) -> Fit:

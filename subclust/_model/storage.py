@@ -13,6 +13,7 @@ from .._assembly.registry import registry
 from .._atomic import atomic_file
 from .._compat.models import Fingerprints, Part, upgraded
 from .._errors import SubclustError
+from .._fitting.exemplars import Exemplars
 from .._fitting.intake import Intake
 from .._fitting.labeller import Labeller
 from .._fitting.memory import Memory, Sketches
@@ -20,6 +21,7 @@ from .._fitting.preparation import Preparation
 from .._fitting.result import Fit
 from .._fitting.views import Projection, ViewMap
 from .._interfaces.component import Component, build, parameters_of, plain
+from .._interfaces.formats import Table
 from .._interfaces.samples import Samples
 from .._interfaces.search import Findings
 from .._loop.frames import Frame, UnitRows
@@ -31,6 +33,8 @@ FORMAT = 4
 _CORE: dict[str, type] = {
     "fit": Fit,
     "intake": Intake,
+    "exemplars": Exemplars,
+    "table": Table,
     "findings": Findings,
     "labeller": Labeller,
     "memory": Memory,
@@ -68,7 +72,10 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         key = f"array{len(arrays)}"
         arrays[key] = value
-        return {"array": key, "shape": value.shape}
+        has_gaps = value.dtype.kind == "f" and np.isnan(value).any()
+        return {"array": key, "shape": value.shape} | ({"has_gaps": True} if has_gaps else {})
+    if isinstance(value, np.ndarray) and all(isinstance(each, str) for each in value):
+        return {"texts": value.tolist()}
     if sparse.issparse(value):
         rows = sparse.csr_array(value)
         return {"csr": _encode([rows.data, rows.indices, rows.indptr, rows.shape], arrays)}
@@ -130,11 +137,14 @@ def _decode(node: Any, arrays: Any, name: str) -> Any:
         return tuple(_decode(node["tuple"], arrays, name))
     if "pairs" in node:
         return dict(_decode(node["pairs"], arrays, name))
+    if "texts" in node:
+        return np.array([*map(str, node["texts"])], object)
     if "array" in node:
         array = arrays[node["array"]]
         if array.shape != (shape := tuple(node.get("shape", array.shape))):
             raise _DamageError(f"{name} has shape {array.shape}, not {shape}")
-        if array.dtype.kind == "f" and not np.isfinite(array).all():
+        values = array[~np.isnan(array)] if node.get("has_gaps") else array
+        if array.dtype.kind == "f" and not np.isfinite(values).all():
             raise _DamageError(f"{name} holds NaN or infinity")
         return array
     if "csr" in node:

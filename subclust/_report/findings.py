@@ -70,6 +70,7 @@ def _count(run: Record) -> str:
     levels = run["cluster_count_levels"]
     other = _other_level(levels, count)
     origin = "is that of the true classes" if run["count_from_labels"] else "was given"
+    origin = "follows from the earlier model" if run.get("is_revised") else origin
     if mixture := run["mixture"]:
         given = f"; their number {origin}" * (run["cluster_count_scores"] is None)
         if len(mixture["dimensions"]) == count:

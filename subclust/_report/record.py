@@ -16,7 +16,7 @@ from .hierarchy import levels
 from .scoring import Run, label_counts, score
 
 _SAMPLES_TO_LABEL = 12
-_AS_THEY_ARE = ("cluster_names", "view", "encoder", "smoothing", "n_gaps")
+_AS_THEY_ARE = ("cluster_names", "view", "encoder", "smoothing", "n_gaps", "is_revised")
 _DESCRIBED = (
     *attrs.fields_dict(Findings),
     *_AS_THEY_ARE,

@@ -60,13 +60,7 @@ def report(data: Dataset, fit: Fit, settings: dict[str, Any], path: Path) -> Pat
 
 def about(fit: Fit, described: Described) -> Fit:
     """The fit, with the results of the described samples if those are not the fitted ones."""
-    if np.array_equal(described["labels"], fit.labels):
-        return fit
-    rows = np.arange(len(described["labels"]))
-    findings = attrs.evolve(fit.findings, alternatives=[], label_next=None)
-    unknown = {"affinity": None, "history": np.empty((0, len(rows)), int), "findings": findings}
-    fit = attrs.evolve(fit, other_levels=[])
-    return attrs.evolve(fit, fitted_rows=rows, **described, **unknown)  # type: ignore[arg-type]
+    return fit if np.array_equal(described["labels"], fit.labels) else fit.about(described)
 
 
 def as_dataset(X: Any, fit: Fit, **side: Any) -> Dataset:

@@ -40,6 +40,7 @@ def data_digest(data: Dataset) -> str:
         data.known,
         data.positions,
         data.batches,
+        *(each for each in (data.weights, data.together, data.apart) if each is not None),
         *data.other_columns.values(),
     ):
         for piece in _content(np.asarray(array)):

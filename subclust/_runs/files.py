@@ -42,17 +42,22 @@ def fit_writers(job: Job, data: Dataset, model: Any, run: Run) -> dict[str, Writ
 
         writers: dict[str, Writer] = {outputs.PARTS: write_and_count}
     else:
-        described = {key: getattr(model, f"{key}_") for key in _RESULTS}
-        for number, each in enumerate(model.alternatives_, 1):
-            described[f"alternative_{number}"] = each["labels"]
-        for number, level in enumerate(model.hierarchy_ if model.hierarchy_[1:] else (), 1):
-            described[f"level_{number}"] = level
-        writers = label_writers(data, model, described)
-        writers |= filled_writer(data, model) if model.n_gaps_ else {}
+        writers = result_writers(data, model)
     slim = job.slim is True or (job.slim == "auto" and run["n_samples"] > _SLIM_ABOVE)
     if slim and job.slim == "auto":
         note(f"{outputs.MODEL} is slim: it only predicts. slim=false keeps each sample's results.")
     return writers | {outputs.MODEL: partial(model.save, slim=slim)}
+
+
+def result_writers(data: Dataset, model: Any) -> dict[str, Writer]:
+    """For what a fit has said of each sample."""
+    described = {key: getattr(model, f"{key}_") for key in _RESULTS}
+    for number, each in enumerate(model.alternatives_, 1):
+        described[f"alternative_{number}"] = each["labels"]
+    for number, level in enumerate(model.hierarchy_ if model.hierarchy_[1:] else (), 1):
+        described[f"level_{number}"] = level
+    writers = label_writers(data, model, described)
+    return writers | (filled_writer(data, model) if model.n_gaps_ else {})
 
 
 def _sheet(data: Dataset, model: Any) -> LabelSheet:

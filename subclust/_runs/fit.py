@@ -14,6 +14,7 @@ from sklearn.base import clone
 from .._errors import SubclustError, SubclustWarning
 from .._fitting.solving import solved
 from .._input.arguments import declared_kind, named_known
+from .._input.pairs import pairs_of_equals
 from .._interfaces.data import Dataset
 from .._model.estimator import request_of, result_of
 from .._report.findings import doubt
@@ -88,6 +89,16 @@ def _default_count(data: Dataset, names: Sequence[str]) -> int | str:
     return max(len(np.unique(labelled)), len(names))
 
 
+def side_of(data: Dataset) -> dict[str, Any]:
+    return {"positions": data.positions, "batches": data.batches, "sample_weight": data.weights}
+
+
+def pairs_of(data: Dataset) -> dict[str, Any]:
+    return {
+        key: pairs_of_equals(getattr(data, key), key == "apart") for key in ("together", "apart")
+    }
+
+
 def run_trial(job: Job, data: Dataset, trial: int, threads: int) -> tuple[Run, Any]:
     """The record, and the fitted estimator or, in a bare run, the loop's last state."""
     n_samples = data.n_samples
@@ -104,7 +115,7 @@ def run_trial(job: Job, data: Dataset, trial: int, threads: int) -> tuple[Run, A
         n_jobs=threads,
     )
     side = {"known": known, "cluster_names": names, "feature_names": data.feature_names}
-    side |= {"positions": data.positions, "batches": data.batches}
+    side |= side_of(data) | pairs_of(data)
     with _own_warnings() as heard, locating_gaps(data):
         began = time.perf_counter()
         if job.bare:

@@ -3,6 +3,7 @@
 import errno
 import itertools
 import os
+import shutil
 import sys
 import time
 import unicodedata
@@ -71,8 +72,8 @@ def _try_lock(path: Path) -> int | None:
     return None
 
 
-def set_aside(folder: Path, names: Iterable[str]) -> None:
-    """Move earlier results into a new sub-folder, and say so."""
+def set_aside(folder: Path, names: Iterable[str], kept: str = "") -> None:
+    """Move earlier results into a new sub-folder, and say so. The `kept` one is copied."""
     present = [name for name in names if os.path.lexists(folder / name)]
     if not present:
         return
@@ -81,7 +82,7 @@ def set_aside(folder: Path, names: Iterable[str]) -> None:
     make_folder(target)
     try:
         for name in present:
-            (folder / name).rename(target / name)
+            (shutil.copy2 if name == kept else os.rename)(folder / name, target / name)
     except OSError as error:
         raise SubclustError(
             f"The earlier {error.filename} cannot be moved aside ({error.strerror}): close the "

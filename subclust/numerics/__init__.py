@@ -25,7 +25,7 @@ from ._linalg import (
     unit_rows,
 )
 from ._nuclear import nuclear_gap
-from ._partitions import adjusted_rand, best_matching, overlap_error, overlaps
+from ._partitions import adjusted_rand, best_matching, favouring, overlap_error, overlaps
 from ._rows import (
     dense_copy,
     forward_filled,
@@ -61,6 +61,7 @@ __all__ = [
     "dequantised",
     "effective_dimension",
     "embedding_labels",
+    "favouring",
     "fill_empty_clusters",
     "forward_filled",
     "graph_spectrum",

@@ -1,5 +1,7 @@
 """Comparing two labellings of the same samples."""
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import entr
@@ -35,7 +37,7 @@ def overlap_error(first: np.ndarray, second: np.ndarray) -> float:
     return float(1 - table[best_matching(table)].sum() / len(first))
 
 
-def reproduced_information(predicted: np.ndarray, own: np.ndarray, weights: np.ndarray) -> float:
+def reproduced_information(predicted: np.ndarray, own: np.ndarray, weights: Any) -> float:
     """What they share, less what `predicted` adds of its own: I(A; B) − H(A|B), in nats.
 
     Too few clusters share little, and too many make distinctions that the samples do not.
@@ -45,3 +47,11 @@ def reproduced_information(predicted: np.ndarray, own: np.ndarray, weights: np.n
     table /= table.sum()
     first, second, joint = (entr(each).sum() for each in (table.sum(1), table.sum(0), table))
     return float(first + 2 * second - 2 * joint)
+
+
+def favouring(memberships: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The memberships, with each sample's label raised just to the top where it is not there."""
+    raised, own = np.array(memberships), (np.arange(len(labels)), labels)
+    raised[own] = 0
+    raised[own] = np.maximum(memberships[own], 1.001 * raised.max(axis=1))
+    return raised / raised.sum(axis=1, keepdims=True)

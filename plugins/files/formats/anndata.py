@@ -32,6 +32,9 @@ class AnnData(FileFormat):
     known: str | int | None = None
     ids: str | int | None = None
     batches: str | int | None = None
+    weights: str | int | None = None
+    together: str | int | None = None
+    apart: str | int | None = None
 
     def recognises(self, path: Path, start: bytes) -> bool:
         if is_zarr(path):
@@ -71,10 +74,7 @@ class AnnData(FileFormat):
             if not name.startswith("obsm"):
                 arrays["feature_names"] = _frame(genes, root)[0]
         # Counts and scores abound in obs, and would pass for classes or crowd the messages.
-        asked = {
-            str(name).removeprefix("obs.")
-            for name in (self.labels, self.known, self.ids, self.batches)
-        }
+        asked = {str(name).removeprefix("obs.") for name in attrs.astuple(self)}
         for name, values in columns.items():
             is_class = re.search("(?i)label|class|cluster|type|group|batch", name)
             if values.dtype == object or name in asked or is_class:

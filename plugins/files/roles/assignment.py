@@ -9,7 +9,7 @@ import numpy as np
 from subclust import SubclustError
 from subclust.toolkit import QuestionError, as_levels, column_type
 
-from ..options import Options, as_list, is_none
+from ..options import SIDE_ROLES, Options, as_list, is_none
 from ..wording import listing
 from .classes import UNLABELLED
 from .columns import (
@@ -37,7 +37,7 @@ class Roles:
     known: int | None
     others: list[int]
     is_guess: bool
-    batches: int | None
+    side: dict[str, int]
     left_out: list[int]
 
 
@@ -48,12 +48,12 @@ def assign_roles(
     ids, labels, known = (
         named_column(columns, options, role) for role in ("ids", "labels", "known")
     )
-    batches = named_column(columns, options, "batches")
+    side = {r: j for r in SIDE_ROLES if (j := named_column(columns, options, r)) is not None}
     everything = range(len(columns.positions))
     wanted = {name.strip().casefold() for name in fitted}
     sure = {j for j in everything if feature_name(columns, j).strip().casefold() in wanted}
     empty = _empty(columns) - sure
-    taken = {ids, labels, batches, *ignored(columns, options), *empty, *columns.spent}
+    taken = {ids, labels, *side.values(), *ignored(columns, options), *empty, *columns.spent}
     free = [j for j in everything if j not in taken]
 
     coordinates = _coordinates(columns)
@@ -128,7 +128,7 @@ def assign_roles(
         ("Ids", ids),
         ("True labels", None if is_guess else labels),
         ("Known labels", known),
-        ("Batches", batches),
+        *((SIDE_ROLES[role], j) for role, j in side.items()),
     ):
         if column is not None:
             notes.append(f"{title}: {columns.describe(column)}.")
@@ -147,7 +147,7 @@ def assign_roles(
         ids,
         labels,
         known,
-        batches,
+        *side.values(),
         *(j for j in empty if not columns.name(j)),
     }
     if left_out := [j for j in everything if j not in used]:
@@ -176,7 +176,7 @@ def assign_roles(
     is_guess = is_guess and labels is not None
     if is_guess and labels is not None:
         left_out.append(labels)
-    return Roles(features, ids, labels, known, others, is_guess, batches, left_out)
+    return Roles(features, ids, labels, known, others, is_guess, side, left_out)
 
 
 def feature_name(columns: Columns, column: int) -> str:

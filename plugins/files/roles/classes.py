@@ -1,10 +1,13 @@
-"""True and known labels, which some samples may lack."""
+"""What stands beside the samples: true and known labels, batches, weights and pairs."""
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from subclust import SubclustError
 
 from ..wording import count
 from .columns import as_text, is_whole
@@ -34,6 +37,33 @@ def class_fields(labels: Any, known: Any, notes: list[str]) -> dict[str, Any]:
         if scored.any():
             fields |= {"labels": labels, "scored": None if scored.all() else scored}
     return fields
+
+
+def side_fields(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The `Dataset`'s fields for the `SIDE_ROLES`, from one value a sample or None."""
+    fields = {role: values for role, values in columns.items() if values is not None}
+    for role in fields.keys() & {"together", "apart"}:
+        fields[role] = _tidy(as_text(fields[role]), [])[0]
+    if "weights" in fields:
+        fields["weights"] = _weights(fields["weights"])
+    return fields
+
+
+def _weights(values: np.ndarray) -> np.ndarray:
+    weights = values if values.dtype.kind in "biuf" else np.array([*map(_number, values)])
+    for row in np.flatnonzero(~((weights >= 0) & (weights < np.inf)))[:1]:
+        raise SubclustError(
+            f"data.weights gives sample {row + 1} the weight {str(values[row])!r}: give each a "
+            "number from 0 up, which says how many it counts as."
+        )
+    return weights.astype(float)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan
 
 
 def _tidy(values: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from subclust import Dataset, SubclustError, Table
 
 from ..cells.numerals import is_number
 from ..cells.sheet import Sheet
-from ..options import Options, as_list, is_none
+from ..options import Options, as_list, is_none, refuse_side_roles
 from ..wording import count, listing, quoted
 from .assignment import ignored, numbers_rows
 from .classes import class_fields
@@ -105,8 +105,7 @@ def nodes_dataset(
     table: Table, source: str, options: Options, notes: list[str], decode: Callable[[str], Table]
 ) -> Dataset:
     """`decode` reads the files that `data.labels` and `data.known` name."""
-    if options.batches is not None:
-        raise SubclustError("data.batches does not apply to a list of edges. Leave it out.")
+    refuse_side_roles(options, "a list of edges")
     files = [
         None if each is None or is_none(each) else str(each)
         for each in (options.labels, options.known)

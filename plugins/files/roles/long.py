@@ -10,10 +10,10 @@ from scipy import sparse
 from subclust import Dataset, SubclustError
 from subclust.toolkit import column_type, find
 
-from ..options import Options
+from ..options import SIDE_ROLES, Options
 from ..wording import listing
 from .assignment import feature_name, ignored, named_column, numbers_rows, present
-from .classes import class_fields
+from .classes import class_fields, side_fields
 from .columns import Columns, as_text, is_discrete, n_distinct
 from .names import Hint, hint_of
 
@@ -61,7 +61,9 @@ def grouped_dataset(columns: Columns, options: Options, notes: list[str]) -> Dat
             f"{columns.place(int(cells.astype(bool).argmin()), group)} names no sample. Fill it in."
         )
     ids, owners = _coded(cells)
-    roles = {role: _role(columns, options, role, group) for role in ("labels", "known", "batches")}
+    roles = {
+        role: _role(columns, options, role, group) for role in ("labels", "known", *SIDE_ROLES)
+    }
     taken = {group, *roles.values(), *ignored(columns, options)}
     free = [j for j in range(len(columns.positions)) if j not in taken]
     free = [j for j in free if j in columns.texts or not np.isnan(columns.numbers[:, j]).all()]
@@ -94,8 +96,9 @@ def grouped_dataset(columns: Columns, options: Options, notes: list[str]) -> Dat
         notes.append(f"Amounts that are missing count as 0: {gaps:,}.")
     if unused := [j for j in free if j != key and j not in values]:
         notes.append(f"Left out: {listing(map(columns.describe, unused))}.")
-    labels, known, batches = (_per_sample(columns, j, owners) for j in roles.values())
-    return Dataset(ids=ids.tolist(), batches=batches, **made, **class_fields(labels, known, notes))
+    labels, known, *side = (_per_sample(columns, j, owners) for j in roles.values())
+    made |= side_fields(dict(zip(SIDE_ROLES, side, strict=True)))
+    return Dataset(ids=ids.tolist(), **made, **class_fields(labels, known, notes))
 
 
 def _coded(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, issparse
 from subclust import Dataset, SubclustError
 from subclust.numerics import luminance
 
-from ..options import Options, as_list
+from ..options import SIDE_ROLES, Options, as_list
 from ..wording import dimensions
 from .columns import Columns
 from .samples import array_gap, columns_dataset
@@ -42,7 +42,7 @@ def matrix_dataset(
     if array.ndim == 2 and isinstance(array, np.ndarray):
         # A matrix that comes with the names of its features holds nothing else.
         return columns_dataset(columns, options, notes, dict.fromkeys(names or (), "number"))
-    for option in ("labels", "ids", "known", "batches", "ignore"):
+    for option in ("labels", "ids", "known", *SIDE_ROLES, "ignore"):
         if as_list(getattr(options, option)):
             raise SubclustError(
                 f"data.{option} cannot pick a column of {source}, which is sparse, chunked or "

@@ -14,7 +14,7 @@ from ..cells.numerals import UNCALCULATED, Notation, is_missing, is_number, is_t
 from ..options import Options
 from ..wording import listing, quoted
 from .assignment import assign_roles, feature_name, present
-from .classes import class_fields
+from .classes import class_fields, side_fields
 from .columns import Columns, as_text, could_be_classes, is_whole
 
 _MOST_NAMED_GAPS = 100
@@ -42,9 +42,13 @@ def columns_dataset(
         first_gap = array_gap(samples, lambda i, j: columns.place(i, roles.features[j]))
     elif bad := _first_not_finite(samples):
         first_gap = _gap(columns, bad[0], roles.features[bad[1]])
-    labels, known, ids, batches = (
-        _cells(columns, j) for j in (roles.labels, roles.known, roles.ids, roles.batches)
-    )
+    labels, known, ids = (_cells(columns, j) for j in (roles.labels, roles.known, roles.ids))
+    side = {role: as_text(np.asarray(_cells(columns, j))) for role, j in roles.side.items()}
+    if (
+        "weights" in side
+        and np.isfinite(numbers := columns.numbers[:, roles.side["weights"]]).all()
+    ):
+        side["weights"] = numbers  # in the file's own notation
     names = (
         _distinct_names(columns, roles.features + roles.others)
         if roles.others
@@ -58,7 +62,6 @@ def columns_dataset(
             name: columns.texts[j] if fitted else present(columns.texts[j])
             for name, j in zip(names[len(roles.features) :], roles.others, strict=True)
         },
-        batches=None if batches is None else as_text(batches),
         left_out={
             columns.name(j) or str(columns.positions[j]): values
             for j in roles.left_out[-_MOST_COMPARED:]
@@ -66,6 +69,7 @@ def columns_dataset(
         },
         labels_are_guessed=roles.is_guess,
         first_gap=first_gap,
+        **side_fields(side),
         **class_fields(labels, known, notes),
     )
 

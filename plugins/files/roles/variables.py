@@ -12,9 +12,9 @@ from subclust import Dataset, SubclustError
 from subclust.numerics import as_dense
 from subclust.toolkit import QuestionError
 
-from ..options import Options, is_none
+from ..options import SIDE_ROLES, Options, is_none
 from ..wording import count, dimensions, listing
-from .classes import class_fields
+from .classes import class_fields, side_fields
 from .columns import as_text, could_be_classes, is_discrete, is_distinct, is_whole, same_classes
 from .cubes import pixels_dataset, require_stack
 from .matrix import check_form, matrix_dataset
@@ -23,7 +23,7 @@ from .names import Hint, hint_of, names_classes
 Variables = Mapping[str, Any]
 
 _SAMPLE_NAMES = ("x", "fea", "data", "features", "samples", "images", "cube")
-_ROLES = {"labels": "True labels", "known": "Known labels", "ids": "Ids", "batches": "Batches"}
+_ROLES = {"labels": "True labels", "known": "Known labels", "ids": "Ids", **SIDE_ROLES}
 _LABEL_HINTS = (Hint.LABEL, Hint.MAYBE_LABEL)
 
 
@@ -52,7 +52,7 @@ def variables_dataset(
         name,
         chosen["ids"],
         chosen["known"],
-        chosen["batches"],
+        *(chosen[role] for role in SIDE_ROLES),
         "feature_names",
         "image_size",
         "n_channels",
@@ -98,14 +98,13 @@ def variables_dataset(
     is_guess = options.labels is None and not names_classes(_leaf(chosen["labels"] or "label"))
     titles = _ROLES | ({"labels": "Compared with the clusters"} if is_guess else {})
     notes += [f"{title}: {chosen[role]}." for role, title in titles.items() if chosen[role]]
-    labels, known, ids, batches = (
+    labels, known, ids, *side = (
         _fitting(variables, chosen[role], {n_samples}, source, array, role) for role in _ROLES
     )
     fields = class_fields(labels, known, notes)
     if "labels" in fields:
         fields["labels_are_guessed"] = is_guess
-    if batches is not None:
-        fields["batches"] = batches
+    fields |= side_fields(dict(zip(SIDE_ROLES, side, strict=True)))
     spare = (k for k in others if k != chosen["labels"] or is_guess)
     vectors_by_name = {k: _vector(others[k], {n_samples}) for k in spare}
     fields["left_out"] = {**dataset.left_out} | {

@@ -11,7 +11,7 @@ from scipy import sparse
 from subclust import Dataset, SubclustError
 from subclust.toolkit import QuestionError
 
-from ..options import Options
+from ..options import SIDE_ROLES, Options
 from ..wording import listing
 
 
@@ -37,7 +37,8 @@ def views_dataset(
     first = read(attrs.evolve(options, variable=names[0]))
 
     def view(name: str) -> Any:
-        alone = attrs.evolve(options, variable=name, labels="none", known=None, batches=None)
+        unset: dict[str, Any] = dict.fromkeys(("known", *SIDE_ROLES))
+        alone = attrs.evolve(options, variable=name, labels="none", **unset)
         try:
             return read(alone).samples
         except QuestionError:  # which way it lies, as the first view shows

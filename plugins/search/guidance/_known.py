@@ -129,10 +129,8 @@ def guided(
 def keep_known(state: State) -> np.ndarray:
     """The last round's memberships, made to agree with the known samples if they do not yet."""
     memberships, known = np.asarray(state.memberships), state.known
-    if known is None:
+    if known is None or np.all((memberships.argmax(axis=1) == known) | (known < 0)):
         return memberships
-    if np.all((memberships.argmax(axis=1) == known) | (known < 0)):
-        return hold(memberships, known)
     return guided([guesses(state, known)], np.zeros(1), known, state.n_clusters)
 
 

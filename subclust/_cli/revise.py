@@ -1,0 +1,94 @@
+"""`update` and `edit`: a saved model and some samples give a new model, with its report."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import SubclustError
+from .._interfaces.component import parameters_of
+from .._interfaces.data import Dataset
+from .._model.estimator import SubspaceClustering, result_of
+from .._model.factory import load
+from .._progress import showing_progress
+from .._report.record import record
+from .._runs import files, outputs
+from .._runs.console import say, show_result
+from .._runs.fit import locating_gaps, pairs_of, side_of
+from .._runs.folder import claimed, set_aside, spare_inputs
+from .._runs.job import build_data
+from .overrides import output_folder
+from .predict import load_for, model_config
+
+_KEYS = ("model", "data", "output", "n_clusters", "n_jobs")
+
+Change = Callable[[SubspaceClustering, Dataset, Mapping[str, Any]], SubspaceClustering]
+
+
+def update(arguments: Sequence[str]) -> None:
+    _revise("update", model_config("update", arguments, _KEYS), _updated)
+
+
+def edit(arguments: Sequence[str]) -> None:
+    config = model_config("edit", arguments, (*_KEYS, "split", "merge"))
+    if config.get("split") is None and ("n_clusters" in config or config.get("merge") is None):
+        raise SubclustError(
+            "edit needs split=<cluster>, with n_clusters for its parts, or merge=[<cluster>,…]."
+        )
+    _revise("edit", config, _edited)
+
+
+def _updated(model: SubspaceClustering, data: Dataset, config: Any) -> SubspaceClustering:
+    count = model.n_clusters_
+    model.set_params(n_clusters=config.get("n_clusters", model.n_clusters))
+    known = None if data.known is None else np.asarray(data.known, str)
+    model.partial_fit(data.table, known=known, **side_of(data), **pairs_of(data))
+    new = ", ".join(map(str, range(count, model.n_clusters_)))
+    say(f"The old clusters keep their numbers. New ones: {new or 'none'}.")
+    return model
+
+
+def _edited(model: SubspaceClustering, data: Dataset, config: Any) -> SubspaceClustering:
+    """Both keys go by the old numbers, which a split leaves as they are."""
+    if (cluster := config.get("split")) is not None:
+        count, parts = model.n_clusters_, config.get("n_clusters", "auto")
+        model = model.split(data.table, cluster, parts, **side_of(data))
+        say(f"Parts of cluster {cluster}: {model.n_clusters_ - count + 1}. The new ones come last.")
+    if (clusters := config.get("merge")) is not None:
+        model = model.merge(data.table, clusters, **side_of(data))
+        say("The merged clusters have the lowest of their numbers, and later ones have moved up.")
+    return model
+
+
+def _revise(command: str, config: dict[str, Any], change: Change) -> None:
+    source = build_data(config["data"])
+    with output_folder(config.get("output"), command) as folder, claimed(folder):
+        spare_inputs(folder, outputs.RUN_FILES, parameters_of(source).values())
+        model = load(config["model"]).set_params(n_jobs=config.get("n_jobs"))
+        data = load_for(source, model)
+        with showing_progress(command), locating_gaps(data):
+            began = time.perf_counter()
+            model = change(model, data, config)
+            details = {"trial": 0, "seconds": time.perf_counter() - began, "warnings": []}
+            run = record(data, result_of(model), **details)
+            settings = outputs.as_json({command: config, **model.settings()})
+            result = outputs.build_result([run], config=settings, complete=True)
+            _write(folder, data, model, result)
+        show_result(f"{command} on {data.name}", result)
+        say(f"In {folder}: {', '.join([outputs.RESULT, *result['files']])}")
+
+
+def _write(folder: Path, data: Dataset, model: SubspaceClustering, result: Any) -> None:
+    """A model that is there stays whole until the new one takes its place, in one step."""
+    from .._report.page import write_report  # matplotlib takes a second to load
+
+    writers = files.result_writers(data, model)
+    writers[outputs.REPORT] = lambda path: write_report(path, data, result_of(model), result)
+    writers[outputs.MODEL] = model.save
+    result["files"] = [*writers]
+    set_aside(folder, outputs.RUN_FILES, kept=outputs.MODEL)
+    for name, writer in writers.items():
+        writer(folder / name)
+    outputs.write_result(folder, result)

@@ -1,0 +1,93 @@
+"""The few weighted samples that a model keeps in place of all that it has seen."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from .._interfaces.formats import Table
+from .._interfaces.samples import Samples
+from ..numerics import as_dense
+from .landmarks import heaviest_draw, places_in_groups, weights_of
+
+_MOST_ROWS, _MOST_VALUES, _FEWEST_IN_CLUSTER = 2000, 4_000_000, 10
+
+
+@attrs.frozen(eq=False)
+class Exemplars:
+    """Encoded samples with their clusters. Those that are `held` were placed by the caller.
+
+    `searched` is the weight that there was when the clusters were last sought.
+    """
+
+    values: Any
+    labels: np.ndarray
+    weights: np.ndarray
+    held: np.ndarray
+    batches: np.ndarray | None = None
+    table: Table | None = None
+    searched: float = 0.0
+
+    @classmethod
+    def of(cls, samples: Samples, labels: np.ndarray, batch_names: Any) -> "Exemplars":
+        names = None if batch_names is None else np.array(batch_names, object)[samples.batches]
+        weights = weights_of(samples)
+        fields = labels, weights, samples.is_guided, names, samples.table, float(weights.sum())
+        return cls(samples.values, *fields)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, rows: np.ndarray) -> "Exemplars":
+        *fields, searched = attrs.astuple(self, recurse=False)
+        taken: list[Any] = [None if each is None else each[rows] for each in fields]
+        return Exemplars(*taken, searched=searched)  # type: ignore[misc]
+
+    def __add__(self, other: "Exemplars") -> "Exemplars":
+        values, table = [self.values, other.values], None
+        if self.table and other.table:
+            pairs = zip(self.table.columns, other.table.columns, strict=True)
+            table = Table([*map(np.concatenate, pairs)], self.table.names)
+        rowwise: dict[str, Any] = {
+            key: np.append(getattr(self, key), getattr(other, key))
+            for key in ("labels", "weights", "held", "batches")
+            if getattr(self, key) is not None
+        }
+        if all(map(sparse.issparse, values)):
+            return Exemplars(sparse.vstack(values, "csr"), table=table, **rowwise)
+        return Exemplars(np.vstack([*map(as_dense, values)]), table=table, **rowwise)
+
+    def bounded(self) -> "Exemplars":
+        """No more than a model keeps, with each cluster's whole weight, and without strays."""
+        width = (
+            self.values.nnz / len(self) if sparse.issparse(self.values) else self.values.shape[1]
+        )
+        most = min(_MOST_ROWS, int(_MOST_VALUES / (width + 1)))
+        weights = self.weights * (self.labels >= 0)
+        rows, weights = representatives(self.labels, weights, self.held, most)
+        kept = attrs.evolve(self[rows], weights=weights)
+        with np.errstate(over="ignore"):
+            single = kept.values.astype(np.float32)
+        is_exact = not sparse.issparse(single) and np.array_equal(single, kept.values, True)
+        return attrs.evolve(kept, values=single) if is_exact else kept
+
+
+def representatives(
+    labels: np.ndarray, weights: np.ndarray, is_preferred: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """About `most` sorted rows, with some of every label, and weights that keep each one's sum."""
+    if len(rows := np.flatnonzero(weights)) <= most:
+        return rows, weights[rows]
+    order = heaviest_draw(weights, np.random.default_rng(0))[: len(rows)]
+    order = order[np.argsort(~is_preferred[order], kind="stable")]
+    # Places go by the root of a cluster's size, so that small ones stay alive.
+    ranks, sizes = places_in_groups(labels[order]), np.bincount(labels[order] + 1)
+    turns = np.where(ranks < _FEWEST_IN_CLUSTER, -1, ranks / np.sqrt(sizes[labels[order] + 1]))
+    rows = np.sort(order[np.argsort(turns, kind="stable")[: max(most, np.sum(turns < 0))]])
+    totals, groups = np.bincount(labels + 1, weights), labels[rows] + 1
+    # A draw by weight has used the light weights up.
+    even = (totals / np.bincount(groups, minlength=len(totals)).clip(1))[groups]
+    kept = np.where(np.bincount(groups)[groups] < sizes[groups], even, 0)
+    kept = np.maximum(kept, weights[rows])
+    return rows, kept * totals[groups] / np.bincount(groups, kept)[groups]

@@ -1,0 +1,1 @@
+"""Living with a model. Each change is a fit on its exemplars and the given samples together."""
