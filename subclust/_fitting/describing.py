@@ -12,7 +12,7 @@ from .._interfaces.samples import Samples
 from .._interfaces.search import Judgement
 from .._interfaces.state import State
 from ..numerics import as_dense, forward_filled
-from .exemplars import Exemplars
+from .exemplars import Exemplars, typical_rows
 from .groupings import all_levels, linear_rule, part_rule
 from .labeller import Labeller
 from .labelling import gather, map_samples, spread
@@ -84,6 +84,7 @@ def describe_all(
     )
     is_small = samples.values.shape[1] * len(samples) <= _AVERAGED_VALUES
     averaged, owners = (samples, labels) if is_small else (observed, labels[own])
+    centres = _centres(labeller, averaged, owners, state.n_clusters)
     return described | {
         "labeller": labeller,
         "other_levels": all_levels(judgement.levels, state.labels, labels, parts, twins),
@@ -92,7 +93,8 @@ def describe_all(
         "affinity": spread(state.affinity, twins),
         "fitted_rows": rows,
         "history": found.history[:, firsts],
-        "cluster_centers": _centres(labeller, averaged, owners, state.n_clusters),
+        "cluster_centers": centres,
+        "typical": typical_rows(described, own, rows, observed.values, centres),
         "kept": kept.bounded(),
     }
 

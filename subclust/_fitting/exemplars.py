@@ -1,5 +1,6 @@
 """The few weighted samples that a model keeps in place of all that it has seen."""
 
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -8,10 +9,11 @@ from scipy import sparse
 
 from .._interfaces.formats import Table
 from .._interfaces.samples import Samples
-from ..numerics import as_dense
-from .landmarks import heaviest_draw, places_in_groups, weights_of
+from ..numerics import as_dense, forward_filled
+from .landmarks import places_in_groups, weights_of
 
 _MOST_ROWS, _MOST_VALUES, _FEWEST_IN_CLUSTER = 2000, 4_000_000, 10
+_TYPICAL = 10
 
 
 @attrs.frozen(eq=False)
@@ -79,7 +81,9 @@ def representatives(
     """About `most` sorted rows, with some of every label, and weights that keep each one's sum."""
     if len(rows := np.flatnonzero(weights)) <= most:
         return rows, weights[rows]
-    order = heaviest_draw(weights, np.random.default_rng(0))[: len(rows)]
+    # The order of a draw by weight, without replacement.
+    keys = weights[rows] / np.random.default_rng(0).exponential(size=len(rows))
+    order = rows[np.argsort(-keys, kind="stable")]
     order = order[np.argsort(~is_preferred[order], kind="stable")]
     # Places go by the root of a cluster's size, so that small ones stay alive.
     ranks, sizes = places_in_groups(labels[order]), np.bincount(labels[order] + 1)
@@ -91,3 +95,21 @@ def representatives(
     kept = np.where(np.bincount(groups)[groups] < sizes[groups], even, 0)
     kept = np.maximum(kept, weights[rows])
     return rows, kept * totals[groups] / np.bincount(groups, kept)[groups]
+
+
+def typical_rows(
+    described: Any, places: np.ndarray, rows: np.ndarray, values: Any = None, centres: Any = None
+) -> list[np.ndarray]:
+    """For each cluster, the `rows` with the lowest outlier scores whose `values` are central.
+
+    `places` says where those rows are `described`.
+    """
+    labels, memberships = described["labels"][places], described["memberships"]
+    signs = [described["outlier_scores"][places]]
+    if isinstance(values, np.ndarray) and isinstance(centres, np.ndarray):
+        offsets = np.nan_to_num(forward_filled(values) - centres[labels], copy=False)
+        signs.append(np.abs(offsets, out=offsets).sum(axis=1))
+    ranks = np.sum([np.lexsort((each, labels)).argsort() for each in signs], axis=0)
+    order = np.lexsort((ranks, labels))
+    ends = np.searchsorted(labels[order], np.arange(memberships.shape[1] + 1))
+    return [rows[order[start:end][:_TYPICAL]] for start, end in pairwise(ends)]

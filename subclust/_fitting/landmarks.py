@@ -79,10 +79,10 @@ def landmark_rows(everyone: Samples, task: Task, search: Search, landmarks: Any)
         "in blocks. Set landmarks to another number, or to none to fit on all."
     )
     rng = task.rngs["landmarks"]
-    if weights is None:
+    if present is None:
         rows = search.landmarks(matrix, count, rng)
     else:
-        drawn = np.sort(heaviest_draw(weights, rng)[: min(n_samples, _DRAWN_FACTOR * count)])
+        drawn = np.sort(rng.permutation(present)[: _DRAWN_FACTOR * count])
         rows = drawn[search.landmarks(take_rows(matrix, drawn), count, rng)]
     guided = np.flatnonzero(everyone.is_guided & (True if weights is None else weights > 0))
     if not len(guided):
@@ -92,11 +92,6 @@ def landmark_rows(everyone: Samples, task: Task, search: Search, landmarks: Any)
         guided = guided[np.argsort(places_in_groups(everyone.known[guided]), kind="stable")]
     others = rng.permutation(np.setdiff1d(rows, guided := guided[: count // 2]))
     return np.union1d(guided, others[: count - len(guided)])
-
-
-def heaviest_draw(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The order in which the rows would be drawn by their weights, without replacement."""
-    return np.argsort(-weights / rng.exponential(size=len(weights)), kind="stable")
 
 
 def support_rows(everyone: Samples, rows: np.ndarray, task: Task) -> np.ndarray:

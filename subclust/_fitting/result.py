@@ -1,6 +1,5 @@
 """What a fit finds, and what it can then say of any samples."""
 
-from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -15,7 +14,7 @@ from .._interfaces.search import Conclusion, Findings, Proposal, Search
 from .._interfaces.state import State
 from .._loop.loop import Outcome
 from ..numerics import dense_copy
-from .exemplars import Exemplars
+from .exemplars import Exemplars, typical_rows
 from .intake import Intake, encoded_features
 from .labeller import Labeller
 from .labelling import Described, gather, map_samples
@@ -23,7 +22,6 @@ from .landmarks import read_rows
 from .preparation import Preparation
 
 _ESTIMATING_SAMPLES = 2000
-_EXEMPLARS = 10
 
 
 @attrs.frozen(eq=False)
@@ -69,16 +67,16 @@ class Fit:
     other_levels: list[np.ndarray] = attrs.Factory(list)
     cluster_centers: Any = None
     kept: Exemplars | None = None
+    typical: list[np.ndarray] | None = None
     is_revised: bool = False
 
     @property
     def exemplars(self) -> list[np.ndarray]:
+        if self.typical is not None:
+            return self.typical
         rows = self.fitted_rows
         own = rows if len(self.labels) > len(rows) else np.arange(len(rows))
-        doubts = -self.memberships[own].max(axis=1, initial=0).round(1)
-        order = np.lexsort((self.outlier_scores[own], doubts, labels := self.labels[own]))
-        ends = np.searchsorted(labels[order], np.arange(self.n_clusters + 1))
-        return [rows[order[start:end][:_EXEMPLARS]] for start, end in pairwise(ends)]
+        return typical_rows(attrs.asdict(self, recurse=False), own, rows)
 
     @property
     def hierarchy(self) -> list[np.ndarray]:
@@ -139,6 +137,7 @@ class Fit:
             findings=findings,
             other_levels=[],
             kept=None,
+            typical=None,
             representation=None,
             affinity=None,
             history=self.history[:, :0],

@@ -45,7 +45,7 @@ from . import storage
 # scikit-learn keeps each parameter in an attribute of its name, and `transform` is a method.
 PARAMETER_OF = {key: key for key in KEYS} | {"transform": "transform_learner"}
 KEY_OF = {parameter: key for key, parameter in PARAMETER_OF.items()}
-_HIDDEN = ("intake", "labeller", "findings", "other_levels", "kept", "is_revised")
+_HIDDEN = ("intake", "labeller", "findings", "other_levels", "kept", "typical", "is_revised")
 # The members of a `Fit` that are attributes, beside all of its findings.
 _FITTED = (
     *(name for name in attrs.fields_dict(Fit) if name not in _HIDDEN),

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from .._errors import SubclustError, SubclustWarning
-from .._fitting.exemplars import Exemplars, representatives
+from .._fitting.exemplars import Exemplars, representatives, typical_rows
 from .._fitting.intake import Request, take_encoded, take_in
 from .._fitting.labelling import Described, gather
 from .._fitting.landmarks import copy_numbers, read_rows, weights_of
@@ -107,7 +107,12 @@ class Revision:
                 described[key][self.rows] = values
         levels = [level[:size] for level in new.other_levels if is_whole]
         found = new.about(described, self.rows)
-        return attrs.evolve(found, kept=stock.bounded(), other_levels=levels, is_revised=True)
+        typical = typical_rows(
+            described, self.rows, self.rows, stock.values[:size], new.cluster_centers
+        )
+        return attrs.evolve(
+            found, typical=typical, kept=stock.bounded(), other_levels=levels, is_revised=True
+        )
 
 
 def padded_names(fit: Fit) -> list[str]:

@@ -1,6 +1,6 @@
 """Time whole default fits, each against its yardstick in the same run.
 
-    python tests/benchmarks/fits.py [peers] [small] [clusters] [sparse] [sizes] [huge] [first]
+    python tests/benchmarks/fits.py [peers] [groups] [million] [small] [clusters] [sparse] [sizes] ...
 
 `peers` needs USPS.mat, and tdt2, palm and pendigits as suite/<name>.npz, in SUBCLUST_DATA. Peak
 memory is Linux's count of anonymous pages, so it leaves out a mapped file.
@@ -11,17 +11,20 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import warnings
 from pathlib import Path
 
 import numpy as np
 import psutil
 from scipy import sparse
-from sklearn.cluster import SpectralClustering
-from sklearn.datasets import load_wine
+from sklearn.cluster import HDBSCAN, SpectralClustering
+from sklearn.datasets import load_digits, load_wine
+from untuned import mean_f_score
 
 import subclust
 from subclust._report.scoring import clustering_error
+from subclust.numerics import unit_rows
 from subclust_plugins.benchmarks.images import UspsDigits
 from subclust_plugins.benchmarks.synthetic import sample_union
 
@@ -36,19 +39,22 @@ def ours(samples, truth):
     return timed(subclust.make(n_clusters=len(set(truth)), random_state=0), samples, truth)
 
 
-def command(folder, *arguments, **environment):
-    """The seconds and the peak gigabytes of a whole command."""
+def process(folder, words, **environment):
+    """Its seconds and its peak gigabytes."""
     began, peak = time.perf_counter(), 0
-    words = [sys.executable, "-m", "subclust", *arguments]
-    process = psutil.Popen(
+    running = psutil.Popen(
         words, cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL
     )
-    while process.poll() is None:
-        memory = process.memory_info()
+    while running.poll() is None:
+        memory = running.memory_info()
         peak = max(peak, memory.rss - memory.shared)
         time.sleep(0.05)
-    assert process.returncode == 0
+    assert running.returncode == 0
     return time.perf_counter() - began, peak / 1e9
+
+
+def command(folder, *arguments, **environment):
+    return process(folder, [sys.executable, "-m", "subclust", *arguments], **environment)
 
 
 def peers(_):
@@ -58,14 +64,54 @@ def peers(_):
         sets[name] = tuple(map(np.load(suite / f"{name}.npz").get, "Xy"))
     for name, (samples, truth) in sets.items():
         peer = SpectralClustering(len(set(truth)), affinity="nearest_neighbors", random_state=0)
-        repeats = range(5 if samples.size < 1e5 else 1)
+        repeats = range(5 if samples.size < 1e5 else 2)
         theirs, their_error = min(timed(peer, samples, truth) for _ in repeats)
         own, error = min(ours(samples, truth) for _ in repeats)
-        print(f"{name}: {own:.2f} s, {own / theirs:.1f} times scikit-learn's {theirs:.2f} s")
+        print(f"{name}: {own:.2f} s, {own / theirs:.2f} times scikit-learn's {theirs:.2f} s")
         print(f"  errors {error:.1f}% and {their_error:.1f}%")
     counting = subclust.make(n_clusters="auto", random_state=0)
     seconds = min(timed(counting, samples, truth)[0] for _ in repeats)
-    print(f"{name}, not told K: {seconds / own:.1f} times as long")
+    print(f"{name}, not told K: {seconds / own:.2f} times as long")
+    samples, truth = load_digits(return_X_y=True)
+    peer = SpectralClustering(10, affinity="nearest_neighbors", random_state=0)
+    theirs = min(timed(peer, samples, truth)[0] for _ in range(5))
+    own = min(timeit.repeat(lambda: subclust.solve(samples, 10, "ssc_omp"), number=1))
+    print(f"solve with ssc_omp on the digits: {own:.2f} s, {own / theirs:.2f} times scikit-learn's")
+
+
+def embeddings(size, count, width, rng):
+    """Well-separated groups whose sizes follow Zipf's law: their classes, and blocks of them."""
+    shares = 1 / np.arange(1, count + 1)
+    truth = np.repeat(np.arange(count), np.maximum(4, size * shares / shares.sum()).astype(int))
+    truth, centres = rng.permutation(truth), unit_rows(rng.normal(size=(count, width)))
+    blocks = (
+        unit_rows(centres[part] + rng.normal(0, 0.68 / np.sqrt(width), (len(part), width)))
+        for part in np.array_split(truth, size // 20_000)
+    )
+    return truth, (block.astype(np.float32) for block in blocks)
+
+
+def groups(_):
+    truth, (samples,) = embeddings(20_000, 300, 128, np.random.default_rng(0))
+    peer = HDBSCAN(min_cluster_size=4, min_samples=2, algorithm="brute")
+    theirs, model = timed(peer, samples.astype(float), truth)[0], subclust.make(random_state=0)
+    own, score = timed(model, samples, truth)[0], mean_f_score(truth, model.labels_)
+    print(f"300 groups: {own:.1f} s, {own / theirs:.2f} times HDBSCAN's; F {score:.3f}")
+
+
+def million(folder):
+    truth, blocks = embeddings(1_000_000, 1000, 384, np.random.default_rng(0))
+    mapped = np.lib.format.open_memmap(folder / "x.npy", "w+", np.float32, (len(truth), 384))
+    for rows, block in zip(np.array_split(mapped, 50), blocks, strict=True):
+        rows[:] = block
+    mapped.flush()
+    fit = (
+        "import numpy as np, subclust; X = np.load('x.npy', mmap_mode='r'); "
+        "np.save('labels.npy', subclust.make(random_state=0).fit(X).labels_)"
+    )
+    seconds, peak = process(folder, [sys.executable, "-c", fit])
+    score = mean_f_score(truth, np.load(folder / "labels.npy"))
+    print(f"a million in 1,000 groups: {seconds:.0f} s, {peak:.2f} GB, F {score:.3f}")
 
 
 def small(folder):
@@ -131,7 +177,10 @@ def first(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {each.__name__: each for each in (peers, small, clusters, sizes, huge, first)}
+    parts = {
+        each.__name__: each
+        for each in (peers, groups, million, small, clusters, sizes, huge, first)
+    }
     parts["sparse"] = wide_sparse
     ours(*sample_union([150] * 2, 20, 3, 0.1, np.random.default_rng(0)))  # loads the kernels
     for name in sys.argv[1:] or parts:

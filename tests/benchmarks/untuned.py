@@ -1,6 +1,6 @@
 """The default recipe, with no preset, on a folder of labelled sets.
 
-    python tests/benchmarks/untuned.py <folder> told|peers|count|tails|known|strays [--aside]
+    python tests/benchmarks/untuned.py <folder> <task> [--aside]
 
 The folder has a sub-folder for each kind of data. A set is an .npz with X and y, and image_size,
 n_channels or batch where they apply; a .csv whose classes are in `label`; or in `graphs`, a .csv
@@ -157,6 +157,24 @@ def known(model, samples, truth, rng, _):
     }
 
 
+def pairs(model, samples, truth, rng, _):
+    """Errors without pairs, and with 100 together and 300 apart, drawn at random."""
+    rows = rng.integers(len(truth), size=(200_000, 2))
+    is_same = np.equal(*truth[rows.T])
+    given = {"together": rows[is_same][:100], "apart": rows[~is_same][:300]}
+    labels = {"error": model.fit_predict(samples), "with": model.fit_predict(samples, **given)}
+    return {key: clustering_error(truth, each) for key, each in labels.items()}
+
+
+def parts(model, samples, truth, rng, _):
+    """Errors of one whole fit, and of five calls of `partial_fit`."""
+    streamed = clone(model)
+    for rows in np.array_split(rng.permutation(len(truth)), 5):
+        streamed.partial_fit(samples[rows])
+    labels = {"error": model.fit_predict(samples), "in_parts": streamed.predict(samples)}
+    return {key: clustering_error(truth, each) for key, each in labels.items()}
+
+
 def strays(model, samples, truth, rng, _):
     """Areas under the ROC curve, with a few samples of the classes that were left out."""
     classes = rng.permutation(truth.max() + 1)
@@ -204,7 +222,9 @@ def measure(path, seed, task, algo):
 
 
 def main():
-    tasks = {each.__name__: each for each in (told, peers, count, tails, known, strays)}
+    tasks = {
+        each.__name__: each for each in (told, peers, count, tails, known, pairs, parts, strays)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("task", choices=tasks)
@@ -214,7 +234,7 @@ def main():
     given = parser.parse_args()
     task, paths = tasks[given.task], []
     for kind in sorted(each for each in given.folder.iterdir() if each.is_dir()):
-        if task not in (tails, known, strays) or kind.name in NUMBERS:
+        if task in (told, peers, count) or kind.name in NUMBERS:
             sets = sorted(each for each in kind.iterdir() if ".labels" not in each.suffixes)
             paths += sets[2::3] if given.aside else sets
     rows = joblib.Parallel(-1)(
@@ -223,14 +243,14 @@ def main():
     )
     table = pd.DataFrame(filter(None, rows)).groupby(["kind", "set"]).mean().reset_index("kind")
     numbers = table[table["kind"].isin(NUMBERS)]
-    parts = dict(list(table.groupby("kind"))) | {"numbers": numbers, "all": table}
-    means = pd.DataFrame({name: part.mean(numeric_only=True) for name, part in parts.items()}).T
-    means.insert(0, "sets", [len(part) for part in parts.values()])
+    groups = dict(list(table.groupby("kind"))) | {"numbers": numbers, "all": table}
+    means = pd.DataFrame({name: part.mean(numeric_only=True) for name, part in groups.items()}).T
+    means.insert(0, "sets", [len(part) for part in groups.values()])
     if task is told:
         means["rank_correlation"] = [
-            spearmanr(p["stability"], p["ari"]).statistic for p in parts.values()
+            spearmanr(p["stability"], p["ari"]).statistic for p in groups.values()
         ]
-        means["loop_gain_95"] = [2 * part["loop_gain"].sem() for part in parts.values()]
+        means["loop_gain_95"] = [2 * part["loop_gain"].sem() for part in groups.values()]
     print(table.round(3).to_string(), means.round(3).to_string(), sep="\n\n")
 
 

@@ -49,7 +49,9 @@ class Case:
             if isinstance(self.X, dict)
             else self.X * factor
         )
-        return model.describe(X, **{k: v for k, v in self.side.items() if k != "known"})
+        return model.describe(
+            X, **{k: v for k, v in self.side.items() if k in ("batches", "positions")}
+        )
 
 
 def blobs(rng, width):
@@ -126,7 +128,19 @@ def weighting(case, rng):
         case.X = np.hstack([case.X, rng.normal(size=(SIZE, 15))])
 
 
+def weights(case, rng):
+    case.side["sample_weight"] = rng.integers(4, size=SIZE)
+
+
+def paired(case, rng):
+    first, second = rng.permutation(SIZE)[:40].reshape(2, -1)
+    rows, is_same = np.column_stack([first, second]), TRUTH[first] == TRUTH[second]
+    case.side.update(together=rows[is_same], apart=rows[~is_same])
+
+
 OPTIONS = {
+    "weights": weights,
+    "pairs": paired,
     "batches": batches,
     "known": known,
     "missing": missing,
@@ -137,6 +151,8 @@ OPTIONS = {
 }
 # Each says nothing, unless the option of its name is in use.
 SILENT = {
+    "weights": lambda case: case.side.update(sample_weight=np.ones(SIZE)),
+    "pairs": lambda case: case.side.update(together=[], apart=[]),
     "batches": lambda case: case.side.update(batches=np.full(SIZE, "only")),
     "known": lambda case: case.side.update(known=np.full(SIZE, -1)),
     "missing": lambda case: case.parameters.update(missing="fill"),
@@ -163,6 +179,10 @@ def test_the_fitted_rows_are_predicted_as_labelled_also_once_rounded_or_saved(ki
         loaded = subclust.load(Path(folder, "model.npz"))
     # Copies that were named differently cannot be told apart.
     told = np.asarray(case.side.get("known", -1)) >= 0
+    for key in case.side.keys() & {"together", "apart"}:
+        first, second = model.labels_[case.side[key].T]
+        assert np.all((first == second) == (key == "together")) and np.all(first >= 0)
+        told = told | np.isin(np.arange(SIZE), case.side[key])
     rows = ~np.broadcast_to(told, SIZE) if kind == "survey" else slice(None)
     for factor in (1.0, 1 + 1e-7):
         assert np.array_equal(case.describe(model, factor)["labels"][rows], model.labels_[rows])
@@ -182,6 +202,25 @@ def test_an_option_that_says_nothing_changes_nothing(kind, options, seed):
     assert np.array_equal(model.labels_, plain.labels_)
     assert np.allclose(model.memberships_, plain.memberships_, atol=1e-6)
     assert model.stability_ == pytest.approx(plain.stability_) and model.mixture_ == plain.mixture_
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=3)
+@given(pairs, seeds)
+def test_a_saved_model_can_be_edited_and_updated(kind, options, seed):
+    case = build(kind, options, seed)
+    side = {k: v for k, v in case.side.items() if k in ("batches", "positions", "sample_weight")}
+    with tempfile.TemporaryDirectory() as folder:
+        case.fit(seed).save(path := Path(folder, "model.npz"))
+        before = case.describe(model := subclust.load(path))["labels"]
+        model.merge(case.X, [0, 2], **side).save(path)
+        merged = subclust.load(path)
+    assert np.array_equal(merged.labels_, np.array([0, 1, 0, -1])[before])
+    largest = int(np.bincount(merged.labels_ + 1)[1:].argmax())
+    parted, others = merged.split(case.X, largest, 2, **side), merged.labels_ == 1 - largest
+    assert parted.n_clusters_ == 3 and np.all(parted.labels_[others] == 1 - largest)
+    model.partial_fit(case.X, **side)
+    assert model.n_clusters_ == 3 and np.mean((model.labels_ == before)[before >= 0]) > 0.8
 
 
 @settings(max_examples=5)

@@ -14,7 +14,10 @@ from subclust_plugins.basic import BinaryLabels
 from subclust_plugins.fssc import FuzzyLabels
 
 SPARSE_CHECK_FAULT = "it reads classifier tags from anything with predict_proba; see test_input.py"
+ORDER = "it shuffles the rows, which changes the draws; see test_weights.py"
 EXCEPTIONS = {
+    "check_sample_weight_equivalence_on_dense_data": ORDER,
+    "check_sample_weight_equivalence_on_sparse_data": ORDER,
     "check_estimator_sparse_array": SPARSE_CHECK_FAULT,
     "check_estimator_sparse_matrix": SPARSE_CHECK_FAULT,
 }

@@ -24,6 +24,13 @@ def mended(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """After the splits and joins that mend most, as far as the `counts` allow."""
+    learned = _in_learned_metric(points, labels.max() + 1, guidance, rng)
+    # It has seen the pairs, so it must do far better.
+    if (
+        learned is not None
+        and guidance.broken(learned) < guidance.broken(labels) / 2 - _FEWEST_MENDED
+    ):
+        labels = learned
     for _ in range(_ROUNDS):
         moves, broken, count = [], guidance.broken(labels), labels.max() + 1
         for split, within in _splits(labels, points, rivals, guidance, rng):
@@ -35,6 +42,20 @@ def mended(
             break
         labels = best
     return labels
+
+
+def _in_learned_metric(
+    points: np.ndarray, count: int, guidance: Guidance, rng: np.random.Generator
+) -> np.ndarray | None:
+    """k-means along the directions in which samples that are together differ least (Bar-Hillel)."""
+    scores = thin_svd(points - points.mean(axis=0), _DIRECTIONS)[0] * np.sqrt(len(points))
+    paired, sizes = scores[guidance.rows], np.bincount(guidance.groups)
+    if not 1 < count <= scores.shape[1] or (n_pairs := len(paired) - len(sizes)) < scores.shape[1]:
+        return None
+    np.add.at(sums := np.zeros((len(sizes), scores.shape[1])), guidance.groups, paired)
+    offsets = paired - (sums / sizes[:, None])[guidance.groups]
+    axes = np.linalg.eigh(offsets.T @ offsets / n_pairs)[1][:, : count - 1]
+    return kmeans_labels(scores @ axes, count, rng, 3)
 
 
 def _splits(
