@@ -15,7 +15,7 @@ from ._columns import far_out, followed_column
 from ._contrasts import Profile
 from ._density import Density, Mixture, fit_densities, fit_temperature, held_out_likelihoods
 from ._novelty import new_groups, novelty
-from ._outliers import OutlierScale, neighbourhood_signs, score_outliers
+from ._outliers import OutlierScale, neighbourhood_signs, own_neighbors, score_outliers
 from ._subspaces import Subspace, fit_subspace
 
 
@@ -95,9 +95,8 @@ class DensityDescriber(Describer):
         )
         values, features = forward_filled(problem.samples.values), state.features
         is_centred = bool(recipe.following(proposal.opening and proposal.opening.start).center)
-        signs = neighbourhood_signs(
-            (features, proposal.space.samples.values), state.affinity, labels
-        )
+        neighbors = judgement.neighbors or [own_neighbors(features)]
+        signs = neighbourhood_signs(neighbors, state.affinity, labels)
         unexplained = (
             np.zeros(len(labels), bool) if judgement.outliers is None else judgement.outliers
         )
@@ -114,7 +113,7 @@ class DensityDescriber(Describer):
 
             densities = fit_densities(features, members, count, rng)
             predictor = Densities(densities, thread_map(subspace, range(count)), is_centred)
-            likelihoods = held_out_likelihoods(features, members, count, rng)
+            likelihoods = held_out_likelihoods(features, members, densities, rng)
             scores, scale = score_outliers(likelihoods, predictor.residuals(values, labels), signs)
             return attrs.evolve(predictor, scale=scale), scores
 

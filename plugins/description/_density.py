@@ -100,10 +100,10 @@ def fit_densities(
         return float(np.mean(found != labels[probes]))
 
     best = _densities(list(enumerate(clusters)), features)
-    least = disowned(best) if n_clusters > 1 else 0
+    # A piece needs more samples than it has directions, or it only remembers them.
+    smallest = max(_SMALLEST_PIECE, min(features.shape[1], _MAX_RANK))
+    least = disowned(best) if n_clusters > 1 and max(map(len, clusters)) >= 2 * smallest else 0
     for count in _PIECES:
-        # A piece needs more samples than it has directions, or it only remembers them.
-        smallest = max(_SMALLEST_PIECE, min(features.shape[1], _MAX_RANK))
         counts = [max(1, min(count, len(cluster) // smallest)) for cluster in clusters]
         if least <= _DISOWNED * (features.shape[1] > _FEW_FEATURES) or sum(counts) <= len(best):
             break
@@ -132,9 +132,10 @@ def fit_temperature(
 
 
 def held_out_likelihoods(
-    features: np.ndarray, labels: np.ndarray, n_clusters: int, rng: np.random.Generator
+    features: np.ndarray, labels: np.ndarray, whole: Sequence[Density], rng: np.random.Generator
 ) -> np.ndarray:
-    """Each sample's best log likelihood under the densities of the other half."""
+    """Each sample's best log likelihood under densities like the `whole`, of the other half."""
+    n_clusters = len({each.cluster for each in whole})
     order = np.argsort(labels, kind="stable")
     second = np.argsort(order) % 2 == 1
     sizes = np.bincount(labels + 1)[labels + 1]
@@ -142,8 +143,13 @@ def held_out_likelihoods(
     def judge(job: tuple[np.ndarray, np.random.Generator]) -> np.ndarray:
         half, seed = job
         others = np.where(half & (sizes >= _SMALLEST_PIECE), -1, labels)
-        mixture = Mixture(fit_densities(features, others, n_clusters, seed))
-        return mixture.log_likelihoods(features[half]).max(axis=1)
+        if len(whole) > n_clusters:
+            densities = fit_densities(features, others, n_clusters, seed)
+        else:
+            densities = _densities(
+                [(k, features[others == k]) for k in range(n_clusters)], features
+            )
+        return Mixture(densities).log_likelihoods(features[half]).max(axis=1)
 
     likelihoods = np.empty(len(labels))
     jobs = zip((second, ~second), rng.spawn(2), strict=True)
@@ -158,7 +164,7 @@ def _densities(pieces: list[tuple[int, np.ndarray]], features: np.ndarray) -> li
     width = features.shape[1]
     middles = [np.sort(np.pad(v, (0, max(0, min(width, 2) - len(v))))) for v in variances]
     typical = np.median([each[(len(each) - 1) // 2] for each in middles])
-    spread = features.var(axis=0).mean() or 1
+    spread = features[:: len(features) // 2000 + 1].var(axis=0).mean() or 1
     noise = float(np.clip(_NOISE_SHARE * typical, 1e-8 * spread, 0.3 * spread))
     # Only a full spectrum shows the level of the noise.
     floor = typical * all(len(each) == _MAX_RANK for each in variances)

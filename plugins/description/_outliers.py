@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from subclust import Record
-from subclust.numerics import nearest_neighbors, sketch_directions
+from subclust.numerics import nearest_neighbors
 
 _NEIGHBORS = 20
-_MANY_SAMPLES = 3000
 _GROSS = 2.5  # six times the spread
 _KNOTS = 101
 _EXACT_RESIDUAL = 1e-3
@@ -55,15 +54,21 @@ def _sum(signs: np.ndarray, units: np.ndarray) -> np.ndarray:
     return weights @ strengths / weights.sum() + np.maximum(strengths.max(axis=0) - _GROSS, 0) / 2
 
 
-def neighbourhood_signs(spaces: Sequence[np.ndarray], graph: Any, labels: np.ndarray) -> np.ndarray:
-    """In each space, a sample's remoteness and that against its neighbours'; then cut links."""
+def own_neighbors(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As a search would give them."""
+    points = features / (np.abs(features).max() or 1)
+    nearest = nearest_neighbors(points, _NEIGHBORS).indices.reshape(len(points), -1)
+    distances = np.transpose([np.linalg.norm(points[each] - points, axis=1) for each in nearest.T])
+    order = np.argsort(distances, axis=1, kind="stable")
+    return np.take_along_axis(nearest, order, 1), np.take_along_axis(distances, order, 1)
+
+
+def neighbourhood_signs(neighbors: Sequence[Any], graph: Any, labels: np.ndarray) -> np.ndarray:
+    """In each metric, a sample's remoteness and that against its neighbours'; then cut links."""
     n_samples, signs = len(labels), []
     count = int(np.clip(n_samples // (2 * labels.max() + 2), 1, _NEIGHBORS))
-    for space in spaces[: 1 if n_samples > _MANY_SAMPLES else None]:
-        points = _affordable(space)
-        nearest = nearest_neighbors(points, count).indices.reshape(n_samples, -1)
-        offsets = (points[column] - points for column in nearest.T)
-        distances = np.mean([np.sqrt(np.einsum("ij,ij->i", each, each)) for each in offsets], 0)
+    for others, lengths in neighbors:
+        nearest, distances = others[:, :count], lengths[:, :count].mean(axis=1, dtype=float)
         remoteness = np.log(distances + 1e-3 * distances.mean() + 1e-30)
         signs += [remoteness, remoteness - remoteness[nearest].mean(axis=1)]
     if graph is None:
@@ -73,15 +78,6 @@ def neighbourhood_signs(spaces: Sequence[np.ndarray], graph: Any, labels: np.nda
         inside = np.ravel((graph @ members)[np.arange(n_samples), labels])
         cut = 1 - inside / np.maximum(np.ravel(graph.sum(axis=1)), 1e-300)
     return np.array([*signs, cut])
-
-
-def _affordable(points: np.ndarray) -> np.ndarray:
-    """In float32, and in fewer directions where the search would be slow."""
-    rank = 50 if len(points) > _MANY_SAMPLES else 200
-    some = points[:: len(points) // 1000 + 1]
-    if min(some.shape) > 2 * rank:
-        points = points @ sketch_directions(some, rank, some.mean(axis=0)).T
-    return (points / (np.abs(points).max() or 1)).astype(np.float32)
 
 
 def score_outliers(

@@ -73,11 +73,11 @@ def _orthogonal_grouping(
     Every start finds the stronger of two independent groupings, so the race never shows the other.
     """
     count = leader.state.n_clusters
+    if len(leader.labels) < count * max(count, _FEWEST_MEMBERS):
+        return None
     own = np.eye(count)[labels if leader.survey.rows is None else labels[leader.survey.rows]]
     samples = leader.survey.samples
     points = scores(untied(samples - own @ np.linalg.lstsq(own, samples, rcond=None)[0], rng))
-    if len(points) < _FEWEST_MEMBERS * count:
-        return None
     graph = neighbor_graph(points, rng).solved(count)
     if not graph.parted(count).all():
         return None

@@ -21,6 +21,8 @@ from .guidance import most_helpful
 _LOW, _HIGH = 0.25, 0.7
 # However small a mixed cluster is, the verdict on the whole is not high.
 _WITH_MIXED = 0.65
+# Among more samples, a second metric adds nothing to the outlier scores.
+_MANY = 3000
 
 
 def judge(choice: Choice, outcome: Outcome) -> Judgement:
@@ -47,6 +49,7 @@ def judge(choice: Choice, outcome: Outcome) -> Judgement:
     if recipe.calibrate and recipe.labels.is_fuzzy:
         doubting = posterior(problem.viewed(explained.view)) if posterior else trust.memberships
         calibrated = favouring(shared_by_copies(doubting, problem.copies), labels)
+    geometries = choice.pool.learned(state), choice.survey.geometry
     return Judgement(
         findings=findings,
         memberships=calibrated,
@@ -54,6 +57,7 @@ def judge(choice: Choice, outcome: Outcome) -> Judgement:
         dimensions=dimensions,
         outliers=explained and explained.outliers,
         levels=structure.others,
+        neighbors=[each.sought for each in geometries[: 1 if len(labels) > _MANY else None]],
         strays=_too_few(outcome) if recipe.strays and recipe.min_cluster_size else None,
     )
 

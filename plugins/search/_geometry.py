@@ -9,6 +9,7 @@ from scipy import sparse
 
 from subclust.numerics import (
     nearest_rows,
+    principal_directions,
     row_blocks,
     sketch_directions,
     thin_svd,
@@ -19,8 +20,11 @@ from subclust.numerics import (
 from ._graphs import as_links, ordered_neighbors
 from ._linkage import subtrees
 
-NEIGHBORS = 10
+# One search, for the second number, serves the tree, the islands' gaps and the outlier scores.
+NEIGHBORS, _SOUGHT = 10, 24
 _MOST_DIRECTIONS, _WHITENED_RANK = 200, 30
+# Among many samples, the neighbours are sought in the leading directions, and then ordered in all.
+_MANY_SAMPLES, _SEARCHED_RANK = 3000, 64
 _TINY = 1e-9
 # Even in the smallest group, this many neighbours are its own.
 _WITHIN_SMALLEST = 3
@@ -32,14 +36,16 @@ class Geometry:
     """Centred `points` of mean square length 1. Their neighbours are sought only when needed."""
 
     points: np.ndarray
+    _gaps: dict[bytes, np.ndarray] = attrs.field(init=False, factory=dict)
 
     @classmethod
     def of(cls, features: np.ndarray) -> "Geometry":
-        points = features / (np.abs(features).max() or 1)
-        points = points - points.mean(axis=0)
-        if points.shape[1] > _MOST_DIRECTIONS:
-            points = points @ sketch_directions(points, _MOST_DIRECTIONS).T
-        return cls(np.ascontiguousarray(points / (np.sqrt(points.var(axis=0).sum()) or 1), "f4"))
+        points = features - features.mean(axis=0)
+        points = (points / (max(points.max(), -points.min()) or 1)).astype(np.float32)
+        if points.shape[1] > 1.5 * _MOST_DIRECTIONS:
+            points = points @ sketch_directions(points, _MOST_DIRECTIONS).T.astype(np.float32)
+        points /= np.sqrt(np.einsum("ij,ij->i", points, points).mean()) or 1
+        return cls(np.ascontiguousarray(points))
 
     @cached_property
     def whitened(self) -> "Geometry":
@@ -48,35 +54,42 @@ class Geometry:
         return Geometry.of(unit_rows(left * np.sqrt(values)))
 
     @cached_property
-    def _neighbors(self) -> tuple[np.ndarray, np.ndarray]:
-        nearest, distances = ordered_neighbors(self.points, min(NEIGHBORS, len(self.points) - 1))
-        return nearest, distances**2 + _TINY
+    def sought(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each sample's nearest others, in order, and its distances from them."""
+        (size, width), sketch = self.points.shape, None
+        if size > _MANY_SAMPLES and width > 1.5 * _SEARCHED_RANK:
+            some = self.points[:: size // _MANY_SAMPLES + 1].astype(float)
+            sketch = self.points @ principal_directions(some, _SEARCHED_RANK).T.astype(np.float32)
+        return ordered_neighbors(self.points, min(_SOUGHT, size - 1), sketch)
 
-    @property
+    @cached_property
     def nearest(self) -> np.ndarray:
-        """Each sample's nearest others, in order."""
-        return self._neighbors[0]
+        """The first few of those, which are the sample's links."""
+        return np.ascontiguousarray(self.sought[0][:, :NEIGHBORS])
 
     @property
     def squares(self) -> np.ndarray:
-        """The squared distances from those."""
-        return self._neighbors[1]
+        return self.sought[1][:, :NEIGHBORS] ** 2 + _TINY
 
     @cached_property
     def subtrees(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return subtrees(self.points, self.nearest)
 
-    @property
+    @cached_property
     def dimension(self) -> float:
         """The intrinsic one, from how the neighbours' distances grow (Levina and Bickel)."""
         squares = self.squares[:, :_WITHIN_SMALLEST]
         growth = np.log(squares[:, -1:] / squares).sum(axis=1) / max(1, squares.shape[1] - 1)
         return 2 / float(growth[squares[:, 0] > 2 * _TINY].sum() / len(growth) + _TINY)
 
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        return np.einsum("ij,ij->i", self.points, self.points)
+
     def spreads(self, labels: np.ndarray) -> np.ndarray:
         """The mean squared distance between two members of each cluster."""
         sizes, sums = np.bincount(labels), indicators(labels).T @ self.points
-        squares = np.bincount(labels, np.einsum("ij,ij->i", self.points, self.points))
+        squares = np.bincount(labels, self._lengths)
         return 2 * np.maximum(squares / sizes - np.sum((sums / sizes[:, None]) ** 2, axis=1), 0)
 
     def spread(self, labels: np.ndarray) -> float:
@@ -85,8 +98,7 @@ class Geometry:
 
     def squared_distances(self, rows: np.ndarray, among: np.ndarray, work: Any) -> np.ndarray:
         """What `work(places, distances)` makes of each block of those from `rows`, joined."""
-        others = self.points[among]
-        lengths = np.einsum("ij,ij->i", others, others)
+        others, lengths = self.points[among], self._lengths[among]
 
         def block(places: slice) -> np.ndarray:
             own = self.points[rows[places]]
@@ -99,6 +111,11 @@ class Geometry:
 
     def gaps(self, parts: np.ndarray) -> np.ndarray:
         """From each part to each, the mean squared distance of a member from its nearest there."""
+        if (key := parts.tobytes()) not in self._gaps:
+            self._gaps[key] = self._measured_gaps(parts)
+        return self._gaps[key]
+
+    def _measured_gaps(self, parts: np.ndarray) -> np.ndarray:
         order, sizes = np.argsort(parts, kind="stable"), np.bincount(parts)
         firsts = np.cumsum(sizes) - sizes
         ranks = np.arange(len(parts)) - np.repeat(firsts, sizes)

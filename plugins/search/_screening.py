@@ -41,7 +41,9 @@ def _remote(features: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def _remoteness(points: np.ndarray) -> np.ndarray:
     """The log of the mean distance to the nearest others."""
-    distances = ordered_neighbors(points, _NEIGHBORS)[1].mean(axis=1)
+    distances = ordered_neighbors(points - points.mean(axis=0), _NEIGHBORS)[1].mean(
+        axis=1, dtype=float
+    )
     return np.log(distances + 1e-3 * distances.mean() + 1e-300)
 
 

@@ -54,7 +54,7 @@ def describe_all(
     }
     finest = max([state.labels, *judgement.levels], key=np.max)
     if is_wider and finest.max() >= state.n_clusters:
-        others["part"] = part_rule(found, describer, finest)
+        others["part"] = part_rule(found, describer, finest, judgement.neighbors)
     described = gather(partial(labeller.describe, others=others), samples)
     if (share := found.problem.task.recipe.strays) not in ("auto", 0):
         # Landmarks are no fair sample, so the share is counted among all.

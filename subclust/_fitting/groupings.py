@@ -24,11 +24,12 @@ def _by_weights(weights: np.ndarray, values: Any, features: np.ndarray, labels: 
     return np.argmax(features @ weights[:-1] + weights[-1], axis=1)
 
 
-def part_rule(found: Clustering, describer: Describer, parts: np.ndarray) -> Rule:
+def part_rule(found: Clustering, describer: Describer, parts: np.ndarray, neighbors: Any) -> Rule:
     """The likeliest of the `parts` that a sample's cluster has."""
     count = int(parts.max()) + 1
     state = found.state.on_same_graph(memberships=np.eye(count)[parts], n_clusters=count)
-    predictor = describer.describe(found.problem, found.proposal, state, Judgement())[0]
+    judgement = Judgement(neighbors=neighbors)
+    predictor = describer.describe(found.problem, found.proposal, state, judgement)[0]
     return Rule(count, partial(_by_part, predictor, _table(parts, found.state.labels)))
 
 

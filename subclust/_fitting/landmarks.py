@@ -46,10 +46,10 @@ def copy_numbers(samples: Samples) -> np.ndarray:
     return np.unique(samples.batches * len(samples) + numbers, return_inverse=True)[1]
 
 
-def first_copies(samples: Samples) -> np.ndarray:
-    """The first of each set of copies, or a guided one, in the order of `copy_numbers`."""
+def first_copies(samples: Samples, numbers: np.ndarray) -> np.ndarray:
+    """The first of each set of copies, or a guided one, in the order of their `numbers`."""
     order = np.argsort(~samples.is_guided, kind="stable")
-    return order[np.unique(copy_numbers(samples)[order], return_index=True)[1]]
+    return order[np.unique(numbers[order], return_index=True)[1]]
 
 
 def landmark_rows(everyone: Samples, task: Task, search: Search, landmarks: Any) -> np.ndarray:
@@ -118,13 +118,19 @@ def _fewest(samples: Samples, task: Task) -> int:
     return max(named + 1, task.counts[0] if task.counts else 1)
 
 
-def worth_fitting(samples: Samples, task: Task, search: Search, most: int) -> np.ndarray:
+def worth_fitting(
+    samples: Samples, numbers: np.ndarray, task: Task, search: Search, most: int
+) -> np.ndarray:
     """The positions of those samples, each as often as the search asks by its weight.
 
     Copies add their weights, since they would only code each other. Zeros link to none.
     """
-    values, firsts, n_clusters = samples.values, first_copies(samples), _fewest(samples, task)
-    numbers, order = copy_numbers(samples), np.argsort(firsts)
+    values, firsts, n_clusters = (
+        samples.values,
+        first_copies(samples, numbers),
+        _fewest(samples, task),
+    )
+    order = np.argsort(firsts)
     distinct = samples if len(firsts) == len(samples) else samples.take(firsts[order])
     distinct = attrs.evolve(distinct, weights=np.bincount(numbers, weights_of(samples))[order])
     times = search.multiplicities(distinct, most)[np.argsort(order)]
@@ -140,7 +146,7 @@ def worth_fitting(samples: Samples, task: Task, search: Search, most: int) -> np
     elif values.shape[1] <= 3 and task.recipe.center:  # on a line, 0 is a place like any other
         telling = ~np.isnan(values).all(axis=1)
     else:
-        telling = (np.abs(values) > 0).any(axis=1)
+        telling = ((values > 0) | (values < 0)).any(axis=1)
     firsts = np.intersect1d(firsts[times > 0], np.flatnonzero(telling))
     # Rows that differ only in their gaps are the same once those are filled.
     is_constant = task.n_gaps and not np.any(

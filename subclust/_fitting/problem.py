@@ -181,9 +181,9 @@ def prepare(
     steps = steps_for(everyone, task)
     asked = landmark_count(landmarks)
     most = max(len(samples), asked if isinstance(asked, int) else AUTO_LANDMARKS)
-    kept = worth_fitting(samples, task, search, most)
+    kept = worth_fitting(samples, numbers := copy_numbers(samples), task, search, most)
     fitted_count(task.recipe, len(kept), None, 1)  # they may be more than there are rows
-    has_copies = len(np.unique(copy_numbers(samples)[kept])) < len(kept)
+    has_copies = len(np.unique(numbers[kept])) < len(kept)
 
     def problem_of(chosen: np.ndarray) -> PreparedProblem:
         some = samples if np.array_equal(chosen, range(len(samples))) else samples.take(chosen)

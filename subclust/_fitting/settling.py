@@ -8,7 +8,7 @@ import numpy as np
 from .._interfaces.search import Judgement
 from ..numerics import favouring
 from .labeller import Labeller
-from .landmarks import first_copies, read_rows
+from .landmarks import copy_numbers, first_copies, read_rows
 from .memory import Memory, Sketches
 from .result import Clustering
 
@@ -75,7 +75,10 @@ def remembering(
         outlying[:], threshold = np.where(is_outlier, 1, -1), above(scores, is_outlier.mean())
     outlying[:n_fitted][strays] = 1
     outlying[settled.impose(memberships, samples.rows)] = -1
-    kept = np.sort(first_copies(samples))
+    are_distinct = found.problem.copies is None and not len(others) and n_fitted > 2
+    are_distinct = are_distinct and not found.problem.task.n_gaps
+    numbers = np.arange(n_fitted) if are_distinct else copy_numbers(samples)
+    kept = np.sort(first_copies(samples, numbers))
     index = Sketches.of(samples if len(kept) == len(samples) else samples.take(kept))
     memory = Memory(index, memberships[kept], scores[kept], outlying[kept])
     origins = np.where(kept < n_fitted, kept, -1)

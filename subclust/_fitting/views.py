@@ -23,7 +23,7 @@ from .size import require_dense_room
 
 # Wide data keeps at most this many directions, or four a cluster if that is more.
 _SHARED_RANK = 400
-_DENSE_ENTRIES = 20_000_000
+_DENSE_ENTRIES, _GLANCED_ENTRIES = 20_000_000, 1_000_000
 
 
 @attrs.frozen(eq=False)
@@ -84,20 +84,24 @@ def learn_views(task: Task, samples: Samples, plain: ViewMap) -> list[ViewMap]:
     too_large = sparse.issparse(values) and np.prod(values.shape) > _DENSE_ENTRIES
 
     @cache
-    def adapted(takes_sparse: bool, adapter: FeatureMap | None) -> Any:
+    def adapted(takes_sparse: bool, adapter: FeatureMap | None, step: int) -> Any:
         view = attrs.evolve(plain, takes_sparse=takes_sparse, adapter=adapter)
-        return read_only(view.adapted(values if takes_sparse else require_dense_room(values)))
+        some = values if step == 1 else values[::step]
+        return read_only(view.adapted(some if takes_sparse else require_dense_room(some)))
 
-    def state_for(stage: Any) -> State:
-        adapter, form = task.kind.present(stage)
-        given = adapted(stage.takes_sparse, adapter)
-        form |= {"kind": task.kind.name, "rng": task.rngs["view"], "rows": read_only(samples.rows)}
+    def state_for(stage: Any, is_glance: bool = False) -> State:
+        """A glance does not make all of a sparse matrix dense."""
+        is_dear = is_glance and sparse.issparse(values) and not stage.takes_sparse
+        step = int(np.prod(values.shape)) // _GLANCED_ENTRIES + 1 if is_dear else 1
+        (adapter, form), rows = task.kind.present(stage), read_only(samples.rows[::step])
+        given = adapted(stage.takes_sparse, adapter, step)
+        form |= {"kind": task.kind.name, "rng": task.rngs["view"], "rows": rows}
         return State(samples=given, features=given, n_clusters=1, **form)
 
     def suits(stage: Any) -> bool:
         if stage.is_slow and not recipe.selection.thorough:
             return False
-        return (stage.takes_sparse or not too_large) and stage.suits(state_for(stage))
+        return (stage.takes_sparse or not too_large) and stage.suits(state_for(stage, True))
 
     def learn(stage: Any) -> ViewMap:
         if (name := view_name(stage)) == "none":
@@ -111,7 +115,7 @@ def learn_views(task: Task, samples: Samples, plain: ViewMap) -> list[ViewMap]:
         return [learn(stage) for stage in recipe.view] or [plain]
     entries = [each for each in registry().groups["transform"].values() if each.item.is_view]
     stages = [(view, each.package) for each in entries if suits(view := each.item())]
-    prevailing = [view for view, _ in stages if view.prevails(state_for(view))]
+    prevailing = [view for view, _ in stages if view.prevails(state_for(view, True))]
     # Whoever installs a view wants it tried.
     kept = [
         v for v, package in stages if not prevailing or v in prevailing or package != OWN_PACKAGE

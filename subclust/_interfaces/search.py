@@ -147,6 +147,8 @@ class Judgement:
         Broader and finer labels, all nested with the result's, broadest first.
     strays : boolean array of shape (n_samples,), optional
         The samples that get -1 whatever their outlier score.
+    neighbors : list of (nearest, distances), each of shape (n_samples, n_neighbors)
+        Each sample's nearest others, in order: in the loop's features, and perhaps in the view.
     """
 
     findings: Findings = attrs.Factory(Findings)
@@ -156,6 +158,7 @@ class Judgement:
     outliers: np.ndarray | None = None
     levels: Sequence[np.ndarray] = ()
     strays: np.ndarray | None = None
+    neighbors: Sequence[tuple[np.ndarray, np.ndarray]] = ()
 
 
 class Search(Component):

@@ -18,9 +18,9 @@ def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
 
     A fit asks for it thousands of times, and scikit-learn's checks take 20 times as long as this.
     """
-    table, pairs = overlaps(first, second), max(len(first) * (len(first) - 1), 1)
+    table, size = overlaps(first, second), len(first)
     both, left, right = (
-        np.sum(each * (each - 1.0)) / pairs
+        (np.vdot(each, each) - size) / max(size * (size - 1), 1)
         for each in (table, table.sum(axis=1), table.sum(axis=0))
     )
     return float((both - left * right) / ((left + right) / 2 - left * right + 1e-12))

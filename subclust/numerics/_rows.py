@@ -49,7 +49,8 @@ def fingerprints(samples: Any) -> np.ndarray:
     """A 64-bit hash of each row of such a copy. Older models hold these: keep it as is."""
     salts = np.arange(1, samples.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     if not sparse.issparse(samples):
-        return mixed_bits(samples.view(np.uint64) + salts).sum(axis=1, dtype=np.uint64)
+        blocks = np.array_split(samples.view(np.uint64), samples.size // 30_000 + 1)  # in the cache
+        return np.concatenate([mixed_bits(b + salts).sum(axis=1, dtype=np.uint64) for b in blocks])
     zeros = mixed_bits(salts.copy())
     changes = (
         mixed_bits(samples.data.view(np.uint64) + salts[samples.indices]) - zeros[samples.indices]

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from ._compile import bare_kernel
@@ -129,8 +129,7 @@ def embedding_labels(
         return kmeans_labels(points, n_clusters, rng, restarts)
 
     def pivoted(leading: np.ndarray) -> np.ndarray:
-        pivots = linalg.qr(leading.T.astype(np.float32), mode="r", pivoting=True)[1][:n_clusters]
-        return lloyd(points, points[None, pivots])[0]
+        return lloyd(points, points[None, _pivots(leading)])[0]
 
     labels = pivoted(vectors[:, :n_clusters])
     if (is_large := np.bincount(labels) > _TINY * len(labels) / n_clusters).all():
@@ -139,6 +138,20 @@ def embedding_labels(
     again = pivoted(vectors[:, :n_clusters] * is_large[labels, None])
     other = kmeans_labels(points, n_clusters, rng, 1 + restarts // 5)
     return max(labels, again, other, key=lambda each: _between_squares(points, each))
+
+
+def _pivots(rows: np.ndarray) -> np.ndarray:
+    """Those of a pivoted QR, one for each column: each is farthest from the earlier ones' span."""
+    rows, width = np.ascontiguousarray(rows, np.float32), rows.shape[1]
+    left, basis = np.einsum("ij,ij->i", rows, rows), np.zeros((width, width), np.float32)
+    pivots = np.zeros(width, int)
+    for k in range(width):
+        pivots[k] = pivot = left.argmax()
+        axis = rows[pivot] - (basis @ rows[pivot]) @ basis
+        basis[k] = axis / (np.sqrt(axis @ axis) + 1e-30)
+        left -= np.square(rows @ basis[k])
+        left[pivot] = -1
+    return pivots
 
 
 def _between_squares(points: np.ndarray, labels: np.ndarray) -> float:

@@ -1,6 +1,7 @@
 """Counting the communities that several graphs agree on."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import combinations, product
 from typing import Any, ClassVar
 
@@ -15,7 +16,7 @@ from .._groups import VISIBLE, has_groups
 
 _UNEVENNESS, _AGREEMENT = 1 / 3, 0.6
 _FIRST_SPECTRUM, _MOST_CLUSTERS = 25, 250
-_HOPELESS = 0.06
+_HOPELESS, _REFINED = 0.06, 2
 # Long thin groups have small eigenvalues of their own.
 _FLOORS = {"euclidean": 0.001, "ridge": 0.01}
 _CHECKED_LEVELS, _CHECKED_PARTS = 6, 4
@@ -43,21 +44,17 @@ class Communities(Counter):
         probes = LOW_DIMENSIONAL_PROBES if is_flat else PROBES
         jobs = list(product(surveys, probes))
 
-        def sweep(
-            job: tuple[tuple[Any, str], np.random.Generator],
-        ) -> tuple[Graph, dict[int, float]]:
-            (survey, probe), seed = job
-            graph = survey.probe(probes[probe], seed)
-            return graph, _merits(graph, counts, self.resolution)
-
-        sweeps = thread_map(sweep, zip(jobs, rng.spawn(len(jobs)), strict=True))
-        scores = _agreed(sweeps)
+        graphs = thread_map(
+            lambda job: job[0][0].probe(probes[job[0][1]], job[1]),
+            zip(jobs, rng.spawn(len(jobs)), strict=True),
+        )
+        scores = _searched(graphs, counts, self.resolution)
         best = max(scores.values(), default=0)
         if not scores or (counts[0] == 1 and not any(has_groups(s.samples, rng) for s in surveys)):
             return scores | {counts[0]: best + _DECISIVE}
         levels = {
             count: (graph, survey)
-            for (survey, probe), (graph, _) in zip(jobs[::-1], sweeps[::-1], strict=True)
+            for (survey, probe), graph in zip(jobs[::-1], graphs[::-1], strict=True)
             if probe in _FLOORS
             for count in graph.levels(counts, _FLOORS[probe])
         }
@@ -66,6 +63,7 @@ class Communities(Counter):
             # One of several tests may pass by chance, unless a finer level bears it out.
             if sum(divided) <= (len(divided) > 2 and count == max(levels)):
                 return scores | {count: best + _DECISIVE}
+        scores |= _scores(graphs, sorted(levels)[:_CHECKED_LEVELS], self.resolution)
         # Parts that are merely curved also seem to hold groups, so a level keeps some of its lead.
         return scores | {
             count: scores[count] + _DECISIVE / 4 for count in levels if count in scores
@@ -87,20 +85,22 @@ def _divided_parts(samples: np.ndarray, labels: np.ndarray, rng: np.random.Gener
     return [has_groups(samples[labels == k], rng) for k in largest[:_CHECKED_PARTS]]
 
 
-def _merits(graph: Graph, counts: range, resolution: float) -> dict[int, float]:
-    """Of the cut at each count of a geometric grid, for as long as a further one may still pay."""
+def _searched(graphs: Sequence[Graph], counts: range, resolution: float) -> dict[int, float]:
+    """Every other count of a geometric grid while a further one may pay; then beside the best."""
     last = min(counts[-1], max(_MOST_CLUSTERS, 2 * counts[0]))
-    grid = {round(1.15**step) for step in range(2, 90)} | {*range(2, 13), counts[0], last}
-    merits: dict[int, float] = {}
-    for count in sorted(k for k in grid if max(2, counts[0]) <= k <= last):
-        if count >= len(graph.values):
-            so_far = list(merits.values())
-            if so_far and max(so_far[-2:]) < max(so_far) - _HOPELESS:
-                break
-            graph.solved(min(last, max(_FIRST_SPECTRUM, int(2.3 * count))))
-        if count <= len(graph.values):
-            merits[count] = _merit(graph.affinity, graph.cut(count), resolution)
-    return merits
+    steps = {round(1.15**step) for step in range(2, 90)} | {*range(2, 13), counts[0], last}
+    grid = sorted(k for k in steps if max(2, counts[0]) <= k <= last)
+    coarse, scores = sorted({*grid[:3], *grid[::2], *grid[-1:]}), dict[int, float]()
+    while coarse:
+        reach = min(last, max(_FIRST_SPECTRUM, int(2.3 * coarse[0])))
+        thread_map(partial(Graph.solved, count=reach), graphs)
+        scores |= _scores(graphs, [k for k in coarse if k <= reach], resolution)
+        coarse, so_far = [k for k in coarse if k > reach], list(scores.values())
+        if not so_far or max(so_far[-2:]) < max(so_far) - _HOPELESS:
+            break
+    places = [grid.index(k) for k in sorted(scores, key=scores.__getitem__)[-_REFINED:]]
+    beside = {k for place in places for k in grid[max(0, place - 1) : place + 2]}
+    return scores | _scores(graphs, sorted(beside - scores.keys()), resolution)
 
 
 def _merit(graph: Any, labels: np.ndarray, resolution: float) -> float:
@@ -111,10 +111,15 @@ def _merit(graph: Any, labels: np.ndarray, resolution: float) -> float:
     return float(inside - resolution * chance - _UNEVENNESS * np.log((labels.max() + 1) * chance))
 
 
-def _agreed(sweeps: Sequence[tuple[Graph, dict[int, float]]]) -> dict[int, float]:
+def _scores(graphs: Sequence[Graph], counts: Sequence[int], resolution: float) -> dict[int, float]:
     """For each count, the best sum of a cut's merit and its agreement with the others."""
-    scores = {}
-    for count in sorted({count for _, merits in sweeps for count in merits}):
+
+    def merits(graph: Graph) -> dict[int, float]:
+        reached = (count for count in counts if count <= len(graph.values))
+        return {count: _merit(graph.affinity, graph.cut(count), resolution) for count in reached}
+
+    scores, sweeps = {}, list(zip(graphs, thread_map(merits, graphs), strict=True))
+    for count in sorted({count for _, own in sweeps for count in own}):
         cuts, own = zip(*((g.cut(count), m[count]) for g, m in sweeps if count in m), strict=True)
         indices = np.zeros((len(cuts), len(cuts)))
         for i, j in combinations(range(len(cuts)), 2):

@@ -8,7 +8,7 @@ import numpy as np
 
 from subclust.numerics import kernel
 
-from .._geometry import Geometry
+from .._geometry import NEIGHBORS, Geometry
 
 # Fewer samples than this lie together by chance.
 SMALLEST = 4
@@ -26,7 +26,7 @@ _CONCENTRATED = 5
 # In a small cluster even the nearest outsiders are at a typical distance, and no nearer. So there
 # a gap must exceed the members' own distances by this factor.
 _BEYOND_REACH = 1.3
-_PROBED_MEMBERS, _OUTSIDERS = 20, 3
+_PROBED_MEMBERS, _CLOSEST_PART, _OUTSIDERS = 20, 5, 3
 # A large island lies mostly within one cluster, or it is another grouping and no finer one.
 _FEW, _WITHIN = 30, 0.6
 # An island with this share of a cluster is that cluster.
@@ -108,14 +108,17 @@ class Islands:
 
     def set_apart(self, labels: np.ndarray, islands: Iterable[Island]) -> np.ndarray:
         """The clusters, and the islands as further parts. Scattered leftovers join neighbours."""
-        parts, count = labels.copy(), labels.max() + 1
+        parts, count, islands = labels.copy(), labels.max() + 1, list(islands)
+        sizes = np.bincount(parts, minlength=count + len(islands))
         for members in (each.members for each in islands):
-            sizes, taken = np.bincount(parts), np.bincount(parts[members], minlength=count)
-            is_whole = 2 * taken[taken >= _WHOLE * sizes].sum() > len(members)
-            is_across = np.bincount(labels[members]).max() < _WITHIN * len(members)
-            if not (is_whole or (is_across and len(members) > _FEW)):
-                parts[members], count = count, count + 1
-        sizes = np.bincount(parts, minlength=count)
+            taken = np.bincount(parts[members], minlength=len(sizes))
+            if 2 * taken[taken >= _WHOLE * sizes].sum() > len(members):
+                continue
+            if len(members) <= _FEW or np.bincount(labels[members]).max() >= _WITHIN * len(members):
+                sizes -= taken
+                parts[members], sizes[count], count = count, len(members), count + 1
+        if len(sizes := sizes[:count]) == labels.max() + 1:
+            return labels
         is_loose = np.pad(self.geometry.closures(parts), (0, count - parts.max() - 1)) < 0.5
         is_left = is_loose | (sizes < self.smallest)
         is_left = (is_left & (sizes != np.bincount(labels, minlength=count)))[parts]
@@ -126,29 +129,72 @@ def _find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list
     """The subtrees of average linkage that keep to themselves, each before those within it."""
     leaves, spans, heights = geometry.subtrees
     closures = np.zeros(len(spans))
-    _measure_closures(np.argsort(leaves)[geometry.nearest[leaves]], spans, closures)
+    nearest = np.argsort(leaves)[geometry.sought[0][leaves]]
+    _measure_closures(nearest, spans, closures)
     # The gaps are dear, and none is wider than the height at which its subtree ends.
     least = np.where(heights >= _WIDE * geometry.spread(labels), _CLOSED, _PLAINLY_CLOSED)
     sizes = spans[:, 1]
     kept = (closures >= least) & (smallest <= sizes) & (sizes <= len(leaves) - smallest)
-    groups = [leaves[start : start + size] for start, size in spans[kept]]
-    around, dimension, islands = geometry.spreads(labels)[labels], geometry.dimension, []
-    gaps, cluster_sizes = _squared_gaps(geometry, groups), np.bincount(labels)[labels]
-    for members, closure, gap in zip(groups, closures[kept], gaps, strict=True):
-        spread = 2 * geometry.points[members].var(axis=0).sum()
-        if gap < min(_OF_HOST * around[members].min(), _OF_OWN * spread):
-            continue
-        # Were the density even, each member would lie anywhere in the ball that the gap spans.
-        reach = geometry.squares[members, : len(members) - 1].mean()
-        surprise = (len(members) - 1) * dimension / 2 * np.log(gap / reach + 1e-9)
-        is_certain = closure >= _PLAINLY_CLOSED and surprise >= np.log(len(leaves))
-        if cluster_sizes[members].max() <= _FEW:
-            is_certain = is_certain and gap >= _BEYOND_REACH * reach
-        plain_up_to = gap * min(1, dimension / _CONCENTRATED) if is_certain else -1
-        # Chance leaves a few samples together that are hardly nearer to each other than to all.
-        is_large = len(members) > 2 * SMALLEST and gap >= _BEYOND_REACH * reach
-        islands.append(Island(members, gap, spread, plain_up_to, is_large or spread < _WIDE * gap))
-    return islands
+    spans, closures, sizes = spans[kept], closures[kept], sizes[kept]
+    groups = [leaves[start : start + size] for start, size in spans]
+    gaps, spreads, reaches = measures = np.zeros((3, len(spans)))
+    squares = geometry.sought[1][leaves] ** 2
+    _measure_islands(geometry.points, leaves, nearest, squares, spans, measures)
+    far = np.flatnonzero(np.isinf(gaps))
+    gaps[far] = _squared_gaps(geometry, [groups[k] for k in far])
+    around, cluster_sizes = geometry.spreads(labels)[labels], np.bincount(labels)[labels]
+    hosts = np.array([around[members].min() for members in groups])
+    is_amid_few = np.array([cluster_sizes[members].max() <= _FEW for members in groups], bool)
+    # Were the density even, each member would lie anywhere in the ball that the gap spans.
+    surprises = (sizes - 1) * geometry.dimension / 2 * np.log(gaps / (reaches + 1e-9) + 1e-9)
+    is_beyond = gaps >= _BEYOND_REACH * reaches
+    is_certain = (closures >= _PLAINLY_CLOSED) & (surprises >= np.log(len(leaves)))
+    is_certain &= is_beyond | ~is_amid_few
+    plain_up_to = np.where(is_certain, gaps * min(1, geometry.dimension / _CONCENTRATED), -1)
+    # Chance leaves a few samples together that are hardly nearer to each other than to all.
+    is_distinct = (is_beyond & (sizes > 2 * SMALLEST)) | (spreads < _WIDE * gaps)
+    return [
+        Island(groups[k], gaps[k], spreads[k], plain_up_to[k], is_distinct[k])
+        for k in np.flatnonzero(gaps >= np.minimum(_OF_HOST * hosts, _OF_OWN * spreads))
+    ]
+
+
+@kernel
+def _measure_islands(
+    points: np.ndarray,
+    leaves: np.ndarray,
+    nearest: np.ndarray,
+    squares: np.ndarray,
+    spans: np.ndarray,
+    measures: np.ndarray,
+) -> None:
+    """Each one's gap, its spread, and its members' mean squared distance from their nearest.
+
+    The gap is infinite where the neighbours that were sought do not reach across it.
+    """
+    sums, closest = np.zeros(points.shape[1]), np.zeros(len(leaves))
+    for k in range(len(spans)):
+        start, size = spans[k, 0], spans[k, 1]
+        total, reach, links, wanted = 0.0, 0.0, min(NEIGHBORS, size - 1), size // _CLOSEST_PART + 1
+        sums[:], closest[:wanted] = 0, np.inf
+        for i in range(start, start + size):
+            point, outside, found = points[leaves[i]], 0.0, 0
+            for j in range(len(point)):
+                sums[j] += point[j]
+                total += point[j] ** 2
+            for j in range(nearest.shape[1]):
+                reach += squares[i, j] * (j < links)
+                if found < _OUTSIDERS and not start <= nearest[i, j] < start + size:
+                    outside, found = outside + squares[i, j] / _OUTSIDERS, found + 1
+            place = wanted - 1
+            if found == _OUTSIDERS and outside < closest[place]:
+                while place and closest[place - 1] > outside:
+                    closest[place], place = closest[place - 1], place - 1
+                closest[place] = outside
+        for j in range(len(sums)):
+            total -= sums[j] ** 2 / size
+        measures[0, k], measures[1, k] = closest[wanted - 1], 2 * max(total, 0.0) / size
+        measures[2, k] = reach / (size * links)
 
 
 @kernel
@@ -156,7 +202,7 @@ def _measure_closures(nearest: np.ndarray, spans: np.ndarray, closures: np.ndarr
     """No more of a member's nearest count than its subtree has others."""
     for k in range(len(spans)):
         start, end = spans[k, 0], spans[k, 0] + spans[k, 1]
-        count, inside = min(nearest.shape[1], end - start - 1), 0
+        count, inside = min(NEIGHBORS, nearest.shape[1], end - start - 1), 0
         for i in range(start, end):
             for j in range(count):
                 inside += start <= nearest[i, j] < end
@@ -183,4 +229,4 @@ def _squared_gaps(geometry: Geometry, groups: list[np.ndarray]) -> np.ndarray:
     everyone = np.arange(len(geometry.points))
     gaps = geometry.squared_distances(np.concatenate(probes), everyone, outsiders)
     parts = np.split(gaps, np.cumsum([*map(len, probes)])[:-1])
-    return np.array([np.quantile(each, 0.2) for each in parts])
+    return np.array([np.sort(each, axis=None)[len(each) // _CLOSEST_PART] for each in parts])
