@@ -7,13 +7,14 @@ import attrs
 import numpy as np
 
 from subclust import Opening, State, SubclustError
-from subclust.numerics import thread_map
+from subclust.numerics import fill_empty_clusters, nearest_rows, thread_map, unit_rows
 from subclust.toolkit import apply_stage, find
 
 from ._pool import PooledSurvey
 from .guidance import Guess, guesses
 
 _RAW_WORDS = "the samples as they are"
+_SPREADING_STEPS = 3
 
 
 @attrs.frozen(eq=False)
@@ -66,9 +67,7 @@ def run_start(
     memberships: np.ndarray | None = None,
 ) -> Candidate:
     """In at most `limit` directions. Given the `memberships`, the start only builds its graph."""
-    limited = start
-    if limit:
-        limited = attrs.evolve(start, max_rank=min(limit, start.sizes(n_clusters)[0] or limit))
+    limited = _limited(start, limit, n_clusters)
     is_one_pass = (start.rounds or start.transform.default_rounds) * start.inner_rounds == 1
     if memberships is not None:
         last = survey.connected(limited, n_clusters, rng).on_same_graph(memberships=memberships)
@@ -78,6 +77,54 @@ def run_start(
         last = survey.space.run(limited, n_clusters, rng, opening)
     # Only the graph and the memberships are read from here on; let the rest be freed.
     state = last.on_same_graph(samples=survey.samples, features=survey.samples, representation=None)
+    return Candidate(start, state, attrs.evolve(survey, limit=limit))
+
+
+def _limited(start: Any, limit: int | None, n_clusters: int) -> Any:
+    rank = limit and min(limit, start.sizes(n_clusters)[0] or limit)
+    return attrs.evolve(start, max_rank=rank) if limit else start
+
+
+def carried_over(candidate: Candidate, survey: PooledSurvey, rng: np.random.Generator) -> Candidate:
+    """On all samples: its labels spread along its graph, whose spectrum starts from the old one."""
+    start, count, rows = candidate.start, candidate.state.n_clusters, candidate.survey.rows
+    state = survey.connected(_limited(start, candidate.survey.limit, count), count, rng)
+    vectors = candidate.state.spectrum()[1]
+    guess = np.zeros((len(survey.samples), vectors.shape[1]), np.float32)
+    guess[rows] = vectors
+    embedding = unit_rows(state.spectrum(guess)[1][:, :count])
+    members = np.eye(count)[candidate.labels]
+    centres = members.T @ embedding[rows] / np.maximum(members.sum(axis=0), 1)[:, None]
+    memberships = np.eye(count)[nearest_rows(embedding, centres)]
+    memberships[rows] = members
+    for _ in range(_SPREADING_STEPS):
+        scores = state.affinity @ memberships + 1e-9 * memberships
+        memberships = scores / scores.sum(axis=1, keepdims=True)
+    labels = fill_empty_clusters(scores.argmax(axis=1), scores)
+    state = state.on_same_graph(
+        samples=survey.samples, features=survey.samples, memberships=np.eye(count)[labels]
+    )
+    return Candidate(start, state, attrs.evolve(survey, limit=candidate.survey.limit))
+
+
+def from_count(survey: PooledSurvey, start: Any, n_clusters: int) -> Candidate | None:
+    """The cut that the count has made of a graph like this start's, on the subsample."""
+    graph = survey.pool.counted_graph(survey, start.name)
+    if graph is None or survey.rows is None or n_clusters not in graph.cuts:
+        return None
+    members, limit = (
+        np.eye(n_clusters)[graph.cuts[n_clusters]],
+        survey.pool.recipe.sizes(n_clusters)[1],
+    )
+    state = State(
+        samples=survey.samples,
+        features=survey.samples,
+        n_clusters=n_clusters,
+        rng=graph.rng,
+        affinity=graph.affinity,
+        memberships=members,
+    )
+    state.spectrum(graph.vectors)
     return Candidate(start, state, attrs.evolve(survey, limit=limit))
 
 

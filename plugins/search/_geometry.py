@@ -28,7 +28,8 @@ _MANY_SAMPLES, _SEARCHED_RANK = 3000, 64
 _TINY = 1e-9
 # Even in the smallest group, this many neighbours are its own.
 _WITHIN_SMALLEST = 3
-_PROBED_MEMBERS = 30
+# A part's gaps are measured from some of its members: from fewer, if that would take many pairs.
+_PROBED_MEMBERS, _PROBED_PAIRS = (4, 30), 1_500_000
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -119,7 +120,8 @@ class Geometry:
         order, sizes = np.argsort(parts, kind="stable"), np.bincount(parts)
         firsts = np.cumsum(sizes) - sizes
         ranks = np.arange(len(parts)) - np.repeat(firsts, sizes)
-        probed = np.flatnonzero(ranks % np.repeat(sizes // _PROBED_MEMBERS + 1, sizes) == 0)
+        most = np.clip(_PROBED_PAIRS // (len(parts) * len(sizes)), *_PROBED_MEMBERS)
+        probed = np.flatnonzero(ranks % np.repeat(sizes // (most + 1) + 1, sizes) == 0)
 
         def nearest(places: slice, distances: np.ndarray) -> np.ndarray:
             own = probed[places]

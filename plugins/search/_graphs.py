@@ -32,6 +32,12 @@ PROBES: dict[str, dict[str, Any]] = {
         "max_rank": 200,
     },
 }
+# The starts whose graphs are much like a probe's, which can therefore take their place.
+STANDS_FOR = {
+    "wide_neighbors": "euclidean",
+    "cosine_neighbors": "cosine",
+    "whitened_neighbors": "whitened",
+}
 LOW_DIMENSIONAL_PROBES = {
     "euclidean": PROBES["euclidean"],
     "close": _neighbors(False, n_neighbors=12),

@@ -14,7 +14,7 @@ from subclust.numerics import sketch_directions, thread_map
 from subclust.toolkit import read_only
 
 from ._geometry import Geometry
-from ._graphs import PROBES, Graph
+from ._graphs import PROBES, STANDS_FOR, Graph
 from ._ties import untied
 from .guidance import Guidance
 
@@ -55,6 +55,9 @@ class PooledSurvey:
         if (key := repr(recipe)) not in self._graphs:
             self._graphs[key] = Graph(self.graph(recipe, rng), rng)
         return self._graphs[key]
+
+    def built(self, recipe: Mapping[str, Any] | None) -> Graph | None:
+        return self._graphs.get(repr(recipe))
 
     def connected(self, start: Any, n_clusters: int, rng: np.random.Generator) -> State:
         """The state with a start's graph, which starts that differ only in their labels share."""
@@ -127,6 +130,12 @@ class Pool:
     def for_probes(self, view: Any, rows: np.ndarray | None) -> PooledSurvey:
         """Where the graphs are built that do not depend on the count."""
         return self._survey(view, 1, rows, _PROBED_RANK)
+
+    def counted_graph(self, survey: PooledSurvey, start: str | None) -> Graph | None:
+        """The count's graph of the same samples that stands for this start, if it was built."""
+        rows = None if survey.rows is None else survey.rows.tobytes()
+        probed = self._surveys.get((survey.space.view, 1, rows, _PROBED_RANK))
+        return probed and probed.built(PROBES.get(STANDS_FOR.get(start or "", "")))
 
     def learned(self, state: State) -> Geometry:
         """That of the loop's last features."""

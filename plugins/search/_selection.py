@@ -12,7 +12,7 @@ from subclust import Proposal
 from subclust.numerics import adjusted_rand
 from subclust.toolkit import default_weights, find, report_progress, reported_map
 
-from ._candidates import Candidate, across_views, judged, summed_costs
+from ._candidates import Candidate, across_views, carried_over, from_count, judged, summed_costs
 from ._pool import Pool, PooledSurvey
 from ._voting import Ballot, ballot, by_ranks, run_starts
 
@@ -26,8 +26,6 @@ _TELLING_PAIRS = 50
 _ALIKE = 0.6
 # A start costs more with every cluster, so beyond this many the last starts are left out.
 _MANY_CLUSTERS = 20
-# A start that costs this much more than the best would have next to no vote.
-_OUTRUN = 1.5
 # A vote that leaves this share of the leader's smallest cluster has emptied it.
 _EMPTIED = 0.25
 
@@ -126,19 +124,16 @@ class ModelSelection:
         )
 
     def _final(self) -> list[Candidate]:
-        """The best of the shortlist, run and ranked on all samples."""
-        leader, *others = self.ranked
-        if self.pool.problem.samples.is_guided.any():
-            finalists = self._voters(self.ranked)
-        else:  # each finalist is dear, and one that is like the leader would add nothing
-            close = [each for each in others if each.cost < leader.cost + _OUTRUN]
-            finalists = [leader, *(each for each in close if not _are_alike(leader, each))]
-            finalists = finalists[: max(2, self.seats - 1)]
-        views = list(dict.fromkeys(each.view for each in finalists))
-        surveys = dict(
-            zip(views, self._surveys("computing the chosen view", views, None), strict=True)
-        )
-        pairs = [(surveys[each.view], each.start) for each in finalists]
+        """The leader, carried to all samples. Guidance judges the best few there, run anew."""
+        leader = self.ranked[0]
+        (survey,) = self._surveys("computing the chosen view", [leader.view], None)
+        is_guided = self.pool.problem.samples.is_guided.any()
+        if not (is_guided or leader.start.affinity is None or leader.start.start):
+            report_progress("running the best starts")
+            return [carried_over(leader, survey, self.pool.rng("loop").spawn(1)[0])]
+        pairs = [
+            (survey, each.start) for each in (self._voters(self.ranked) if is_guided else [leader])
+        ]
         return _ranked(self.weights, self._run("running the best starts", pairs))
 
     def _repaired(self, voters: list[Candidate]) -> list[Candidate]:
@@ -179,7 +174,11 @@ class ModelSelection:
 
     def _run(self, phase: str, pairs: Any) -> list[Candidate]:
         rng, map_ = self.pool.rng("loop"), partial(reported_map, phase)
-        found = run_starts(self.pool.recipe, list(pairs), self.n_clusters, rng, map_)
+        pairs = list(pairs)
+        ready = [self.starts_compete and from_count(*pair, self.n_clusters) for pair in pairs]
+        others = [pair for pair, each in zip(pairs, ready, strict=True) if not each]
+        fresh = iter(run_starts(self.pool.recipe, others, self.n_clusters, rng, map_))
+        found = [each or next(fresh) for each in ready]
         return [attrs.evolve(each, is_named=self.starts_compete) for each in found]
 
 

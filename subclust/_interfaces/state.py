@@ -87,10 +87,11 @@ class State:
         """Each sample's likeliest cluster, once there are memberships."""
         return np.argmax(np.asarray(self.memberships), axis=1)
 
-    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+    def spectrum(self, guess: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """`graph_spectrum(affinity, n_clusters + 1)`, computed once for all who ask this state."""
         if self.n_clusters not in self._spectra:
-            found = graph_spectrum(self.affinity, self.n_clusters + 1, tolerance=_TOLERANCE)
+            count = self.n_clusters + 1
+            found = graph_spectrum(self.affinity, count, tolerance=_TOLERANCE, guess=guess)
             self._spectra[self.n_clusters] = found
         values, vectors = self._spectra[self.n_clusters]
         return values.copy(), vectors.copy()

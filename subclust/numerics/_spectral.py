@@ -26,6 +26,7 @@ def graph_spectrum(
     stray: int = _STRAY_SIZE,
     tolerance: float = 1e-4,
     regularisation: float = 0.0,
+    guess: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least eigenvalues of the normalised Laplacian, ascending, and their eigenvectors.
 
@@ -42,6 +43,8 @@ def graph_spectrum(
         The largest residual of an eigenvector.
     regularisation : float
         What is added to each degree.
+    guess : array of shape (n_samples, any), optional
+        Vectors near those that are sought, from which the solver starts.
 
     Returns
     -------
@@ -79,7 +82,8 @@ def graph_spectrum(
             found.append((2.0, rows, np.full(len(rows), len(rows) ** -0.5)))
             continue
         block = normalised if n_parts == 1 else normalised[span, span]
-        values, vectors = _spread_eigenpairs(block, min(per_part, len(rows)), stray, tolerance)
+        wanted, start = min(per_part, len(rows)), guess if n_parts == 1 else None
+        values, vectors = _spread_eigenpairs(block, wanted, stray, tolerance, start)
         values[0] = values[0] if regularisation else 1
         found += [
             (max(0.0, 1 - value), rows, v) for value, v in zip(values, vectors.T, strict=True)
@@ -92,10 +96,10 @@ def graph_spectrum(
 
 
 def _spread_eigenpairs(
-    matrix: Any, count: int, stray: int, tolerance: float
+    matrix: Any, count: int, stray: int, tolerance: float, guess: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The top eigenpairs, without those that `stray` or fewer samples carry."""
-    values, vectors = top_eigenpairs(matrix, solved := count, tolerance)
+    values, vectors = top_eigenpairs(matrix, solved := count, tolerance, guess)
     while True:
         spread = np.flatnonzero(np.sum(np.square(vectors[:, :solved] ** 2), axis=0) * stray < 1)
         spread = np.union1d(spread, [0])

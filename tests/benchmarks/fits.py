@@ -1,7 +1,8 @@
 """Time whole default fits, each against its yardstick in the same run.
 
-    python tests/benchmarks/fits.py [peers] [groups] [million] [small] [clusters] [sparse] [sizes] ...
+    python tests/benchmarks/fits.py [part ...]
 
+The parts are peers, groups, million, small, clusters, sparse, sizes, huge and first.
 `peers` needs USPS.mat, and tdt2, palm and pendigits as suite/<name>.npz, in SUBCLUST_DATA. Peak
 memory is Linux's count of anonymous pages, so it leaves out a mapped file.
 """
