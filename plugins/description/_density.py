@@ -22,6 +22,8 @@ _SMALLEST_PIECE = 8
 _DISOWNED = 0.03
 # With this few features, pieces cost so little that any gain is worth them.
 _FEW_FEATURES = 10
+# With this many samples a feature, no single one shapes its density.
+_AMPLE = 4
 
 
 @attrs.frozen(eq=False)
@@ -136,6 +138,9 @@ def held_out_likelihoods(
 ) -> np.ndarray:
     """Each sample's best log likelihood under densities like the `whole`, of the other half."""
     n_clusters = len({each.cluster for each in whole})
+    smallest = np.exp(min(each.log_prior for each in whole)) * len(labels)
+    if smallest >= _AMPLE * max(features.shape[1], _MAX_RANK // 2):
+        return Mixture(whole).log_likelihoods(features).max(axis=1)
     order = np.argsort(labels, kind="stable")
     second = np.argsort(order) % 2 == 1
     sizes = np.bincount(labels + 1)[labels + 1]

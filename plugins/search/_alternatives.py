@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from subclust.numerics import adjusted_rand, nearest_rows, thin_svd, unit_rows
+from subclust.numerics import adjusted_rand, unit_rows
 
 from ._candidates import Candidate, summed_costs
 from ._groups import neighbor_graph, scores, untied
@@ -19,7 +19,6 @@ _DIFFERENT, _SAME = 0.4, 0.9
 _NEARLY_AS_GOOD = 1.0
 # With a thousandth of that vote, it has not found another grouping but missed this one.
 _FAILED = 7.0
-_DIRECTIONS = 50
 _FEWEST_MEMBERS = 12
 # Of the samples that two independent groups would share, chance leaves far more than this part.
 _INDEPENDENT = 0.3
@@ -97,13 +96,8 @@ def _extended(candidate: Candidate) -> np.ndarray:
     labels, pool = candidate.survey.on_all(candidate.labels), candidate.survey.pool
     if (seen := labels >= 0).all():
         return labels
-    features = pool.survey(candidate.view, candidate.state.n_clusters).samples
-    mean, peak = features[seen].mean(axis=0), np.abs(features[seen]).max() or 1
-    axes = thin_svd((features[seen] - mean) / peak, _DIRECTIONS)[2].T / peak
-    points = features @ axes - mean @ axes
-    points = unit_rows(points) if points.shape[1] == _DIRECTIONS else points
-    labels[~seen] = labels[seen][nearest_rows(points[~seen], points[seen])]
-    return labels
+    everyone = pool.survey(candidate.view, candidate.state.n_clusters)
+    return labels[everyone.nearest_among(np.flatnonzero(seen))]
 
 
 def deciding_feature(samples: Any, labels: np.ndarray) -> int | None:

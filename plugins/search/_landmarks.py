@@ -13,7 +13,7 @@ _SKETCH_WIDTH, _BLOCK_VALUES = 64, 300_000
 _COVERAGE_SHARE = 0.3
 # A group needs four landmarks to be found, so each sample is covered this many times over.
 _FOLDS = 5
-_CANDIDATES_PER_PICK = 3
+_CANDIDATES_PER_PICK = 5
 
 
 def covering(matrix: Any, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -33,7 +33,7 @@ def covering(matrix: Any, count: int, rng: np.random.Generator) -> np.ndarray:
         return products.reshape(_FOLDS, per_fold, -1).max(axis=1)
 
     cosines = np.hstack(thread_map(coverage, row_blocks(len(others), 128)))
-    worst = np.argsort(cosines.min(axis=0), kind="stable")[: _CANDIDATES_PER_PICK * n_picks]
+    worst = np.argsort(cosines.mean(axis=0), kind="stable")[: _CANDIDATES_PER_PICK * n_picks]
     picks = _farthest_first(directions[others[worst]], cosines[:, worst], n_picks)
     return np.sort(drawn[np.append(random, others[worst[picks]])])
 

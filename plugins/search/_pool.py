@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from subclust import Problem, Space, State
-from subclust.numerics import sketch_directions, thread_map
+from subclust.numerics import nearest_rows, sketch_directions, thin_svd, thread_map, unit_rows
 from subclust.toolkit import read_only
 
 from ._geometry import Geometry
@@ -21,7 +21,7 @@ from .guidance import Guidance
 _SUBSAMPLE = 1000
 _SAMPLES_PER_CLUSTER = 15
 # The probes see the same directions whatever the recipe keeps of them.
-_PROBED_RANK = 200
+_PROBED_RANK, _NEAR_RANK = 200, 50
 _ORDERING_SAMPLES, _ORDERING_RANK = 500, 10
 
 
@@ -73,6 +73,16 @@ class PooledSurvey:
     @cached_property
     def geometry(self) -> Geometry:
         return Geometry.of(self.samples)
+
+    def nearest_among(self, rows: np.ndarray) -> np.ndarray:
+        """For each sample, the nearest of these rows in the leading directions."""
+        if (key := f"nearest {hash(rows.tobytes())}") not in self._graphs:
+            points = self.geometry.points
+            points = points @ thin_svd(points[rows].astype(float), _NEAR_RANK)[2].T.astype("f4")
+            points = unit_rows(points) if points.shape[1] == _NEAR_RANK else points
+            self._graphs[key] = nearest = rows[nearest_rows(points, points[rows])]
+            nearest[rows] = rows
+        return self._graphs[key]
 
     def on_all(self, labels: np.ndarray) -> np.ndarray:
         """Labels of its rows as those of all of the problem's samples, with −1 for the others."""

@@ -1,4 +1,4 @@
-"""Model selection without labels: a shortlist on a subsample, and then its best on all samples."""
+"""Model selection without labels: a shortlist on a subsample, whose best is carried to all."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -96,8 +96,9 @@ class ModelSelection:
         pool, recipe, count, opening = self.pool, self.pool.recipe, self.n_clusters, None
         best = self.ranked[0] if self.ranked else None
         if best and self.starts_compete:
-            voters = self._voters(self.ranked if best.survey.rows is None else self._final())
-            voters = self._voters(self._repaired(voters))
+            voters = self._repaired(self.ranked)
+            if best.survey.rows is not None:  # all samples show valleys that few do not
+                voters = self._repaired(self._final(voters))
             best, opening = voters[0], ballot(recipe, voters, pool.known, by_cost=True)
             if _smallest(opening.memberships) < _EMPTIED * _smallest(best.state.memberships):
                 # Voters that each divide another group outvote every division.
@@ -123,24 +124,23 @@ class ModelSelection:
             survey.space, count, opening=opening, survey=survey, shortlist=self.ranked, words=words
         )
 
-    def _final(self) -> list[Candidate]:
+    def _final(self, voters: list[Candidate]) -> list[Candidate]:
         """The leader, carried to all samples. Guidance judges the best few there, run anew."""
-        leader = self.ranked[0]
+        leader = voters[0]
         (survey,) = self._surveys("computing the chosen view", [leader.view], None)
         is_guided = self.pool.problem.samples.is_guided.any()
         if not (is_guided or leader.start.affinity is None or leader.start.start):
             report_progress("running the best starts")
             return [carried_over(leader, survey, self.pool.rng("loop").spawn(1)[0])]
-        pairs = [
-            (survey, each.start) for each in (self._voters(self.ranked) if is_guided else [leader])
-        ]
+        pairs = [(survey, each.start) for each in (voters if is_guided else [leader])]
         return _ranked(self.weights, self._run("running the best starts", pairs))
 
-    def _repaired(self, voters: list[Candidate]) -> list[Candidate]:
-        """With the leader in its repaired form, if that is better.
+    def _repaired(self, ranked: list[Candidate]) -> list[Candidate]:
+        """The voters, with the leader in its repaired form, if that is better.
 
         A repair keeps its original's agreement, since most candidates share the very fault.
         """
+        voters = self._voters(ranked)
         if (name := self.pool.recipe.selection.repair) == "none":
             return voters
         report_progress("mending the best start")
@@ -151,7 +151,7 @@ class ModelSelection:
         state = leader.state.on_same_graph(memberships=np.eye(self.n_clusters)[labels])
         pair = [leader, attrs.evolve(leader, state=state, guesses=())]
         own = summed_costs({**self.weights, "agreement": 0}, pair)
-        return [_ordered(pair, leader.cost + (own - own[0]))[0], *others]
+        return self._voters([_ordered(pair, leader.cost + (own - own[0]))[0], *others])
 
     def _voters(self, ranked: list[Candidate]) -> list[Candidate]:
         """The best in the leader's view."""

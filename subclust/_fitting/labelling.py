@@ -12,8 +12,8 @@ from .._interfaces.samples import Samples
 
 Described = dict[str, np.ndarray]
 
-# Beyond this many values, a result is kept in float32.
-_DOUBLE_LIMIT = 20_000_000
+# Beyond these many values, a result is kept in float32, and the memberships in float16.
+_SINGLE_ABOVE, _HALF_ABOVE = 20_000_000, 500_000_000
 
 
 def map_samples(phase: str, work: Callable[[slice, Samples], Any], samples: Samples) -> list[Any]:
@@ -34,9 +34,10 @@ def gather(describe: Callable[[Samples], Described], samples: Samples) -> Descri
     def store(rows: slice, part: Described) -> None:
         for key, values in part.items():
             if key not in whole:
-                large = values.dtype.kind == "f" and n_samples * values[0].size > _DOUBLE_LIMIT
-                shape = (n_samples, *values.shape[1:])
-                whole.setdefault(key, np.empty(shape, np.float32 if large else values.dtype))
+                size = n_samples * values[0].size * (values.dtype.kind == "f")
+                kind = np.float32 if size > _SINGLE_ABOVE else values.dtype
+                kind = np.float16 if size > _HALF_ABOVE and key == "memberships" else kind
+                whole.setdefault(key, np.empty((n_samples, *values.shape[1:]), kind))
             whole[key][rows] = values
 
     if runs_elsewhere(samples.values):

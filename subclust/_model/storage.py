@@ -72,7 +72,7 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         key = f"array{len(arrays)}"
         arrays[key] = value
-        has_gaps = value.dtype.kind == "f" and np.isnan(value).any()
+        has_gaps = value.dtype.kind == "f" and np.isnan(value.max(initial=0))
         return {"array": key, "shape": value.shape} | ({"has_gaps": True} if has_gaps else {})
     if isinstance(value, np.ndarray) and all(isinstance(each, str) for each in value):
         return {"texts": value.tolist()}
@@ -181,5 +181,5 @@ def _try_out(fit: Fit) -> None:
         found = attrs.evolve(fit.labeller, memory=None).describe(probe)["memberships"]
     if found.shape != (1, fit.n_clusters) or fit.labels.shape != fit.memberships.shape[:1]:
         raise _DamageError("its parts do not fit each other")
-    if not np.allclose(fit.memberships.sum(axis=1), 1, atol=1e-3):
+    if not np.allclose(fit.memberships.sum(axis=1, dtype=float), 1, atol=1e-3):
         raise _DamageError("its memberships do not sum to 1")
