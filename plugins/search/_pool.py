@@ -145,7 +145,7 @@ class Pool:
         """The count's graph of the same samples that stands for this start, if it was built."""
         rows = None if survey.rows is None else survey.rows.tobytes()
         probed = self._surveys.get((survey.space.view, 1, rows, _PROBED_RANK))
-        return probed and probed.built(PROBES.get(STANDS_FOR.get(start or "", "")))
+        return probed.built(PROBES.get(STANDS_FOR.get(start or "", ""))) if probed else None
 
     def learned(self, state: State) -> Geometry:
         """That of the loop's last features."""

@@ -136,22 +136,21 @@ class ModelSelection:
         return _ranked(self.weights, self._run("running the best starts", pairs))
 
     def _repaired(self, ranked: list[Candidate]) -> list[Candidate]:
-        """The voters, with the leader in its repaired form, if that is better.
+        """The voters, with the leader in its repaired form, or an update's old one, if better.
 
-        A repair keeps its original's agreement, since most candidates share the very fault.
+        Such a form keeps the leader's agreement, since most candidates share the very fault.
         """
-        voters = self._voters(ranked)
-        if (name := self.pool.recipe.selection.repair) == "none":
-            return voters
-        report_progress("mending the best start")
-        leader, *others = voters
-        labels = find("repair", name)().mend(leader.state, self.pool.rng("loop"))
-        if labels is None:
-            return voters
-        state = leader.state.on_same_graph(memberships=np.eye(self.n_clusters)[labels])
-        pair = [leader, attrs.evolve(leader, state=state, guesses=())]
-        own = summed_costs({**self.weights, "agreement": 0}, pair)
-        return self._voters([_ordered(pair, leader.cost + (own - own[0]))[0], *others])
+        (leader, *others), forms = self._voters(ranked), []
+        if (name := self.pool.recipe.selection.repair) != "none":
+            report_progress("mending the best start")
+            forms.append(find("repair", name)().mend(leader.state, self.pool.rng("loop")))
+        forms.append(leader.survey.guidance.continued(leader.state.memberships))
+        members = (np.eye(self.n_clusters)[each] for each in forms if each is not None)
+        states = (leader.state.on_same_graph(memberships=each) for each in members)
+        rivals = [leader, *(attrs.evolve(leader, state=each, guesses=()) for each in states)]
+        own = summed_costs({**self.weights, "agreement": 0}, rivals)
+        best = _ordered(rivals, leader.cost + (own - own[0]))[0] if rivals[1:] else leader
+        return self._voters([best, *others])
 
     def _voters(self, ranked: list[Candidate]) -> list[Candidate]:
         """The best in the leader's view."""
@@ -175,7 +174,7 @@ class ModelSelection:
     def _run(self, phase: str, pairs: Any) -> list[Candidate]:
         rng, map_ = self.pool.rng("loop"), partial(reported_map, phase)
         pairs = list(pairs)
-        ready = [self.starts_compete and from_count(*pair, self.n_clusters) for pair in pairs]
+        ready = [self.starts_compete and from_count(s, each, self.n_clusters) for s, each in pairs]
         others = [pair for pair, each in zip(pairs, ready, strict=True) if not each]
         fresh = iter(run_starts(self.pool.recipe, others, self.n_clusters, rng, map_))
         found = [each or next(fresh) for each in ready]

@@ -35,7 +35,7 @@ def gather(describe: Callable[[Samples], Described], samples: Samples) -> Descri
         for key, values in part.items():
             if key not in whole:
                 size = n_samples * values[0].size * (values.dtype.kind == "f")
-                kind = np.float32 if size > _SINGLE_ABOVE else values.dtype
+                kind: Any = np.float32 if size > _SINGLE_ABOVE else values.dtype
                 kind = np.float16 if size > _HALF_ABOVE and key == "memberships" else kind
                 whole.setdefault(key, np.empty((n_samples, *values.shape[1:]), kind))
             whole[key][rows] = values

@@ -134,9 +134,9 @@ def worth_fitting(
     distinct = samples if len(firsts) == len(samples) else samples.take(firsts[order])
     distinct = attrs.evolve(distinct, weights=np.bincount(numbers, weights_of(samples))[order])
     times = search.multiplicities(distinct, most)[np.argsort(order)]
-    _require_enough(len(firsts), n_clusters)
     times = np.maximum(times, samples.is_guided[firsts] | (np.count_nonzero(times) <= n_clusters))
     if times.max() > 1:  # each set of copies takes turns
+        _require_enough(len(firsts), n_clusters)
         members, sizes = np.lexsort((~samples.is_guided, numbers)), np.bincount(numbers)
         owners = np.repeat(np.arange(len(times)), times)
         turns = places_in_groups(owners) % sizes[owners]

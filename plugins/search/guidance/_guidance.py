@@ -1,6 +1,7 @@
 """One judge for known labels, pairs and previous clusters."""
 
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +15,7 @@ from ._known import hold
 
 # In the units of a candidate's cost: for breaking all pairs, times the root of their number, and
 # for moving all samples of an update.
-_BREAKING, _MOVING = 10.0, 3.0
+_BREAKING, _MOVING = 10.0, 6.0
 _DOUBT = 1e-3
 
 
@@ -86,6 +87,13 @@ class Guidance:
                 rows = np.flatnonzero((said >= 0) & (said < len(votes)))
                 np.add.at(votes, said[rows], say * memberships[rows])
         return memberships[:, best_matching(votes)[1]] if self.gives_numbers else memberships
+
+    def continued(self, memberships: Any) -> np.ndarray | None:
+        """In an update, the previous labels, with those of the memberships where there are none."""
+        if (previous := self.samples.previous) is None or self.samples.is_guided.all():
+            return None
+        labels = np.where(previous < 0, self.numbered(memberships).argmax(axis=1), previous)
+        return labels if np.array_equal(np.unique(labels), range(memberships.shape[1])) else None
 
     def satisfied(self, memberships: np.ndarray) -> np.ndarray:
         """The nearest memberships whose labels hold every pair and every known label."""

@@ -7,6 +7,8 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from subclust.numerics import overlaps
+
 from .._geometry import indicators
 from .._graphs import as_links
 from ._islands import Islands
@@ -95,11 +97,13 @@ class Regrouping:
         evidence = {k: each for k, each in undone if k in counts}
         found = self._best_cut(tree, evidence)
         if found.max() and self.view.are_clear(found).all():
-            return found, evidence
+            is_needless = _are_same_groups(found, labels) and self.view.are_clear(labels).all()
+            return (labels, None) if is_needless else (found, evidence)
         if evidence := {k: each for k, each in evidence.items() if k >= count}:
             shares = np.bincount(found := self._best_cut(tree, evidence)) / len(labels)
             is_uneven = len(shares) * shares @ shares >= len(shares) ** _UNEVEN
-            if is_uneven or len(shares) >= _FAR_FINER * count:
+            is_new = is_uneven or len(shares) >= _FAR_FINER * count
+            if is_new and not _are_same_groups(found, labels):
                 return found, evidence
         rare = len(labels) / (_FAR_FINER * count)
         found = labels
@@ -152,6 +156,11 @@ class Regrouping:
             for members in (each.members for each in islands.plain):
                 parts[members] = np.unique(parts[members], return_inverse=True)[1] + parts.max() + 1
         return parts
+
+
+def _are_same_groups(cut: np.ndarray, labels: np.ndarray) -> bool:
+    """Whether the cut only moves borders, which the loop draws better."""
+    return len({*overlaps(cut, labels).argmax(axis=1)}) == cut.max() + 1 == labels.max() + 1
 
 
 def _together(members: Any, labels: np.ndarray) -> np.ndarray:

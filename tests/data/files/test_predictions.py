@@ -192,6 +192,7 @@ def lines(rows):
     return [",".join(f"{value:.3f}" for value in row) for row in rows]
 
 
+@pytest.mark.filterwarnings("ignore:.*fit no cluster")
 def test_series_are_checked_against_the_model(cli, rng):
     head, rows = "@problemName waves\n@classLabel false\n@data\n", lines(waves(rng))
     Path("two.ts").write_text(head + "\n".join(f"{row}:{row}" for row in rows))
@@ -262,6 +263,7 @@ def test_distances_are_aligned_by_name(rng):
         model.fit(np.exp(-frame))
 
 
+@pytest.mark.filterwarnings("ignore:.*fit no cluster")
 def test_a_rare_spelling_is_no_level_of_its_own(rng):
     table = numbers(rng).assign(
         genes=np.array(["AA", "Aa", "aa"])[TRUTH], plan=["basic", "pro"] * 45
