@@ -60,7 +60,10 @@ class Evidence:
             whitened = attrs.evolve(self.in_view, geometry=self.in_view.geometry.whitened)
         graph = opening.graph if opening else self.state.affinity
         rivals = self.rivals or [self.state.labels]
-        cut = Regrouping(self.in_features, self.in_view, whitened, graph, rivals).cut(pool.counts)
+        found = Regrouping(
+            self.in_features, self.in_view, whitened, graph, rivals, pool.rng("count")
+        )
+        cut = found.cut(pool.counts)
         return _if_allowed(cut, self.state.labels, pool) or (self.state.labels, None)
 
     def levels(self, labels: np.ndarray, sizes: np.ndarray, least: int = 0) -> Levels:

@@ -1,6 +1,7 @@
 """Which parts make a cluster together: the cut that is the result."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import attrs
@@ -11,6 +12,7 @@ from subclust.numerics import overlaps
 
 from .._geometry import indicators
 from .._graphs import as_links
+from .._groups import has_groups
 from ._islands import Islands
 from ._tree import Gaps, Tree
 
@@ -26,13 +28,16 @@ _EVENNESS = 0.65
 # A share of links below this is as good as none.
 _FEW_LINKS = 0.02
 # It puts the cost above 0 where both parts are groups of their own.
-_OFFSET = 7.6
+_OFFSET = 8.1
 # K·Σp² of the clusters' shares p is 1 for equal ones, and grows as K^0.3 under Zipf's law.
 _UNEVEN = 0.23
 # Clusters that are smaller than the loop's by this factor are beyond what the race can find.
 _FAR_FINER = 4
 # The share of a sample's neighbours that are in its cluster.
 _ASTRAY = 0.25
+# The share of all samples that lie on borders.
+_BORDERS = 0.07
+_TESTED = 3
 # A squared gap of this many spreads is clear: whatever else speaks for that join, it comes late.
 _CLEAR, _LATE = 4.0, 10.0
 
@@ -81,6 +86,7 @@ class Regrouping:
     whitened: Islands | None
     graph: Any
     rivals: Sequence[np.ndarray]
+    rng: np.random.Generator
 
     def cut(self, counts: range) -> Cut:
         """The counter and the race have weighed the even groupings already.
@@ -89,13 +95,17 @@ class Regrouping:
         clusters lose just their rare, plain islands.
         """
         labels, parts = self.view.labels, self._parts()
-        if np.array_equal(parts, labels) or parts.max() + 1 < counts[0]:
+        if parts.max() < max(1, counts[0] - 1) or (
+            len(counts) == 1 and np.array_equal(parts, labels)
+        ):
             return labels, None
         tree, count = self._tree(parts, is_bound=len(counts) == 1), labels.max() + 1
         # The evidence for a count is the cost of the joins that it leaves undone.
         undone = enumerate(np.append(0, np.cumsum(tree.costs[::-1])).tolist(), 1)
         evidence = {k: each for k, each in undone if k in counts}
         found = self._best_cut(tree, evidence)
+        if (whole := self._undivided(tree, found.max() + 1, counts)) is not None:
+            return whole, {k: each for k, each in evidence.items() if k <= whole.max() + 1}
         if found.max() and self.view.are_clear(found).all():
             is_needless = _are_same_groups(found, labels) and self.view.are_clear(labels).all()
             return (labels, None) if is_needless else (found, evidence)
@@ -111,6 +121,20 @@ class Regrouping:
             found = each.set_apart(found, (e for e in each.plain if len(e.members) < rare))
         more = int(found.max()) + 1
         return (found, {more: 0.0}) if count < more <= counts[-1] else (labels, None)
+
+    def _undivided(self, tree: Tree, count: int, counts: range) -> np.ndarray | None:
+        """The cut at the widest leap, if it has fewer clusters, all clear and without groups."""
+        fewer = len(tree) - 1 - int(np.diff(tree.costs).argmax()) if len(tree) > 2 else count
+        if (
+            not counts[0] <= fewer < count
+            or not self.view.are_clear(found := tree.cut(fewer)).all()
+        ):
+            return None
+        pieces = np.count_nonzero(overlaps(found, tree.cut(count)), axis=1)
+        divided = (k for k in np.argsort(-np.bincount(found), kind="stable") if pieces[k] > 1)
+        points = self.view.geometry.points
+        tests = (has_groups(points[found == k].astype(float), self.rng) for k in divided)
+        return None if any(islice(tests, _TESTED)) else found
 
     def _parts(self) -> np.ndarray:
         """Within a clear group, only a distinct island in the features is more than chance."""
@@ -160,7 +184,9 @@ class Regrouping:
 
 def _are_same_groups(cut: np.ndarray, labels: np.ndarray) -> bool:
     """Whether the cut only moves borders, which the loop draws better."""
-    return len({*overlaps(cut, labels).argmax(axis=1)}) == cut.max() + 1 == labels.max() + 1
+    owners = overlaps(cut, labels).argmax(axis=1)
+    is_matched = len({*owners}) == len(owners) == labels.max() + 1
+    return bool(is_matched and np.mean(owners[cut] != labels) < _BORDERS)
 
 
 def _together(members: Any, labels: np.ndarray) -> np.ndarray:
