@@ -24,7 +24,7 @@ _CANDIDATES, _LOOP, _PLAIN = 2.3, 2.2, 3.0
 # A large part is the easier to cut cleanly, so its clean cut counts for less.
 _SIZE = 0.55
 # Where the count is bound, even sizes break ties.
-_EVENNESS = 0.65
+_EVENNESS = 0.55
 # A share of links below this is as good as none.
 _FEW_LINKS = 0.02
 # It puts the cost above 0 where both parts are groups of their own.

@@ -17,7 +17,7 @@ _CLOSED, _PLAINLY_CLOSED = 0.65, 0.9
 # A likely island's squared gap, against the squared distances within a typical cluster. Parts of
 # one cluster lie closer than that, and a plain island lies as far out as those distances. A
 # distinct island needs only the second.
-_WIDE, _NARROWEST = 0.6, 0.45
+_WIDE, _NARROWEST = 0.6, 0.55
 # A loose cluster has wider gaps by chance. So a gap must be wide for the cluster that the island
 # lies in, or else many times the spread of the island itself.
 _OF_HOST, _OF_OWN = 0.3, 20.0
