@@ -21,7 +21,7 @@ from .result import Clustering
 from .settling import above, remembering, settle
 
 # Beyond this many values, the centres are those of the fitted samples, and stay sparse.
-_AVERAGED_VALUES = 50_000_000
+_AVERAGED_VALUES = 20_000_000
 
 
 def describe_all(

@@ -90,6 +90,18 @@ def test_small_groups_beyond_the_landmarks():
     assert are_same(truth, fit(samples, landmarks=600).labels_)
 
 
+def test_hundreds_of_tiny_groups_are_not_taken_for_one_blob():
+    samples, truth = embeddings([300, *[5] * 300])
+    samples[truth == 0] += 1  # so that the tree's widest leap parts it from all the others
+    assert are_same(truth, fit(samples).labels_)
+
+
+def test_blobs_that_the_count_has_cut_are_joined():
+    truth = np.repeat(np.arange(25), 600 // np.arange(1, 26))
+    noise = np.random.default_rng(1000).normal(size=(len(truth), 2))
+    assert are_same(truth, fit(15 * np.column_stack(np.divmod(truth, 5)) + noise).labels_)
+
+
 TAILS = {
     "normal": lambda rng: rng.normal(size=(1500, 2)),
     "wide": lambda rng: rng.normal(size=(300, 100)),

@@ -38,6 +38,8 @@ _ASTRAY = 0.25
 # The share of all samples that lie on borders.
 _BORDERS = 0.07
 _TESTED = 3
+# The apartness of a blob's pieces is below this.
+_TOUCHING = 0.5
 # A squared gap of this many spreads is clear: whatever else speaks for that join, it comes late.
 _CLEAR, _LATE = 4.0, 10.0
 
@@ -104,7 +106,7 @@ class Regrouping:
         undone = enumerate(np.append(0, np.cumsum(tree.costs[::-1])).tolist(), 1)
         evidence = {k: each for k, each in undone if k in counts}
         found = self._best_cut(tree, evidence)
-        if (whole := self._undivided(tree, found.max() + 1, counts)) is not None:
+        if (whole := self._undivided(tree, min(count, found.max() + 1), counts)) is not None:
             return whole, {k: each for k, each in evidence.items() if k <= whole.max() + 1}
         if found.max() and self.view.are_clear(found).all():
             is_needless = _are_same_groups(found, labels) and self.view.are_clear(labels).all()
@@ -130,7 +132,11 @@ class Regrouping:
             or not self.view.are_clear(found := tree.cut(fewer)).all()
         ):
             return None
-        pieces = np.count_nonzero(overlaps(found, tree.cut(count)), axis=1)
+        finer = tree.cut(count)
+        pieces = np.count_nonzero(overlaps(found, finer), axis=1)
+        # The test for groups overlooks many small ones, but those do not touch.
+        if self.view.apartness(finer)[finer[pieces[found] > 1]].max() > _TOUCHING:
+            return None
         divided = (k for k in np.argsort(-np.bincount(found), kind="stable") if pieces[k] > 1)
         points = self.view.geometry.points
         tests = (has_groups(points[found == k].astype(float), self.rng) for k in divided)
