@@ -51,7 +51,10 @@ class Revision:
         weights = arguments.sample_weights(request.sample_weight, count)
         samples = attrs.evolve(samples, known=known, linked=linked, weights=weights)
         is_told, labels = samples.is_guided, described["labels"]
-        rows, weights = representatives(labels, weights_of(samples), is_told, AUTO_LANDMARKS)
+        most = asked if type(asked := arguments.landmark_count(request.landmarks)) is int else None
+        rows, weights = representatives(
+            labels, weights_of(samples), is_told, most or AUTO_LANDMARKS
+        )
         chosen = read_rows(samples, chosen_rows := np.union1d(rows, np.flatnonzero(is_told)))
         chosen = attrs.evolve(chosen, weights=np.array(weights_of(chosen)))
         weights_of(chosen)[np.searchsorted(chosen_rows, rows)] = weights
