@@ -192,7 +192,6 @@ def lines(rows):
     return [",".join(f"{value:.3f}" for value in row) for row in rows]
 
 
-@pytest.mark.filterwarnings("ignore:.*fit no cluster")
 def test_series_are_checked_against_the_model(cli, rng):
     head, rows = "@problemName waves\n@classLabel false\n@data\n", lines(waves(rng))
     Path("two.ts").write_text(head + "\n".join(f"{row}:{row}" for row in rows))
@@ -202,6 +201,7 @@ def test_series_are_checked_against_the_model(cli, rng):
     error = cli("predict", "model=two/model.npz", "data.path=one.ts", "output=new", code=2).err
     assert "n_channels=1" in error and "n_channels=2" in error
     with pytest.warns(SubclustWarning, match="only 20 steps"):
+        warnings.filterwarnings("ignore", ".*fit no cluster")
         subclust.load("two/model.npz").predict(waves(rng))
 
     cli("one.ts", "n_clusters=3", "output=one", "report=false")
@@ -263,7 +263,6 @@ def test_distances_are_aligned_by_name(rng):
         model.fit(np.exp(-frame))
 
 
-@pytest.mark.filterwarnings("ignore:.*fit no cluster")
 def test_a_rare_spelling_is_no_level_of_its_own(rng):
     table = numbers(rng).assign(
         genes=np.array(["AA", "Aa", "aa"])[TRUTH], plan=["basic", "pro"] * 45
@@ -272,4 +271,5 @@ def test_a_rare_spelling_is_no_level_of_its_own(rng):
     model = fit(table)
     assert len(model.encoded_columns_) == 7 and model.encode(table)[1::2, -1].all()
     with pytest.warns(SubclustWarning, match="Nothing is observed in 'plan'"):
+        warnings.filterwarnings("ignore", ".*fit no cluster")
         model.predict(table.assign(plan=None))
