@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         Explanation,
         MixtureModel,
         Repair,
+        Scheduler,
         Score,
         Survey,
         Trust,
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from ._interfaces.kinds import Exhibit, Kind, Portrait
     from ._interfaces.maps import BatchMap, ColumnWeights, Encoding, FeatureMap, LinearMap
     from ._interfaces.preparation import Step, Task
+    from ._interfaces.reporting import Reporter
+    from ._interfaces.revising import Plan, Reviser, Stock
     from ._interfaces.samples import Samples
     from ._interfaces.search import (
         Conclusion,
@@ -70,19 +73,24 @@ __all__ = [
     "LinearMap",
     "MixtureModel",
     "Opening",
+    "Plan",
     "Portrait",
     "Predictor",
     "Problem",
     "Proposal",
     "Record",
     "Repair",
+    "Reporter",
+    "Reviser",
     "Samples",
+    "Scheduler",
     "Score",
     "Search",
     "SelfRepresentation",
     "Space",
     "State",
     "Step",
+    "Stock",
     "Study",
     "SubclustError",
     "SubclustWarning",
@@ -116,6 +124,8 @@ _MODULES = (
     "_interfaces.preparation",
     "_interfaces.search",
     "_interfaces.description",
+    "_interfaces.reporting",
+    "_interfaces.revising",
     "_interfaces.maps",
     "_fitting.solving",
     "_model.reading",

@@ -10,6 +10,7 @@ from ._input.matrix import as_matrix
 from ._input.media import may_download, open_image, split_unspaced
 from ._interfaces.contracts import apply_stage, learn_map, read_only
 from ._interfaces.progress import report_progress, reported_map
+from ._palette import colours
 
 __all__ = [
     "QuestionError",
@@ -18,6 +19,7 @@ __all__ = [
     "as_matrix",
     "as_numbers",
     "as_table",
+    "colours",
     "column_type",
     "default_weights",
     "find",

@@ -1,20 +1,19 @@
 """The description of the clusters: a density and a subspace for each, and outlier scores."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from subclust import Describer, Exhibit, Judgement, Predictor, Problem, Proposal, State, hookimpl
+from subclust import Describer, Judgement, Predictor, Problem, Proposal, State, hookimpl
 from subclust.numerics import forward_filled, thread_map
 from subclust.toolkit import report_progress
 
-from ._columns import far_out, followed_column
-from ._contrasts import Profile
+from ._columns import far_out
 from ._density import Density, Mixture, fit_densities, fit_temperature, held_out_likelihoods
-from ._novelty import new_groups, novelty
+from ._novelty import novelty
 from ._outliers import OutlierScale, neighbourhood_signs, own_neighbors, score_outliers
 from ._subspaces import Subspace, fit_subspace
 
@@ -130,16 +129,6 @@ class DensityDescriber(Describer):
             temperature = fit_temperature(predictor.densities, features, judgement.memberships)
             predictor = attrs.evolve(predictor, temperature=temperature)
         return predictor, scores
-
-    def new_groups(self, labels: np.ndarray, is_old: np.ndarray, is_odd: np.ndarray) -> list[int]:
-        return new_groups(labels, is_old, is_odd)
-
-    def contrasts(self, exhibit: Exhibit, names: Sequence[str] | None) -> list[Any]:
-        profile = Profile.of(exhibit)
-        return [profile.distinctions(k, names) for k in range(len(exhibit.sizes))]
-
-    def followed_column(self, labels: np.ndarray, columns: Mapping[str, np.ndarray]) -> str | None:
-        return followed_column(labels, columns)
 
     def misfit(self, samples: np.ndarray, ranges: np.ndarray, names: Sequence[str]) -> str:
         return far_out(samples, ranges, names)

@@ -1,4 +1,4 @@
-"""Whether new samples are unlike the fitted ones, and which groups only they have."""
+"""Whether new samples are unlike the fitted ones."""
 
 import numpy as np
 
@@ -12,8 +12,6 @@ _EXPECTED = 0.02
 _FAR, _RARELY = 0.5, 0.002
 # "Many more" is this many times as many, and a few more than that.
 _MANY, _FEW = 5, 3
-# A new group has this share of samples that fit no cluster, and this part of its due of old ones.
-_ODD, _OLD = 0.3, 0.1
 
 
 def novelty(scores: np.ndarray, scale: OutlierScale) -> tuple[np.ndarray, bool]:
@@ -22,11 +20,3 @@ def novelty(scores: np.ndarray, scale: OutlierScale) -> tuple[np.ndarray, bool]:
         return is_odd, True
     are_many = bool(is_far.sum() > _MANY * _RARELY * len(scores) + _FEW)
     return is_far if are_many else is_odd, are_many
-
-
-def new_groups(labels: np.ndarray, is_old: np.ndarray, is_odd: np.ndarray) -> list[int]:
-    """The largest first."""
-    sizes = np.bincount(labels)
-    old, odd = np.bincount(labels, is_old), np.bincount(labels, is_odd)
-    is_new = (old <= _OLD * is_old.mean() * sizes) & (odd >= _ODD * sizes) & (odd > _FEW)
-    return [k for k in np.argsort(-sizes, kind="stable").tolist() if is_new[k]]

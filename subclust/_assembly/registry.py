@@ -61,10 +61,12 @@ class Registry:
         entries = sorted(self.groups[group].values(), key=lambda e: e.package == OWN_PACKAGE)
         return [entry.item for entry in entries]
 
-    def first(self, group: str, what: str) -> Any:
+    def first(self, group: str, what: str, otherwise: type | None = None) -> Any:
         """The one in use, of a group that has no key. `what` needs it."""
         for entry in self.groups[group].values():
             return entry.item()
+        if otherwise:
+            return otherwise()
         self.blame_disabled(what, group)
         raise SubclustError(
             " ".join([f"{what} needs a {group}: reinstall subclust.", *self.failures])

@@ -70,7 +70,7 @@ class Launch:
             try:
                 with self._as_typed():
                     job = self.configs.composed_job(_plain(config))
-                    result = run_job(job, self.folder, reporter=_report)
+                    result = run_job(job, self.folder)
             except SubclustError as error:
                 mistakes.append(error)  # Hydra would add words to it
                 return
@@ -121,7 +121,7 @@ class Launch:
         try:
             with self._as_typed():
                 job, details = self.configs.composed_job(config), {"id": self.token, "name": name}
-                run_job(job, self.folder / str(number), reporter=_report, sweep=details)
+                run_job(job, self.folder / str(number), sweep=details)
         except Exception as error:
             # In a file, since this may be another machine.
             report = f"Run {number} failed: {cause_of(error)}"
@@ -150,12 +150,6 @@ def _plain(composed: DictConfig) -> dict[str, Any]:
     # Not resolved: "${" in a path or a column's name is text.
     config: Any = OmegaConf.to_container(composed, resolve=False)
     return {**config, "algo": HydraConfig.get().runtime.choices["algo"]}
-
-
-def _report(*arguments: Any) -> None:
-    from .._report.page import write_report  # matplotlib takes a second to load
-
-    write_report(*arguments)
 
 
 def _encoder_offer(typed: Sequence[str]) -> str:

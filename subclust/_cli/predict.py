@@ -7,7 +7,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._cluster import on_cluster
 from .._compat.models import for_reading
 from .._errors import SubclustError
 from .._input.columns import match_columns
@@ -22,6 +21,7 @@ from .._runs.console import say
 from .._runs.fit import locating_gaps
 from .._runs.folder import claimed, set_aside, spare_inputs
 from .._runs.job import build_data
+from .._runs.trials import on_cluster
 from .overrides import combinations, output_folder, parse, with_path
 
 _KEYS = ("model", "data", "output", "features", "missing", "parts", "n_jobs", "cluster")

@@ -13,7 +13,8 @@ from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering, result_of
 from .._model.factory import load
 from .._progress import showing_progress
-from .._report.record import record
+from .._report.record import has_pages, record
+from .._report.shown import write_page
 from .._runs import files, outputs
 from .._runs.console import say, show_result
 from .._runs.fit import locating_gaps, pairs_of, side_of
@@ -82,10 +83,9 @@ def _revise(command: str, config: dict[str, Any], change: Change) -> None:
 
 def _write(folder: Path, data: Dataset, model: SubspaceClustering, result: Any) -> None:
     """A model that is there stays whole until the new one takes its place, in one step."""
-    from .._report.page import write_report  # matplotlib takes a second to load
-
     writers = files.result_writers(data, model)
-    writers[outputs.REPORT] = lambda path: write_report(path, data, result_of(model), result)
+    if has_pages():
+        writers[outputs.REPORT] = lambda path: write_page(path, data, result_of(model), result)
     writers[outputs.MODEL] = model.save
     result["files"] = [*writers]
     set_aside(folder, outputs.RUN_FILES, kept=outputs.MODEL)

@@ -8,13 +8,12 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._atomic import write_text
-from .._report.rendering import render
+from .._report.record import has_pages, reporter
 from .._runs import outputs, pairing
 from .._runs.console import say, show_table
 from .._runs.folder import set_aside
-from .differences import write_plot
 from .formats import Table
-from .sweep import PLOT, TABLE
+from .sweep import PLOT, TABLE, write_plot
 
 FILES = (TABLE, "comparison.md", "comparison.tex", PLOT, outputs.REPORT)
 
@@ -38,20 +37,19 @@ class League:
         write_text(folder / "comparison.md", table.markdown())
         write_text(folder / "comparison.tex", table.latex())
         others = {name: each for name, each in paired.items() if name != self.methods[0]}
-        if others:
-            write_plot(folder / PLOT, others, "data set")
         verdicts = [each.verdict(name, self.methods[0]) for name, each in others.items()]
-        page = render(
-            "comparison.html",
-            table=table,
-            best=(errors == np.nan_to_num(errors, nan=np.inf).min(axis=1, keepdims=True)).tolist(),
-            ranking=sorted(zip(ranks.tolist(), self.methods, strict=True)),
-            verdicts=verdicts,
-            plot=(folder / PLOT).read_bytes() if others else None,
-            failures=self.failures,
-            skipped=self.skipped,
-        )
-        write_text(folder / outputs.REPORT, page)
+        if has_pages():
+            lowest = np.nan_to_num(errors, nan=np.inf).min(axis=1, keepdims=True)
+            page = reporter().comparison(
+                table=table,
+                best=(errors == lowest).tolist(),
+                ranking=sorted(zip(ranks.tolist(), self.methods, strict=True)),
+                verdicts=verdicts,
+                plot=write_plot(folder / PLOT, others, "data set"),
+                failures=self.failures,
+                skipped=self.skipped,
+            )
+            write_text(folder / outputs.REPORT, page)
         show_table(table.rows[0], table.rows[1:])
         for verdict in verdicts:
             say(verdict)

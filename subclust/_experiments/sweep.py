@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from .._atomic import atomic_file
+from .._report.record import has_pages, reporter
 from .._runs import outputs, pairing
 from .._runs.console import say, show_table, summary_rows
 from .._runs.folder import set_aside
@@ -29,12 +31,18 @@ def conclude(folder: Path, results: Mapping[str, outputs.Result]) -> None:
     outputs.write_csv(folder / TABLE, records)
     show_table(header, rows)
     if compared:
-        from .differences import write_plot  # matplotlib takes a second to load
-
         write_plot(folder / PLOT, {name: paired for name, (_, paired) in compared.items()}, "draw")
         titles = ["run", "against", "difference [95% interval]", "wins/ties/losses"]
         show_table(titles, [[name, to, *each.texts()] for name, (to, each) in compared.items()])
         for name, (reference, paired) in compared.items():
             say(paired.verdict(*(f"run {each.partition(':')[0]}" for each in (name, reference))))
-    written = f"{TABLE}, {PLOT}" if compared else TABLE
+    written = f"{TABLE}, {PLOT}" if (folder / PLOT).exists() else TABLE
     say(f"In {folder}: {written}, and a numbered folder for each run")
+
+
+def write_plot(path: Path, compared: Mapping[str, pairing.Paired], unit: str) -> bytes | None:
+    if not (compared and has_pages()):
+        return None
+    with atomic_file(path, binary=True) as file:
+        file.write(png := reporter().differences(compared, unit))
+    return png

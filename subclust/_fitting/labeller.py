@@ -59,6 +59,16 @@ class Labeller:
         ]
         return attrs.evolve(self, preparation=Preparation(maps))
 
+    def amended_memory(self, samples: Samples, described: Described) -> Memory:
+        """One by which these samples are as `described`."""
+        assert self.memory is not None
+        memory, is_kept = self.memory, np.ones(len(self.memory.memberships), bool)
+        is_kept[described["places"][described["places"] >= 0]] = False
+        added = {key: described[key] for key in ("memberships", "outlier_scores")}
+        added["outlying"] = np.where(described["labels"] < 0, np.int8(1), np.int8(-1))
+        fields = (np.concatenate([getattr(memory, k)[is_kept], v]) for k, v in added.items())
+        return Memory(memory.index.joined(is_kept, self.completed(samples)), *fields)
+
     def transform(self, samples: Samples) -> Described:
         def features(completed: Samples) -> np.ndarray:
             return self.preparation.features(self.preparation.walk(completed, "view"))

@@ -41,6 +41,13 @@ class Sketches:
         keys = _keys(values, _axes(factors, width := values.shape[1]))
         return cls(width, factors, keys, samples.batches)
 
+    def joined(self, kept: np.ndarray, samples: Samples) -> "Sketches":
+        """Those that are `kept`, and then these samples."""
+        keys = np.vstack([self.keys[kept], _keys(samples.values, self._lookup[0])])
+        if self.batches is None or samples.batches is None:
+            return attrs.evolve(self, keys=keys)
+        return attrs.evolve(self, keys=keys, batches=np.append(self.batches[kept], samples.batches))
+
     def find(self, samples: Samples) -> np.ndarray:
         """For each sample, the place of the one that it is, or −1."""
         axes, tree, firsts, most = self._lookup

@@ -46,7 +46,7 @@ def fit_taken(taken: Taken, request: Request, label_all: bool = True, is_sure: b
 
 def cluster(taken: Taken, request: Request) -> Clustering:
     """Prepare, search and loop: all that `solve` and `fit` share."""
-    search: Any = registry().first("search", "") if registry().groups["search"] else Search()
+    search = registry().first("search", "", Search)
     everyone, task, intake, before = taken
     if everyone.linked is not None:
         counts = task.counts or range(1, len(everyone) + 1)

@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._input.arguments import landmark_count
 from .._interfaces.maps import FeatureMap
 from .._interfaces.preparation import Step, Task
 from .._interfaces.samples import Samples
@@ -15,7 +14,7 @@ from ..numerics import nearest_rows
 from .intake import steps_for
 from .landmarks import copy_numbers, landmark_rows, read_rows, support_rows, worth_fitting
 from .preparation import Preparation
-from .size import AUTO_LANDMARKS, fitted_count
+from .size import fitted_count, landmark_bound
 from .space import ViewSpace, largest_rank
 from .views import ViewMap, learn_projection, learn_views, plain_view, viewed
 
@@ -179,8 +178,7 @@ def prepare(
     """The problem of the landmarks, and the rows that the search has screened out of it."""
     samples = read_rows(everyone, landmark_rows(everyone, task, search, landmarks))
     steps = steps_for(everyone, task)
-    asked = landmark_count(landmarks)
-    most = max(len(samples), asked if isinstance(asked, int) else AUTO_LANDMARKS)
+    most = max(len(samples), landmark_bound(landmarks))
     kept = worth_fitting(samples, numbers := copy_numbers(samples), task, search, most)
     fitted_count(task.recipe, len(kept), None, 1)  # they may be more than there are rows
     has_copies = len(np.unique(numbers[kept])) < len(kept)

@@ -96,6 +96,14 @@ class Fit:
         return str(self._maps("view")[0].name)
 
     @property
+    def kind(self) -> Any:
+        return self.intake.kind
+
+    @property
+    def feature_names(self) -> list[str] | None:
+        return self.intake.feature_names
+
+    @property
     def batch_names(self) -> list[str] | None:
         return self.intake.batch_names
 

@@ -9,6 +9,7 @@ import psutil
 
 from .._assembly.recipe import Recipe
 from .._errors import SubclustError
+from .._input.arguments import landmark_count
 from .._interfaces.contracts import describe
 from .._interfaces.stages import Stage
 
@@ -41,6 +42,11 @@ def available_bytes() -> int:
             if limit != resource.RLIM_INFINITY:
                 limits.append(max(0, limit - taken))
     return min(limits)
+
+
+def landmark_bound(landmarks: Any) -> int:
+    """How many samples a fit may make of few with great weights, or an update keep of many."""
+    return asked if isinstance(asked := landmark_count(landmarks), int) else AUTO_LANDMARKS
 
 
 def fitted_count(

@@ -1,12 +1,11 @@
 """The description: subspaces, outlier scores, and a predictor for new samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .component import Component, Record
-from .kinds import Exhibit
 from .search import Judgement, Problem, Proposal
 from .state import State
 
@@ -53,21 +52,6 @@ class Describer(Component):
     ) -> tuple[Predictor, np.ndarray]:
         """The predictor, and the outlier scores of the problem's samples."""
         raise NotImplementedError
-
-    def new_groups(self, labels: np.ndarray, is_old: np.ndarray, is_odd: np.ndarray) -> list[int]:
-        """Among clusters of old and new samples, those that only the new ones have brought.
-
-        A sample `is_odd` if it fits none of the earlier clusters.
-        """
-        return []
-
-    def contrasts(self, exhibit: Exhibit, names: Sequence[str] | None) -> list[Any]:
-        """What `Exhibit.contrasts` returns."""
-        return [[] for _ in exhibit.sizes]
-
-    def followed_column(self, labels: np.ndarray, columns: Mapping[str, np.ndarray]) -> str | None:
-        """Which of some left-out columns nearly tells the cluster, or is nearly told by it."""
-        return None
 
     def misfit(self, samples: np.ndarray, ranges: np.ndarray, names: Sequence[str]) -> str:
         """A warning on new samples, given each column's least and greatest fitted value, or ""."""

@@ -1,6 +1,7 @@
 """What a plugin may add besides stages: rules that judge a clustering, and scores."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, ClassVar, Protocol
 
 import attrs
@@ -13,6 +14,8 @@ from .formats import FileFormat
 from .kinds import Kind
 from .maps import FeatureMap
 from .preparation import Step
+from .reporting import Reporter
+from .revising import Reviser
 from .search import Search
 from .state import State
 
@@ -180,6 +183,16 @@ class Score(Component):
         raise NotImplementedError
 
 
+class Scheduler(Component):
+    """Runs trials and blocks on other machines. The first one that is installed is used."""
+
+    group: ClassVar[str] = "scheduler"
+
+    def connected(self, address: str) -> AbstractContextManager[None]:
+        """A context in which joblib's work goes to `cluster=<address>`."""
+        raise NotImplementedError
+
+
 # The method that each has to define.
 EXTENSIONS: dict[type[Component], str | None] = {
     Criterion: "costs",
@@ -192,6 +205,9 @@ EXTENSIONS: dict[type[Component], str | None] = {
     Step: "learn",
     Search: "propose",
     Describer: "describe",
+    Reporter: "page",
+    Reviser: "update",
+    Scheduler: "connected",
     Experiment: "run",
     Kind: None,
     Record: None,

@@ -23,6 +23,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._assembly.recipe import KEYS, Recipe
 from .._assembly.settings import build_recipe, changed_part, to_settings
 from .._errors import SubclustWarning, unknown_name, warn
+from .._fitting import revision
 from .._fitting.intake import Request
 from .._fitting.labeller import Labeller
 from .._fitting.labelling import map_samples
@@ -35,9 +36,8 @@ from .._interfaces.samples import Samples
 from .._interfaces.stages import INTERFACES, Stage
 from .._parallel import worker_count
 from .._progress import showing_progress
-from .._report import summary
-from .._report.findings import doubt
-from .._revising import editing, updating
+from .._report import shown
+from .._report.record import reporter
 from ..numerics._partitions import reproduced_information
 from ..numerics._threads import use_threads
 from . import storage
@@ -331,7 +331,7 @@ class SubspaceClustering(
             self._adopt(fit(X, request, label_all))
         counts = arguments.cluster_counts(self.n_clusters)
         was_told = counts is not None and len(counts) == 1
-        if sentence := doubt(self._fit, was_told, self.min_cluster_size):
+        if sentence := reporter().warning(self._fit, was_told, self.min_cluster_size):
             warn(sentence)
         return self
 
@@ -357,7 +357,7 @@ class SubspaceClustering(
         side |= {"known": known, "positions": positions, "batches": batches}
         if not hasattr(self, "_fit"):
             return self.fit(X, **side)
-        return self._adopt(self._revised(updating.updated, X, side))
+        return self._adopt(self._revised(revision.updated, X, side))
 
     def split(
         self, X: Any, cluster: int | str, n_clusters: int | str = "auto", **side: Any
@@ -367,7 +367,7 @@ class SubspaceClustering(
         The largest part keeps the number, the others get the next ones, and all other samples keep
         their clusters. `side` takes the `sample_weight`, `positions` and `batches` of X.
         """
-        change = partial(editing.split, cluster=cluster)
+        change = partial(revision.split, cluster=cluster)
         return self._edited(self._revised(change, X, side, n_clusters=n_clusters))
 
     def merge(self, X: Any, clusters: Sequence[int | str], **side: Any) -> "SubspaceClustering":
@@ -375,7 +375,7 @@ class SubspaceClustering(
 
         All other samples keep their clusters, whose numbers close up. `side` is as for `split`.
         """
-        return self._edited(self._revised(partial(editing.merged, clusters=clusters), X, side))
+        return self._edited(self._revised(partial(revision.merged, clusters=clusters), X, side))
 
     def predict(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
         """The cluster of each row of X, of shape (n_samples,); -1 for a stray."""
@@ -419,7 +419,7 @@ class SubspaceClustering(
         X is the fitted samples, new ones, or a `Dataset` from `subclust.read`.
         """
         with self._threads():
-            return summary.summarise(*self._shown(X, positions, batches))
+            return shown.summary(*self._shown(X, positions, batches))
 
     def report(
         self,
@@ -430,8 +430,8 @@ class SubspaceClustering(
     ) -> Path:
         """Write the command line's report on X, which is as for `summary`, and return its path."""
         with self._threads():
-            shown = self._shown(X, positions, batches)
-            return summary.report(*shown, self.settings(), Path(path).expanduser())
+            data, result = self._shown(X, positions, batches)
+            return shown.report(data, result, self.settings(), Path(path).expanduser())
 
     def score(
         self,
@@ -603,9 +603,9 @@ class SubspaceClustering(
     def _shown(self, X: Any, positions: Any, batches: Any) -> tuple[Any, Fit]:
         """X as a `Dataset`, and the fit with its results for those samples."""
         check_is_fitted(self)
-        data = summary.as_dataset(X, self._fit, positions=positions, batches=batches)
+        data = shown.as_dataset(X, self._fit, positions=positions, batches=batches)
         described = self.describe(data.table, data.positions, data.batches)
-        return data, summary.about(self._fit, described)
+        return data, shown.about(self._fit, described)
 
 
 def _consume_block(labeller: Labeller, consume: Consumer, rows: slice, block: Samples) -> Any:

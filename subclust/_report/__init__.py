@@ -1,1 +1,1 @@
-"""What is said of a fit's result: its record, its findings in words, a summary and a page."""
+"""A fit's result as a record with its scores, from which a `Reporter` works."""

@@ -10,10 +10,10 @@ from .._assembly.registry import registry
 from .._fitting.result import Fit
 from .._interfaces.component import parameters_of
 from .._interfaces.data import Dataset
+from .._interfaces.reporting import Reporter
 from .._interfaces.search import Findings
-from .findings import findings
-from .hierarchy import levels
-from .scoring import Run, label_counts, score
+from ..numerics import label_counts
+from .scoring import Run, score
 
 _SAMPLES_TO_LABEL = 12
 _AS_THEY_ARE = ("cluster_names", "view", "encoder", "smoothing", "n_gaps", "is_revised")
@@ -22,6 +22,14 @@ _DESCRIBED = (
     *_AS_THEY_ARE,
     *("needs_encoder", "hierarchy", "followed_column", "n_batches", "idle_columns", "findings"),
 )
+
+
+def reporter() -> Reporter:
+    return registry().first("reporter", "", Reporter)
+
+
+def has_pages() -> bool:
+    return bool(registry().groups["reporter"])
 
 
 def bare_record(data: Dataset, labels: np.ndarray, n_clusters: int, **details: Any) -> Run:
@@ -50,34 +58,24 @@ def record(data: Dataset, fit: Fit, **details: Any) -> Run:
         {key: value for key, value in each.items() if key != "labels"}
         for each in fit.findings.alternatives
     ]
-    run["needs_encoder"] = not fit.encoder and fit.intake.kind.needs_encoder(data)
-    run["hierarchy"] = levels(fit)
-    run["deciding_feature"] = _feature_name(data, fit)
-    run["followed_column"] = _followed_column(data, fit)
+    run["needs_encoder"] = not fit.encoder and fit.kind.needs_encoder(data)
+    run["hierarchy"] = _levels(fit)
     run["n_batches"] = len(fit.batch_names or ())
     run["idle_columns"] = int(np.count_nonzero(fit.feature_weights == 0))
     run["label_next"] = (run["label_next"] or [])[:_SAMPLES_TO_LABEL]
-    return run | {"findings": findings(run)}
+    return run | reporter().remarks(data, fit, run)
 
 
-def _feature_name(data: Dataset, fit: Fit) -> str | None:
-    if (column := fit.findings.deciding_feature) is None:
-        return None
-    if fit.encoded_columns:
-        of = fit.encoded_columns[column]
-        return None if of["kind"] == "text" else str(of["column"])
-    return (
-        f"feature {column + 1}" if data.feature_names is None else str(data.feature_names[column])
-    )
-
-
-def _followed_column(data: Dataset, fit: Fit) -> str | None:
-    if not data.left_out or fit.n_clusters == 1:
-        return None
-    rows = fit.fitted_rows
-    labels = fit.labels[rows] if len(fit.labels) > len(rows) else fit.labels
-    columns = {name: np.asarray(cells)[rows] for name, cells in data.left_out.items()}
-    return registry().first("describer", "A report").followed_column(labels, columns)
+def _levels(fit: Fit) -> list[dict[str, Any]]:
+    """For each level, its clusters' `sizes` and their `parents` in the level before."""
+    found: list[dict[str, Any]] = []
+    for number, labels in enumerate(hierarchy := fit.hierarchy):
+        count = fit.n_clusters if labels is fit.labels else int(labels.max()) + 1
+        sizes, parents = label_counts(labels, count)[1:].tolist(), np.zeros(count + 1, int)
+        if number:
+            parents[labels] = hierarchy[number - 1]
+        found.append({"sizes": sizes, "parents": parents[:-1].tolist() if number else None})
+    return found
 
 
 def _plain(value: Any) -> Any:

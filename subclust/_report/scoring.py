@@ -9,7 +9,6 @@ from scipy import stats
 from .._assembly.registry import registry
 from .._interfaces.data import Dataset
 from ..numerics._partitions import best_matching, overlaps
-from ..numerics._threads import row_blocks
 
 Run = dict[str, Any]
 
@@ -34,12 +33,6 @@ def _numbered(values: Any) -> np.ndarray:
         shifted = values.astype(np.intp) + 1
         return (np.cumsum(np.bincount(shifted) > 0) - 1)[shifted]
     return np.unique(values, return_inverse=True)[1]
-
-
-def label_counts(labels: np.ndarray, n_clusters: int) -> np.ndarray:
-    """The number of strays, and then each cluster's size."""
-    blocks = row_blocks(len(labels), 1_000_000)
-    return np.sum([np.bincount(labels[rows] + 1, minlength=n_clusters + 1) for rows in blocks], 0)
 
 
 def scored_rows(data: Dataset) -> np.ndarray | slice:

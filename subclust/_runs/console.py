@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from .._progress import note as note
-from .._report.findings import choices
+from .._report.record import reporter
 from .._report.scoring import score_names
 
 _SHOWN_CLUSTERS = 30
@@ -61,7 +61,7 @@ def summary_rows(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
 def show_result(title: str, result: Mapping[str, Any]) -> None:
     runs = result["runs"]
     if len(runs) == 1 and runs[0]["findings"]:
-        for sentence in [*choices(runs[0]), *runs[0]["findings"]]:
+        for sentence in [*reporter().choices(runs[0]), *runs[0]["findings"]]:
             say(sentence)
         if runs[0]["labels_are_guessed"] and runs[0]["error"] is not None:
             say(f"Their adjusted Rand index with the compared column: {runs[0]['ari']:.2f} of 1.")

@@ -25,7 +25,8 @@ _BLOCK_BYTES = 2**24
 _LARGEST_READ_BYTES = 2**29
 _PROBED_ROWS = 1000
 # These show results, and decide none.
-_PRESENTATION = {"_cli", "_report", "_experiments", "plot.py"}
+_PRESENTATION = {("subclust", each) for each in ("_cli", "_report", "_experiments", "plot.py")}
+_PRESENTATION |= {("subclust_plugins", "report")}
 _LIBRARIES = ("numpy", "scipy", "numba", "sklearn")
 
 
@@ -134,7 +135,7 @@ def _stamp(package: str) -> str:
             for path in sorted(root.rglob("*"))
             if path.name.endswith(tuple(all_suffixes()))
             and "__pycache__" not in path.parts
-            and not (package == "subclust" and path.relative_to(root).parts[0] in _PRESENTATION)
+            and (package, path.relative_to(root).parts[0]) not in _PRESENTATION
         ]
     digest = hashlib.sha256()
     for path in filter(Path.is_file, files):

@@ -17,7 +17,8 @@ from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering
 from .._palette import colours
 from .._parallel import worker_count
-from .._report.scoring import Run, label_counts
+from .._report.scoring import Run
+from ..numerics import label_counts
 from ..numerics._threads import use_threads
 from . import outputs
 from .console import note

@@ -6,21 +6,22 @@ import re
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import attrs
 import joblib
 
-from .._cluster import on_cluster
+from .._assembly.registry import registry
 from .._errors import SubclustError
-from .._fitting.result import Fit
 from .._interfaces.data import Dataset
 from .._model.estimator import result_of
 from .._parallel import task, worker_count
 from .._progress import PROGRESS, showing_progress
+from .._report.record import has_pages
 from .._report.scoring import Run
+from .._report.shown import write_page
 from . import outputs
 from .console import note, say
 from .digests import code_digest, data_digest
@@ -34,14 +35,12 @@ _SAVE_SECONDS = 2
 _TITLE_LENGTH = 80
 
 Loaders = Sequence[Callable[[], Dataset]]
-Reporter = Callable[[Path, Dataset, Fit, Result], None]
 
 
 def run_job(
     job: Job,
     folder: Path,
     verbose: bool = True,
-    reporter: Reporter | None = None,
     loaders: Loaders | None = None,
     **details: Any,
 ) -> Result:
@@ -58,12 +57,12 @@ def run_job(
     single = verbose and len(loaders) == 1
     if job.parts and not single:
         raise SubclustError("parts=true writes the labels of one run: leave it out of trials.")
-    reporter = reporter if single and job.report and not (job.parts or job.bare) else None
+    has_page = single and job.report and has_pages() and not (job.parts or job.bare)
     with claimed(folder):
         record = _Record(folder, details, len(loaders))
         if job.resume:
             main = outputs.LABELS if job.bare else outputs.MODEL
-            record.resume(loaders, [main] * single + [outputs.REPORT] * bool(reporter))
+            record.resume(loaders, [main] * single + [outputs.REPORT] * has_page)
         if pending := [trial for trial in range(len(loaders)) if trial not in record.runs]:
             first = loaders[pending[0]]()
             for sentence in first.notes if verbose else ():
@@ -77,11 +76,17 @@ def run_job(
                     advance()
                 if single and model is not None:
                     writers = fit_writers(job, first, model, record.runs[0])
-                    if reporter:
+                    if has_page:
                         draft, fit = record.result(complete=False), result_of(model)
-                        writers[outputs.REPORT] = lambda path: reporter(path, first, fit, draft)
+                        writers[outputs.REPORT] = lambda path: write_page(path, first, fit, draft)
                     record.write(writers)
         return record.save(complete=True)
+
+
+def on_cluster(address: str | None) -> AbstractContextManager[None]:
+    if address is None:
+        return nullcontext()
+    return registry().first("scheduler", "cluster=").connected(address)
 
 
 def cell_folder(folder: Path, title: str, job: Job) -> Path:

@@ -25,7 +25,14 @@ from ._linalg import (
     unit_rows,
 )
 from ._nuclear import nuclear_gap
-from ._partitions import adjusted_rand, best_matching, favouring, overlap_error, overlaps
+from ._partitions import (
+    adjusted_rand,
+    best_matching,
+    favouring,
+    label_counts,
+    overlap_error,
+    overlaps,
+)
 from ._rows import (
     dense_copy,
     forward_filled,
@@ -68,6 +75,7 @@ __all__ = [
     "is_mostly_zero",
     "kernel",
     "kmeans_labels",
+    "label_counts",
     "largest_correlations",
     "luminance",
     "map_rows",

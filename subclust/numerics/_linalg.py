@@ -1,7 +1,6 @@
 """Dense linear algebra through the smaller Gram matrix, in place of a large SVD."""
 
-from collections.abc import Callable, Sequence
-from itertools import combinations
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -122,21 +121,6 @@ def principal_directions(samples: np.ndarray, count: int | None = None) -> np.nd
     """Orthonormal rows along which the samples (not centred) have most energy; at least one."""
     directions = thin_svd(samples, count)[2]
     return directions if len(directions) else np.eye(1, samples.shape[1])
-
-
-def principal_plane(points: np.ndarray) -> np.ndarray:
-    """Coordinates along the first two principal components."""
-    left, values, _ = thin_svd(points - points.mean(axis=0), 2)
-    return np.pad(left * values, ((0, 0), (0, 2 - len(values))))
-
-
-def smallest_angles(bases: Sequence[np.ndarray]) -> np.ndarray:
-    """The least principal angle, in degrees, between each pair of orthonormal bases."""
-    table = np.full((len(bases), len(bases)), np.nan)
-    for i, j in combinations(range(len(bases)), 2):
-        cosine = np.linalg.svd(bases[i].T @ bases[j], compute_uv=False).max(initial=0)
-        table[i, j] = table[j, i] = np.degrees(np.arccos(min(cosine, 1)))
-    return table
 
 
 def map_singular_values(

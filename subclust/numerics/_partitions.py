@@ -6,6 +6,14 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import entr
 
+from ._threads import row_blocks
+
+
+def label_counts(labels: np.ndarray, n_clusters: int) -> np.ndarray:
+    """The number of outliers, labelled -1, and then each cluster's size."""
+    blocks = row_blocks(len(labels), 1_000_000)
+    return np.sum([np.bincount(labels[rows] + 1, minlength=n_clusters + 1) for rows in blocks], 0)
+
 
 def overlaps(first: np.ndarray, second: np.ndarray, least_rows: int = 0) -> np.ndarray:
     """How many samples each cluster of one labelling shares with each of another."""

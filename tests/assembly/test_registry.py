@@ -149,6 +149,16 @@ def test_a_method_runs_with_the_search_and_the_readers_never_loaded(spawn, monke
     assert "stability was not measured" in out and "report.html" in out
 
 
+def test_a_run_needs_neither_the_report_nor_the_revision(disable, cli, union):
+    disable("report,revision")
+    assert "labels.csv, model.npz\n" in cli("algo=ssc", "data=synthetic", "output=out").out
+    assert "report.html" not in cli("compare", "algo=ssc,kmeans", "data=synthetic").out
+    model = subclust.make("ssc", n_clusters=3).fit(union[0])
+    for method, plugin in {"summary": "report", "partial_fit": "revision"}.items():
+        with pytest.raises(subclust.SubclustError, match=f"needs the plugin {plugin}:"):
+            getattr(model, method)(union[0])
+
+
 @pytest.mark.parametrize(
     ("plugin", "arguments"),
     [
@@ -164,6 +174,7 @@ def test_a_method_runs_with_the_search_and_the_readers_never_loaded(spawn, monke
         ("series", ["n_channels=1"]),
         ("tables", ["view=standard"]),
         ("imputation", ["missing=fill"]),
+        ("scheduler", ["cluster=tcp://127.0.0.1:1"]),
         ("nuisance", ["data.batches=2"]),
     ],
 )

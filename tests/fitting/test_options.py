@@ -216,9 +216,11 @@ def test_a_saved_model_can_be_edited_and_updated(kind, options, seed):
         model.merge(case.X, [0, 2], **side).save(path)
         merged = subclust.load(path)
     assert np.array_equal(merged.labels_, np.array([0, 1, 0, -1])[before])
+    assert np.array_equal(case.describe(merged)["labels"], merged.labels_)
     largest = int(np.bincount(merged.labels_ + 1)[1:].argmax())
     parted, others = merged.split(case.X, largest, 2, **side), merged.labels_ == 1 - largest
     assert parted.n_clusters_ == 3 and np.all(parted.labels_[others] == 1 - largest)
+    assert np.array_equal(case.describe(parted)["labels"], parted.labels_)
     model.partial_fit(case.X, **side)
     assert model.n_clusters_ == 3 and np.mean((model.labels_ == before)[before >= 0]) > 0.8
 

@@ -11,8 +11,8 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 import subclust
 from subclust import SubclustError, plot
-from subclust._report.exhibit import _covering
 from subclust_plugins.benchmarks.synthetic import sample_union
+from subclust_plugins.report._exhibit import _covering
 
 HOSTILE = "<script>$x$[red]"
 

@@ -8,9 +8,9 @@ from scipy import sparse
 from sklearn.datasets import load_wine
 
 import subclust
-from subclust._report import samples as shown
-from subclust._report.exhibit import FitExhibit
-from subclust_plugins.description._contrasts import Profile
+from subclust_plugins.report import _samples as shown
+from subclust_plugins.report._contrasts import Profile
+from subclust_plugins.report._exhibit import FitExhibit
 
 LABELS = np.repeat([0, 1, 2], [40, 60, 100])
 NAMES = list("abcdef")

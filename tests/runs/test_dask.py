@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import subclust
-from subclust._cluster import on_cluster
 from subclust._runs import trials
+from subclust._runs.trials import on_cluster
 from subclust_plugins.benchmarks.synthetic import sample_union
 
 distributed = pytest.importorskip("distributed")
@@ -157,7 +157,7 @@ def test_a_lost_cluster_ends_the_run_and_keeps_its_trials(
     )
     address, processes = lone_worker()
     add = trials._Record.add
-    monkeypatch.setattr("subclust._cluster._PATIENCE_SECONDS", 2.0)
+    monkeypatch.setattr("subclust_plugins.scheduler._PATIENCE_SECONDS", 2.0)
     monkeypatch.setattr(
         trials._Record, "add", lambda *given: (add(*given), processes[victim].kill())
     )

@@ -10,9 +10,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from subclust import SubclustWarning
-from subclust._cluster import on_cluster
 from subclust._parallel import dask_is_active, task, worker_count
 from subclust._runs.fit import _own_warnings
+from subclust._runs.trials import on_cluster
 from subclust.numerics._threads import thread_map, use_threads
 
 

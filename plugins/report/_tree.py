@@ -1,25 +1,8 @@
-"""The levels of a fit, as plain values and as the report's tree."""
+"""The levels of a fit, as the report's tree."""
 
 from typing import Any
 
-import numpy as np
-
-from .._fitting.result import Fit
-from .scoring import label_counts
-
 _UNFOLDED = 8
-
-
-def levels(fit: Fit) -> list[dict[str, Any]]:
-    """For each level, its clusters' `sizes` and their `parents` in the level before."""
-    found: list[dict[str, Any]] = []
-    for number, labels in enumerate(hierarchy := fit.hierarchy):
-        count = fit.n_clusters if labels is fit.labels else int(labels.max()) + 1
-        sizes, parents = label_counts(labels, count)[1:].tolist(), np.zeros(count + 1, int)
-        if number:
-            parents[labels] = hierarchy[number - 1]
-        found.append({"sizes": sizes, "parents": parents[:-1].tolist() if number else None})
-    return found
 
 
 def branches(run: dict[str, Any], depth: int = 0, parent: int = 0) -> dict[str, list[Any]]:

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .rendering import data_address
+from ._rendering import data_address
 
 
 def drawn(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> str:

@@ -7,8 +7,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from subclust import Exhibit
-
 _NAMED_FEATURES = 4
 # A difference of half a standard deviation, or a spread half or twice the others'.
 _CLEAR_SHIFT = 0.5
@@ -25,7 +23,7 @@ class Profile:
     encoded: Sequence[dict[str, Any]] = ()
 
     @classmethod
-    def of(cls, exhibit: Exhibit) -> "Profile":
+    def of(cls, exhibit: Any) -> "Profile":
         return cls(exhibit.means, exhibit.variances, exhibit.sizes, exhibit.features)
 
     def of_the_rest(self, cluster: int) -> tuple[np.ndarray, np.ndarray]:

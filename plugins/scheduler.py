@@ -7,13 +7,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
+import attrs
 import joblib
 from joblib.parallel import get_active_backend
 
-from . import __version__
-from ._errors import SubclustError
+from subclust import Scheduler, SubclustError, __version__, hookimpl
 
 _CONNECT_SECONDS = 5
 # Long enough for a nanny to restart its worker.
@@ -25,26 +25,28 @@ _DASK_LOGGERS = (
 )
 
 
-@contextmanager
-def on_cluster(address: str | None) -> Iterator[None]:
-    """Send joblib's work to the Dask scheduler at `address`, if there is one."""
-    if address is None:
-        yield
-        return
-    with _quiet(), _connected(address) as client:
-        try:
-            client.wait_for_workers(1, timeout=12 * _CONNECT_SECONDS)
-        except TimeoutError as error:
-            raise SubclustError(
-                f"The scheduler has no workers: start some with `dask worker {address}`."
-            ) from error
-        _require_same_version(client)
-        with joblib.parallel_config(backend="dask", n_jobs=-1), _watching(client, address):
-            # joblib keeps the work at home when it counts one thread in the whole cluster.
-            backend = get_active_backend()[0]
-            count_threads = backend.effective_n_jobs
-            backend.effective_n_jobs = lambda n_jobs: max(2, count_threads(n_jobs))
-            yield
+@attrs.frozen
+class Dask(Scheduler):
+    """Sends joblib's work to a Dask scheduler."""
+
+    name: ClassVar[str] = "dask"
+
+    @contextmanager
+    def connected(self, address: str) -> Iterator[None]:
+        with _quiet(), _connected(address) as client:
+            try:
+                client.wait_for_workers(1, timeout=12 * _CONNECT_SECONDS)
+            except TimeoutError as error:
+                raise SubclustError(
+                    f"The scheduler has no workers: start some with `dask worker {address}`."
+                ) from error
+            _require_same_version(client)
+            with joblib.parallel_config(backend="dask", n_jobs=-1), _watching(client, address):
+                # joblib keeps the work at home when it counts one thread in the whole cluster.
+                backend = get_active_backend()[0]
+                count_threads = backend.effective_n_jobs
+                backend.effective_n_jobs = lambda n_jobs: max(2, count_threads(n_jobs))
+                yield
 
 
 @contextmanager
@@ -142,3 +144,8 @@ def _watching(client: Any, address: str) -> Iterator[None]:
         over.set()
         if is_deaf:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@hookimpl
+def subclust_extensions() -> list[type]:
+    return [Dask]

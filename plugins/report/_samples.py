@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.result import Fit
-from .._interfaces.data import Dataset
-from ..numerics import row_blocks
-from . import figures
-from .exhibit import FitExhibit
+from subclust import Dataset
+from subclust.numerics import row_blocks
+
+from . import _figures as figures
+from ._exhibit import FitExhibit
 
 _LISTED_SAMPLES = 12
 _BLOCK_ROWS = 100_000
 
 
-def most_doubtful(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+def most_doubtful(fit: Any) -> tuple[np.ndarray, np.ndarray]:
     """The rows with the least certain cluster, and those with the highest outlier score."""
     scores, uncertain, outlying = fit.outlier_scores, [], []
     for block in row_blocks(len(scores), _BLOCK_ROWS):
@@ -28,7 +28,7 @@ def most_doubtful(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def _certainty(fit: Fit, rows: slice | np.ndarray) -> np.ndarray:
+def _certainty(fit: Any, rows: slice | np.ndarray) -> np.ndarray:
     memberships = fit.memberships[rows]
     return memberships[np.arange(len(memberships)), memberships.argmax(axis=1)]
 
@@ -49,7 +49,7 @@ def sample_name(data: Dataset, row: int) -> str:
 
 def listed(rows: np.ndarray, exhibit: FitExhibit) -> list[dict[str, Any]]:
     data, fit = exhibit.data, exhibit.fit
-    pictures = (figures.picture(fit.intake.kind.picture(exhibit, row)) for row in rows.tolist())
+    pictures = (figures.picture(fit.kind.picture(exhibit, row)) for row in rows.tolist())
     return [
         {
             "picture": picture,

@@ -1,4 +1,4 @@
-"""A summary or a report of any samples, as the estimator's methods of those names give."""
+"""Any samples with a fit's results for them, as the estimator's `summary` and `report` show."""
 
 from pathlib import Path
 from typing import Any
@@ -7,55 +7,29 @@ import attrs
 import numpy as np
 
 from .. import __version__
+from .._assembly.registry import registry
+from .._atomic import write_text
 from .._fitting.labelling import Described
 from .._fitting.result import Fit
 from .._input.columns import as_table
 from .._input.matrix import as_matrix
 from .._interfaces.data import Dataset
-from .exhibit import FitExhibit
-from .findings import choices
 from .record import as_json, record
 
 
-@attrs.frozen(repr=False)
-class Summary:
-    """What a fit found, and what sets each cluster apart. A notebook shows it as cards."""
-
-    text: str
-    html: str
-
-    def __repr__(self) -> str:
-        return self.text
-
-    def _repr_html_(self) -> str:
-        return self.html
-
-
-def summarise(data: Dataset, fit: Fit) -> Summary:
-    from .portraits import cards  # matplotlib takes a second to load
-    from .rendering import render
-
-    run, clusters = record(data, fit), cards(FitExhibit(data, fit, fit.labels))
-    lines = [*run["findings"][:2], *choices(run)]
-    for card in clusters:
-        name = f" ({card['name']})" if card["name"] else ""
-        is_judged = card["stability"] is not None and fit.n_clusters > 1
-        stability = f", stability {card['stability']:.2f}" if is_judged else ""
-        lines += ["", f"Cluster {card['number']}{name}: {card['size']:,} samples{stability}"]
-        lines += [f"  {feature} {how}" for feature, how in card["facts"] or ()]
-        lines.append(f"  typical: {'; '.join(member['name'] for member in card['typical'])}")
-    return Summary(
-        "\n".join(lines), render("summary.html", run=run, choices=choices(run), clusters=clusters)
-    )
+def summary(data: Dataset, fit: Fit) -> Any:
+    return registry().first("reporter", "A summary").summary(data, fit, record(data, fit))
 
 
 def report(data: Dataset, fit: Fit, settings: dict[str, Any], path: Path) -> Path:
-    from .page import write_report
-
     path = path / "report.html" if path.is_dir() else path
     result = {"runs": [record(data, fit)], "config": as_json(settings)}
-    write_report(path, data, fit, result | {"versions": {"subclust": __version__}})
+    write_page(path, data, fit, result | {"versions": {"subclust": __version__}})
     return path
+
+
+def write_page(path: Path, data: Dataset, fit: Fit, result: dict[str, Any]) -> None:
+    write_text(path, registry().first("reporter", "A report").page(data, fit, result))
 
 
 def about(fit: Fit, described: Described) -> Fit:

@@ -4,8 +4,6 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._fitting.result import Fit
-
 Record = Mapping[str, Any]
 
 _WEAK_CLUSTER = 0.5
@@ -22,7 +20,7 @@ def findings(run: Record) -> list[str]:
     return [_count(run), " ".join([_trust(run), *_mixed(run["mixed_clusters"])]), _next_step(run)]
 
 
-def doubt(fit: Fit, was_told: bool, least: int | None) -> str | None:
+def doubt(fit: Any, was_told: bool, least: int | None) -> str | None:
     """The warning that a result deserves, if any. It `was_told` its count, and a `least` size."""
     count, found = fit.n_clusters, fit.findings
     if count == 1 and not was_told:

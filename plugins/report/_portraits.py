@@ -6,11 +6,12 @@ import attrs
 import numpy as np
 from matplotlib.colors import to_hex
 
-from .._interfaces.data import Dataset
-from . import figures
-from .exhibit import FitExhibit
-from .findings import holdings
-from .samples import listed
+from subclust import Dataset
+
+from . import _figures as figures
+from ._exhibit import FitExhibit
+from ._findings import holdings
+from ._samples import listed
 
 _OTHER_CLUSTERS = 12
 _CURVE_POINTS = 300
@@ -21,7 +22,7 @@ def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
     names, stabilities = fit.cluster_names or [], fit.findings.cluster_stability
     mixed = {each["cluster"]: holdings(each["groups"]) for each in fit.findings.mixed_clusters}
     shown, labels = [], fit.labels[exhibit.rows]
-    for cluster, portrait in enumerate(fit.intake.kind.portraits(exhibit)):
+    for cluster, portrait in enumerate(fit.kind.portraits(exhibit)):
         members = exhibit.rows[labels == cluster]
         card = {
             "number": cluster,
@@ -48,7 +49,7 @@ def other_groupings(exhibit: FitExhibit) -> list[dict[str, Any]]:
     shown = []
     for other in exhibit.fit.findings.alternatives:
         own = attrs.evolve(exhibit, labels=other["labels"])
-        sizes, portraits = own.sizes, exhibit.fit.intake.kind.portraits(own)
+        sizes, portraits = own.sizes, exhibit.fit.kind.portraits(own)
         clusters = [
             {
                 "number": cluster,

@@ -1,24 +1,22 @@
 """report.html: one self-contained page about one fit."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
-from .. import plot
-from .._atomic import write_text
-from .._fitting.result import Fit
-from .._interfaces.data import Dataset
-from ..numerics import overlap_error
-from . import figures
-from .exhibit import FitExhibit
-from .findings import choices
-from .hierarchy import branches
-from .portraits import cards, other_groupings
-from .rendering import render
-from .samples import listed, most_doubtful
+from subclust import Dataset
+from subclust.numerics import overlap_error
+
+from . import _figures as figures
+from . import _plots as plot
+from ._exhibit import FitExhibit
+from ._findings import choices
+from ._portraits import cards, other_groupings
+from ._rendering import render
+from ._samples import listed, most_doubtful
+from ._tree import branches
 
 _LONGEST_SIDE = 2000
 _MOST_ANGLES = 100
@@ -29,10 +27,10 @@ _CERTAIN, _DOUBTFUL = 0.99, 0.9
 _FEW = 0.02
 
 
-def write_report(path: Path, data: Dataset, fit: Fit, result: dict[str, Any]) -> None:
-    exhibit, run, kind = FitExhibit(data, fit, fit.labels), result["runs"][0], fit.intake.kind
+def page(data: Dataset, fit: Any, result: dict[str, Any]) -> str:
+    exhibit, run, kind = FitExhibit(data, fit, fit.labels), result["runs"][0], fit.kind
     (uncertain, outlying), (rows, features) = most_doubtful(fit), exhibit.drawn
-    page = render(
+    return render(
         "run.html",
         run=run,
         algo=result["config"].get("algo"),
@@ -57,25 +55,25 @@ def write_report(path: Path, data: Dataset, fit: Fit, result: dict[str, Any]) ->
         ),
         versions=result["versions"],
     )
-    write_text(path, page)
 
 
 def _image(shown: Any) -> str | None:
     return figures.drawn(shown) if callable(shown) else figures.picture(shown, _LONGEST_SIDE)
 
 
-def _counted_columns(fit: Fit) -> list[tuple[str, float]]:
+def _counted_columns(fit: Any) -> list[tuple[str, float]]:
     """The columns with any weight, heaviest first, if some have none."""
-    weights, names = fit.feature_weights, fit.intake.feature_names
+    weights, names = fit.feature_weights, fit.feature_names
     order = np.argsort(-weights, kind="stable")[: 0 if weights.all() else np.count_nonzero(weights)]
     return [(f"feature {j + 1}" if names is None else names[j], weights[j]) for j in order]
 
 
 def _figures(
-    fit: Fit, run: dict[str, Any], features: np.ndarray, labels: np.ndarray
+    fit: Any, run: dict[str, Any], features: np.ndarray, labels: np.ndarray
 ) -> list[tuple[str, str, str]]:
     """Title, image and caption of each figure that has something to show."""
     count, history = fit.n_clusters, fit.history
+    bases = [each.basis for each in fit.subspaces]
     certainty = fit.memberships[fit.fitted_rows].max(axis=1)
     offered = [
         (
@@ -100,7 +98,7 @@ def _figures(
         ),
         (
             "Principal angles",
-            fit.findings.mixture and 1 < count <= _MOST_ANGLES and partial(plot.angles, fit),
+            fit.findings.mixture and 1 < count <= _MOST_ANGLES and partial(plot.angles, bases),
             "The least angle between two subspaces. Near 0, they share a direction.",
         ),
         (

@@ -8,12 +8,11 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from .._assembly.registry import registry
-from .._fitting.result import Fit
-from .._interfaces.data import Dataset
-from .._palette import colours
-from ..numerics import are_curves, as_dense, forward_filled, kmeans_labels
-from .scoring import label_counts
+from subclust import Dataset
+from subclust.numerics import are_curves, as_dense, forward_filled, kmeans_labels, label_counts
+from subclust.toolkit import colours
+
+from ._contrasts import Profile
 
 _TYPICAL_MEMBERS = 6
 _PROFILED_ROWS, _DRAWN_ROWS = 6000, 3000
@@ -26,7 +25,7 @@ class FitExhibit:
     """The `Exhibit` that a kind of data gets, of the fit's labels or of an alternative's."""
 
     data: Dataset
-    fit: Fit
+    fit: Any
     labels: np.ndarray
 
     @property
@@ -68,7 +67,8 @@ class FitExhibit:
 
     def contrasts(self, names: Sequence[str] | None = None) -> list[list[tuple[str, str]]]:
         names = [each["name"] for each in self.features] or self.data.feature_names or names
-        return registry().first("describer", "A report").contrasts(self, names)
+        profile = Profile.of(self)
+        return [profile.distinctions(k, names) for k in range(len(self.sizes))]
 
     @cached_property
     def drawn(self) -> tuple[np.ndarray, np.ndarray]:
@@ -111,7 +111,7 @@ class FitExhibit:
         return self.fit.encode(_taken(self.data.table, rows))
 
     def _affordable(self, rows: int) -> int:
-        width = 1 if sparse.issparse(self.data.samples) else self.fit.intake.n_features
+        width = 1 if sparse.issparse(self.data.samples) else len(self.fit.feature_weights)
         return min(rows, _MOST_VALUES // width)
 
 

@@ -1,18 +1,16 @@
 """The plot of paired differences."""
 
+import io
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._atomic import atomic_file
-from .._runs.pairing import Paired
 
-
-def write_plot(path: Path, compared: Mapping[str, Paired], unit: str) -> None:
+def plot(compared: Mapping[str, Any], unit: str) -> bytes:
     """A row for each method: a dot for each `unit`, and their mean with its interval."""
     figure = Figure(figsize=(7, min(1.2 + 0.55 * len(compared), 60)), layout="constrained")
     axes = figure.subplots()
@@ -27,6 +25,7 @@ def write_plot(path: Path, compared: Mapping[str, Paired], unit: str) -> None:
     axes.set_ylim(len(compared) - 0.5, -0.5)
     axes.set_xlabel("difference in error, in points (lower is better)")
     axes.set_title(f"Each {unit}, and the mean with its 95% interval", size=10)
-    with atomic_file(path, binary=True) as file, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the table spells out what the font lacks
-        figure.savefig(file, format="png", dpi=120)
+        figure.savefig(png := io.BytesIO(), format="png", dpi=120)
+    return png.getvalue()
