@@ -20,7 +20,7 @@ from ._pool import Pool
 from ._screening import find_outliers
 from ._selection import Choice, ModelSelection
 from ._ties import multiplicities, shared_by_copies
-from .guidance import Guidance, fewest_clusters, hold, keep_known
+from .guidance import Guidance, fewest_clusters
 
 
 @attrs.frozen
@@ -56,10 +56,8 @@ class PooledSearch(Search):
         return attrs.evolve(choice, counted=counted, count_scores=scores, mixture=mixture)
 
     def conclude(self, proposal: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
-        pool, known = proposal.pool, state.known
-        memberships = pool.guidance.numbered(keep_known(state))
-        memberships = memberships if known is None else hold(memberships, known)
-        memberships = shared_by_copies(memberships, pool.problem.copies)
+        pool = proposal.pool
+        memberships = shared_by_copies(pool.guidance.followed(state), pool.problem.copies)
         complete = super().conclude(proposal, state.on_same_graph(memberships=memberships), None)
         return conclude(proposal, complete.state, sizes)
 

@@ -11,7 +11,7 @@ from subclust.numerics import fill_empty_clusters, nearest_rows, thread_map, uni
 from subclust.toolkit import apply_stage, find
 
 from ._pool import PooledSurvey
-from .guidance import Guess, guesses
+from .guidance import Reading
 
 _RAW_WORDS = "the samples as they are"
 _SPREADING_STEPS = 3
@@ -24,7 +24,7 @@ class Candidate:
     start: Any
     state: State
     survey: PooledSurvey
-    guesses: Sequence[Guess] = ()
+    readings: Sequence[Reading] = ()
     is_named: bool = True
     cost: float = 0.0
 
@@ -172,14 +172,11 @@ def summed_costs(weights: Mapping[str, float], candidates: Sequence[Candidate]) 
 
 
 def judged(candidates: Sequence[Candidate]) -> tuple[list[Candidate], np.ndarray]:
-    """The candidates with their guesses, and what the caller's guidance adds to each one's cost."""
-    guidance = candidates[0].survey.guidance
-    costs = np.array([guidance.cost(each.labels) for each in candidates])
-    if (known := guidance.samples.known) is None:
-        return list(candidates), costs
+    """The candidates with their readings, and what the guidance adds to each one's cost."""
 
-    def guessed(each: Candidate) -> Candidate:
-        return each if each.guesses else attrs.evolve(each, guesses=guesses(each.state, known))
+    def read(each: Candidate) -> Candidate:
+        readings = each.readings or each.survey.guidance.readings(each.state)
+        return attrs.evolve(each, readings=readings)
 
-    candidates = thread_map(guessed, candidates)
-    return candidates, costs + [np.mean([g.cost(known) for g in c.guesses]) for c in candidates]
+    candidates = thread_map(read, candidates)
+    return candidates, np.array([np.mean([r.cost for r in each.readings]) for each in candidates])

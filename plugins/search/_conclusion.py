@@ -120,10 +120,9 @@ def conclude(choice: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
             labels, scores = _if_allowed(cut, labels, pool) or (labels, scores)
     has_joined = np.zeros(len(labels), bool)
     if least and np.bincount(labels, sizes).min() < least:
-        known = np.full(len(labels), -1) if pool.known is None else pool.known
         broader, geometry = evidence.levels(labels, sizes).broader, evidence.in_view.geometry
         labels, has_joined = without_small(
-            geometry, labels, broader, sizes, least, pool.counts[0], known
+            geometry, labels, broader, sizes, least, pool.counts[0], pool.guidance.known
         )
     if not np.array_equal(labels, state.labels):
         count = int(labels.max()) + 1
@@ -149,13 +148,12 @@ def _satisfying(state: State, evidence: Evidence) -> State:
 
 
 def _if_allowed(cut: Cut, before: np.ndarray, pool: Pool) -> Cut | None:
-    """A new cut must keep copies together, hold every known label, and break no more pairs."""
+    """A new cut must keep copies together, and break no more of the guidance."""
     labels, scores = cut
     if scores is None:
         return None
     members = pool.guidance.numbered(np.eye(labels.max() + 1, dtype=np.float32)[labels])
     labels = shared_by_copies(members, pool.problem.copies).argmax(axis=1)
-    agrees = pool.known is None or bool(np.all((labels == pool.known) | (pool.known < 0)))
-    agrees = agrees and pool.guidance.broken(labels) <= pool.guidance.broken(before)
+    agrees = pool.guidance.broken(labels) <= pool.guidance.broken(before)
     is_whole = np.bincount(labels, minlength=members.shape[1]).all()
     return (labels, scores) if agrees and is_whole else None

@@ -121,8 +121,8 @@ class Explainer:
         return found.count if found and found.count in self.pool.counts else counted
 
     def choice(self, counted: int) -> Choice | None:
-        """The model as the winner, if its start competes and the known labels allow."""
-        pool, recipe, known = self.pool, self.pool.recipe, self.pool.known
+        """The model as the winner, if its start competes and the guidance allows."""
+        pool, recipe, guidance = self.pool, self.pool.recipe, self.pool.guidance
         start = mixture_start(recipe) if recipe.selection.rule == "race" else None
         if start is None or (found := self.explained) is None:
             return None
@@ -132,14 +132,10 @@ class Explainer:
             not leader or found.is_nested_with(leader.survey.on_all(leader.labels))
         ):
             return None
-        labels = found.as_many(count)
-        if known is not None:
-            labels = pool.guidance.numbered(np.eye(count)[labels]).argmax(axis=1)
-            if np.mean((labels != known)[known >= 0]) > _DISPUTED:
-                return None
-            labels = np.where(known >= 0, known, labels)
-        if pool.guidance.broken(labels) > _DISPUTED * pool.guidance.n_pairs:
+        members = guidance.numbered(np.eye(count)[found.as_many(count)])
+        if guidance.broken_share(members.argmax(axis=1)) > _DISPUTED:
             return None
+        labels = guidance.held(members).argmax(axis=1)
         survey, limit = pool.survey(found.view, count), recipe.sizes(count)[1]
         arguments = as_demanded(recipe, start), limit, survey, count, pool.rng("model")
         winner = run_start(*arguments, memberships=np.eye(count)[labels])
@@ -154,5 +150,5 @@ class Explainer:
             "runner_up": leader and leader.words,
             "pin": winner.pin,
         }
-        opening, told = ballot(recipe, [winner], None), words if recipe.start[1:] else None
+        opening, told = ballot(recipe, [winner], False), words if recipe.start[1:] else None
         return Choice(survey.space, count, opening=opening, survey=survey, words=told)

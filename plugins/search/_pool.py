@@ -115,10 +115,6 @@ class Pool:
     def recipe(self) -> Any:
         return self.problem.task.recipe
 
-    @property
-    def known(self) -> np.ndarray | None:
-        return self.problem.samples.known
-
     @cached_property
     def guidance(self) -> Guidance:
         return Guidance(self.problem.samples, self.problem.task)
@@ -127,7 +123,7 @@ class Pool:
     def counts(self) -> range:
         """The numbers of clusters that the caller, and the known labels, allow."""
         asked = self.problem.task.counts or range(1, len(self.problem.samples) + 1)
-        fewest = max(asked[0], 0 if self.known is None else int(self.known.max()) + 1)
+        fewest = max(asked[0], int(self.guidance.known.max()) + 1)
         return range(fewest, max(fewest, asked[-1]) + 1)
 
     def rng(self, stream: str) -> np.random.Generator:
@@ -160,9 +156,7 @@ class Pool:
             return None
         order, offset = self._order
         chosen = order[((np.arange(size) + offset) * len(order) / size).astype(int)]
-        named: Any = [] if self.known is None else np.flatnonzero(self.known >= 0)[: size // 2]
-        paired = self.guidance.rows[np.argsort(self.guidance.groups, kind="stable")][:size]
-        return np.union1d(chosen, np.append(named, paired)).astype(int)
+        return np.union1d(chosen, self.guidance.first(size))
 
     @cached_property
     def _order(self) -> tuple[np.ndarray, float]:

@@ -66,7 +66,7 @@ class ModelSelection:
 
     @property
     def seats(self) -> int:
-        return int(self.pool.recipe.selection.voters) * (1 if self.pool.known is None else 2)
+        return int(self.pool.recipe.selection.voters) * (2 if self.pool.guidance.n_known else 1)
 
     def shortlist(self) -> list[Candidate]:
         """The candidates on the subsample, best first; none if there is nothing to choose."""
@@ -99,15 +99,15 @@ class ModelSelection:
             voters = self._repaired(self.ranked)
             if best.survey.rows is not None:  # all samples show valleys that few do not
                 voters = self._repaired(self._final(voters))
-            best, opening = voters[0], ballot(recipe, voters, pool.known, by_cost=True)
+            best, opening = voters[0], ballot(recipe, voters, by_cost=True)
             if _smallest(opening.memberships) < _EMPTIED * _smallest(best.state.memberships):
                 # Voters that each divide another group outvote every division.
-                opening = ballot(recipe, voters[:1], pool.known, by_cost=True)
+                opening = ballot(recipe, voters[:1], by_cost=True)
         survey = pool.survey(best.view if best else pool.problem.views[0], count)
         if (
             self.starts_compete and not best
         ):  # one cluster needs no start, but a loop needs its graph
-            opening = ballot(recipe, self._run("clustering", [(survey, self._starts()[0])]), None)
+            opening = ballot(recipe, self._run("clustering", [(survey, self._starts()[0])]), False)
         elif recipe.start and not opening:
             report_progress("trying starts")
             opening = by_ranks(recipe, survey, count, pool.rng("loop"), True)
@@ -147,7 +147,7 @@ class ModelSelection:
         forms.append(leader.survey.guidance.continued(leader.state.memberships))
         members = (np.eye(self.n_clusters)[each] for each in forms if each is not None)
         states = (leader.state.on_same_graph(memberships=each) for each in members)
-        rivals = [leader, *(attrs.evolve(leader, state=each, guesses=()) for each in states)]
+        rivals = [leader, *(attrs.evolve(leader, state=each, readings=()) for each in states)]
         own = summed_costs({**self.weights, "agreement": 0}, rivals)
         best = _ordered(rivals, leader.cost + (own - own[0]))[0] if rivals[1:] else leader
         return self._voters([best, *others])
@@ -155,7 +155,7 @@ class ModelSelection:
     def _voters(self, ranked: list[Candidate]) -> list[Candidate]:
         """The best in the leader's view."""
         leader, *others = [each for each in ranked if each.view is ranked[0].view][: self.seats]
-        if self.pool.known is None:
+        if not self.pool.guidance.n_known:  # with spread labels, any graph may have a say
             others = [each for each in others if adjusted_rand(leader.labels, each.labels) > _ALIKE]
         return [leader, *others]
 

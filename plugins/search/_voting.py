@@ -12,7 +12,6 @@ from subclust.numerics import best_matching, thread_map, unit_mean_degree
 
 from ._candidates import Candidate, judged, run_start, summed_ranks
 from ._pool import PooledSurvey, graph_key
-from .guidance import guesses, guided
 
 _VOTE_DECAY = 0.9
 _DISSENT_FLOOR = 0.02
@@ -43,17 +42,17 @@ def vote(
 
 
 def ballot(
-    recipe: Any, voters: Sequence[Candidate], known: np.ndarray | None, by_cost: bool = False
+    recipe: Any, voters: Sequence[Candidate], is_guided: bool = True, by_cost: bool = False
 ) -> Ballot:
     """The voters weigh by their order, or `by_cost`."""
-    guidance = voters[0].survey.guidance
-    costs = np.array([each.cost + guidance.cost(each.labels) for each in voters])
-    merits = np.exp(np.maximum(costs.min() - costs, -20)) if by_cost else None
+    readings = [each.readings for each in judged(voters)[0]] if is_guided else []
+    costs = np.array([each.cost for each in voters])
+    totals = costs + ([each[0].cost for each in readings] or 0)
+    merits = np.exp(np.maximum(totals.min() - totals, -20)) if by_cost else None
     memberships, weights = vote([np.asarray(each.state.memberships) for each in voters], merits)
-    if known is not None:
-        options = thread_map(lambda each: each.guesses or guesses(each.state, known), voters)
+    if is_guided:
         costs = costs if by_cost else -np.log(weights)
-        memberships = guided(options, costs, known, memberships.shape[1])
+        memberships = voters[0].survey.guidance.steered(memberships, readings, costs)
     graphs = [
         weight * unit_mean_degree(each.state.affinity)
         for each, weight in zip(voters, weights, strict=True)
@@ -96,5 +95,4 @@ def by_ranks(
         candidates, penalties = judged(candidates)
         totals += len(candidates) / 2 * penalties
     ranked = [candidates[i] for i in np.argsort(totals, kind="stable")]
-    known = survey.space.samples.known if is_guided else None
-    return attrs.evolve(ballot(recipe, ranked[: recipe.selection.voters], known), ranked=ranked)
+    return attrs.evolve(ballot(recipe, ranked[: recipe.selection.voters], is_guided), ranked=ranked)

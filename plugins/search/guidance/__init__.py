@@ -1,21 +1,12 @@
 """What the caller has said of the samples: known labels, pairs, and an update's old numbers.
 
-All three judge the candidates, number the clusters and bind the result, through one `Guidance`.
+The search meets all three through one `Guidance`, which does the same four things with each: it
+numbers a clustering, costs what that breaks, steers the loop's opening, and binds the result.
 """
 
 from ._colouring import fewest_clusters
-from ._guidance import Guidance
-from ._known import Guess, guesses, guided, hold, keep_known, most_helpful
+from ._guidance import Guidance, Reading
 from ._mending import mended
+from ._suggestions import most_helpful
 
-__all__ = [
-    "Guess",
-    "Guidance",
-    "fewest_clusters",
-    "guesses",
-    "guided",
-    "hold",
-    "keep_known",
-    "mended",
-    "most_helpful",
-]
+__all__ = ["Guidance", "Reading", "fewest_clusters", "mended", "most_helpful"]

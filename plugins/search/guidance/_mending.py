@@ -28,17 +28,17 @@ def mended(
     # It has seen the pairs, so it must do far better.
     if (
         learned is not None
-        and guidance.broken(learned) < guidance.broken(labels) / 2 - _FEWEST_MENDED
+        and guidance.broken_pairs(learned) < guidance.broken_pairs(labels) / 2 - _FEWEST_MENDED
     ):
         labels = learned
     for _ in range(_ROUNDS):
-        moves, broken, count = [], guidance.broken(labels), labels.max() + 1
+        moves, broken, count = [], guidance.broken_pairs(labels), labels.max() + 1
         for split, within in _splits(labels, points, rivals, guidance, rng):
-            is_clean = broken - guidance.broken(split) >= _MOSTLY * within
+            is_clean = broken - guidance.broken_pairs(split) >= _MOSTLY * within
             moves += [split] * bool(count < counts[-1] and is_clean) + [*_joins(split, guidance)]
         moves += [*_joins(labels, guidance)] if count > max(2, counts[0]) else []
-        best = min(moves, key=guidance.broken, default=labels)
-        if guidance.broken(best) > broken - _FEWEST_MENDED:
+        best = min(moves, key=guidance.broken_pairs, default=labels)
+        if guidance.broken_pairs(best) > broken - _FEWEST_MENDED:
             break
         labels = best
     return labels
@@ -85,7 +85,7 @@ def _splits(
             options.append(split := labels.copy())
             split[members[side]] = labels.max() + 1
         if options:
-            yield min(options, key=guidance.broken), len(own)
+            yield min(options, key=guidance.broken_pairs), len(own)
 
 
 def _joins(labels: np.ndarray, guidance: Guidance) -> Iterator[np.ndarray]:
