@@ -15,7 +15,7 @@ from ._ties import shared_by_copies
 from .guidance import mended
 from .hierarchy import SMALLEST, Cut, Islands, Levels, Regrouping, levels_of, without_small
 
-# Only a narrow table's groups, with this share of their links inside, are worth a second look.
+# Only a narrow table's groups, with this share of their links inside, are measured as given.
 _NARROW, _CLEAR = 200, 0.95
 # In fewer directions, unit length would crush the whitened groups together.
 _FEWEST_WHITENED = 10
@@ -27,11 +27,13 @@ class Evidence:
 
     A start may have put the samples at unit length, which scatters a cloud over the sphere and
     hides what lies far outside it. So groups are sought in the loop's features and in the view.
+    An island has the `smallest` size at least, and a leaf of the tree its `fewest_members`.
     """
 
     choice: Choice
     state: State
     smallest: int = SMALLEST
+    fewest_members: int = 0
 
     @cached_property
     def in_view(self) -> Islands:
@@ -53,28 +55,31 @@ class Evidence:
         ranked = self.choice.shortlist or (opening.ranked if opening else ())
         return [each.survey.on_all(each.labels) for each in ranked]
 
-    def regrouped(self) -> Cut:
+    @cached_property
+    def regrouping(self) -> Regrouping:
+        """With the one tree."""
         pool, opening, whitened = self.choice.pool, self.choice.opening, None
+        islands = [self.in_features, self.in_view]
+        if self.fewest_members:
+            islands = [attrs.evolve(each, smallest=self.fewest_members) for each in islands]
         is_wide = self.in_view.geometry.points.shape[1] >= _FEWEST_WHITENED
         if is_wide and len(pool.counts) > 1 and self.state.n_clusters > 1:
             whitened = attrs.evolve(self.in_view, geometry=self.in_view.geometry.whitened)
         graph = opening.graph if opening else self.state.affinity
-        rivals = self.rivals or [self.state.labels]
-        found = Regrouping(
-            self.in_features, self.in_view, whitened, graph, rivals, pool.rng("count")
-        )
-        cut = found.cut(pool.counts)
-        return _if_allowed(cut, self.state.labels, pool) or (self.state.labels, None)
+        rivals, rng = self.rivals or [self.state.labels], pool.rng("count")
+        features, view = islands
+        return Regrouping(features, view, whitened, self.ruler, graph, rivals, pool.counts, rng)
 
     def levels(self, labels: np.ndarray, sizes: np.ndarray, least: int = 0) -> Levels:
+        return levels_of(self.regrouping.tree, self.in_view, labels, self.ruler, sizes, least)
+
+    @cached_property
+    def ruler(self) -> Geometry:
         """Clear groups show in any view, but one that scales the columns evens their gaps out."""
-        view = self.in_view
-        found = [levels_of(view, labels, view.geometry, sizes, least)]
+        view, parts = self.in_view.geometry, self.in_view.finest
         is_narrow = self.choice.pool.problem.samples.values.shape[1] <= _NARROW
-        if is_narrow and view.geometry.staying(found[0].parts).mean() >= _CLEAR:
-            rulers = {self._plain_view} - {None, view.geometry}
-            found += [levels_of(view, labels, each, sizes, least) for each in rulers if each]
-        return max(found, key=lambda each: each.n_real)
+        plain = self._plain_view if is_narrow and view.staying(parts).mean() >= _CLEAR else None
+        return plain if plain and plain.staying(parts).mean() >= _CLEAR else view
 
     @cached_property
     def _plain_view(self) -> Geometry | None:
@@ -103,13 +108,13 @@ def conclude(choice: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
     pool, labels, scores = choice.pool, state.labels, None
     selection, least = pool.recipe.selection, pool.recipe.min_cluster_size
     sizes = np.ones(len(labels)) if sizes is None else sizes
-    evidence = Evidence(choice, state, int(np.clip(least or SMALLEST, 2, SMALLEST)))
+    # Where the count is bound, a group that is too small must not take a cluster's place.
+    is_bound = least and least > SMALLEST * sizes.mean() and len(pool.counts) == 1
+    fewest = int(np.ceil(least / sizes.mean())) if is_bound else 0
+    evidence = Evidence(choice, state, int(np.clip(least or SMALLEST, 2, SMALLEST)), fewest)
     is_asked = selection.regroup and selection.rule == "race" and pool.problem.shows_groups
     if is_asked and not choice.mixture.explained:
-        # Where the count is bound, a group that is too small must not take a cluster's place.
-        is_bound = least and least > SMALLEST * sizes.mean() and len(pool.counts) == 1
-        smallest = int(np.ceil(least / sizes.mean())) if is_bound else None
-        labels, scores = (Evidence(choice, state, smallest) if smallest else evidence).regrouped()
+        labels, scores = _if_allowed(evidence.regrouping.cut(), labels, pool) or (labels, None)
     if is_asked and pool.guidance.n_pairs:
         found = mended(
             labels, state.features, evidence.rivals, pool.guidance, pool.counts, state.rng
@@ -122,7 +127,14 @@ def conclude(choice: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
     if least and np.bincount(labels, sizes).min() < least:
         broader, geometry = evidence.levels(labels, sizes).broader, evidence.in_view.geometry
         labels, has_joined = without_small(
-            geometry, labels, broader, sizes, least, pool.counts[0], pool.guidance.known
+            evidence.regrouping.tree,
+            geometry,
+            labels,
+            broader,
+            sizes,
+            least,
+            pool.counts[0],
+            pool.guidance.known,
         )
     if not np.array_equal(labels, state.labels):
         count = int(labels.max()) + 1

@@ -137,6 +137,16 @@ def test_families_and_species_are_levels(n_clusters, size, landmarks, tmp_path):
     assert (model.cluster_count_levels_, model.verdict_) == ([3, 9], "high")
 
 
+@pytest.mark.parametrize("n_clusters", ["auto", 4, 12, 24])
+def test_three_levels_show_from_each(n_clusters):
+    species = np.arange(24 * 30) % 24
+    truths = species // 6, species // 2, species
+    steps = [size * np.eye(24)[each] for size, each in zip((90, 30, 9), truths, strict=True)]
+    samples = np.hstack(steps) + np.random.default_rng(0).normal(0, 0.5, (len(species), 72))
+    levels = fit(samples, n_clusters).hierarchy_
+    assert len(levels) == 3 and all(map(are_same, levels, truths))
+
+
 def test_a_mixed_cluster_is_named_and_not_stable():
     samples, truth = embeddings([300, 150, 60, *[6] * 8])
     model = fit(samples, 4)

@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import subclust
+from subclust.numerics import best_matching, overlaps
 from subclust_plugins.benchmarks.synthetic import sample_union
 
 pytestmark = pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
@@ -222,7 +223,13 @@ def test_a_saved_model_can_be_edited_and_updated(kind, options, seed):
     assert parted.n_clusters_ == 3 and np.all(parted.labels_[others] == 1 - largest)
     assert np.array_equal(case.describe(parted)["labels"], parted.labels_)
     model.partial_fit(case.X, **side)
-    assert model.n_clusters_ == 3 and np.mean((model.labels_ == before)[before >= 0]) > 0.8
+    placed = (before >= 0) & (model.labels_ >= 0)
+    shared = overlaps(before[placed], model.labels_[placed])
+    assert model.n_clusters_ == 3 and shared.trace() == shared[best_matching(shared)].sum()
+    # The rows beyond the landmarks are news, from which an update may find better clusters.
+    if "landmarks" not in options:
+        kept = (before >= 0) & (np.asarray(side.get("sample_weight", 1)) > 0)
+        assert np.array_equal(model.labels_[kept], before[kept])
 
 
 @settings(max_examples=5)

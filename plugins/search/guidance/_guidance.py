@@ -110,7 +110,9 @@ class Guidance:
         cost = _KNOWN * _differing(self.known, labels) / np.sqrt(self.n_known or 1)
         cost += _PAIRS * self.broken_pairs(labels) / np.sqrt(self.n_pairs or 1)
         if (previous := self.samples.previous) is not None:
-            cost += _PREVIOUS * _differing(previous, labels) / (np.count_nonzero(previous >= 0) or 1)
+            cost += (
+                _PREVIOUS * _differing(previous, labels) / (np.count_nonzero(previous >= 0) or 1)
+            )
         return float(cost)
 
     def readings(self, state: State) -> list[Reading]:

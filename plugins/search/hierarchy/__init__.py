@@ -2,7 +2,7 @@
 
 The race and the counter know even groupings only. So the small, detached groups that they pass over
 are set apart from the loop's clusters (`_islands`), and all these parts are joined again, the least
-separate first (`_tree`).
+separate first (`_cuts`, `_tree`). `_levels` and `_sizes` read that tree.
 """
 
 from ._cuts import Cut, Regrouping

@@ -1,6 +1,7 @@
 """Which parts make a cluster together: the cut that is the result."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from subclust.numerics import overlaps
 
-from .._geometry import indicators
+from .._geometry import Geometry, indicators
 from .._graphs import as_links
 from .._groups import has_groups
 from ._islands import Islands
@@ -40,8 +41,8 @@ _BORDERS = 0.07
 _TESTED = 3
 # The apartness of a blob's pieces is below this.
 _TOUCHING = 0.5
-# A squared gap of this many spreads is clear: whatever else speaks for that join, it comes late.
-_CLEAR, _LATE = 4.0, 10.0
+# A squared gap of this many spreads is clear. Such joins come last, by their gaps alone.
+_CLEAR, _LATE = 4.0, 20.0
 
 # Labels, and if they are new, the evidence for each count.
 Cut = tuple[np.ndarray, dict[int, float] | None]
@@ -49,7 +50,10 @@ Cut = tuple[np.ndarray, dict[int, float] | None]
 
 @attrs.define(eq=False)
 class Separateness:
-    """The evidence that two parts are groups of their own, from sums over their pairs."""
+    """The evidence that two parts are groups of their own, from sums over their pairs.
+
+    The `gaps` are those in the features, in the view and in the ruler.
+    """
 
     gaps: list[Gaps]
     links: np.ndarray
@@ -61,15 +65,16 @@ class Separateness:
         smaller, larger = np.minimum(sizes, sizes[part]), np.maximum(sizes, sizes[part])
         shares = links / (np.minimum(own, own[part]) + links + 1e-12)
         gaps = np.array([each.squares(part) for each in self.gaps])
-        return (
-            _GAPS @ np.log(gaps + 1e-9)
-            + _LATE * (gaps[-1] >= _CLEAR)
+        evidence = (
+            _GAPS @ np.log(gaps[:2] + 1e-9)
             - _LINKS * np.log(shares + _FEW_LINKS)
             - self.together[part] / (sizes * sizes[part])
             - _SIZE * np.log(smaller)
             - self.evenness * np.log(larger / smaller)
             + _OFFSET
         )
+        is_clear = (gaps[1] >= _CLEAR) | ((gaps[2] >= _CLEAR) & (evidence > 0))
+        return np.where(is_clear, _LATE + np.log1p(self.gaps[2].costs(part)), evidence)
 
     def join(self, kept: int, gone: int) -> None:
         for sums in (self.links, self.together):
@@ -79,29 +84,34 @@ class Separateness:
             each.join(kept, gone)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Regrouping:
-    """The islands in the loop's `features` and in the `view`, with the candidates' labels."""
+    """The islands in the loop's `features` and in the `view`, with the candidates' labels.
+
+    Clear gaps are compared in the `ruler`.
+    """
 
     features: Islands
     view: Islands
     whitened: Islands | None
+    ruler: Geometry
     graph: Any
     rivals: Sequence[np.ndarray]
+    counts: range
     rng: np.random.Generator
 
-    def cut(self, counts: range) -> Cut:
+    def cut(self) -> Cut:
         """The counter and the race have weighed the even groupings already.
 
         So a new cut stands only if it is one that they could not find. Otherwise the loop's
         clusters lose just their rare, plain islands.
         """
-        labels, parts = self.view.labels, self._parts()
+        labels, parts, counts = self.view.labels, self._parts, self.counts
         if parts.max() < max(1, counts[0] - 1) or (
             len(counts) == 1 and np.array_equal(parts, labels)
         ):
             return labels, None
-        tree, count = self._tree(parts, is_bound=len(counts) == 1), labels.max() + 1
+        tree, count = self.tree, labels.max() + 1
         # The evidence for a count is the cost of the joins that it leaves undone.
         undone = enumerate(np.append(0, np.cumsum(tree.costs[::-1])).tolist(), 1)
         evidence = {k: each for k, each in undone if k in counts}
@@ -142,6 +152,7 @@ class Regrouping:
         tests = (has_groups(points[found == k].astype(float), self.rng) for k in divided)
         return None if any(islice(tests, _TESTED)) else found
 
+    @cached_property
     def _parts(self) -> np.ndarray:
         """Within a clear group, only a distinct island in the features is more than chance."""
         parts, finest = self.view.labels, self.view.finest
@@ -154,21 +165,21 @@ class Regrouping:
                 parts = self.whitened.set_apart(parts, found)
         return self.view.set_apart(parts, self.view.plain)
 
-    def _tree(self, parts: np.ndarray, is_bound: bool) -> Tree:
-        members, graph = indicators(parts), self.graph
+    @cached_property
+    def tree(self) -> Tree:
+        members, graph = indicators(parts := self._parts), self.graph
         if not sparse.issparse(graph):
             graph = (links := as_links(self.features.geometry.nearest)) + links.T
         together = _LOOP * _together(members, self.view.labels)
         together += _PLAIN * _together(members, self._plain_parts())
         together += _CANDIDATES * np.mean([_together(members, each) for each in self.rivals], 0)
-        means = {
-            each: each.geometry.gaps(parts) / each.spread for each in {self.features, self.view}
-        }
+        means = [each.geometry.gaps(parts) / each.spread for each in (self.features, self.view)]
+        means.append(self.ruler.gaps(parts) / self.ruler.spread(self.view.finest))
         linkage = Separateness(
-            [Gaps.of(means[each], parts) for each in (self.features, self.view)],
+            [Gaps.of(each, parts) for each in means],
             (members.T @ graph @ members).toarray(),
             together * np.outer(sizes := np.bincount(parts), sizes),
-            _EVENNESS * is_bound,
+            _EVENNESS * (len(self.counts) == 1),
         )
         return Tree.grown(parts, linkage)
 

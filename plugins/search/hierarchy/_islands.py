@@ -135,7 +135,7 @@ def _find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list
     least = np.where(heights >= _WIDE * geometry.spread(labels), _CLOSED, _PLAINLY_CLOSED)
     sizes = spans[:, 1]
     kept = (closures >= least) & (smallest <= sizes) & (sizes <= len(leaves) - smallest)
-    spans, closures, sizes = spans[kept], closures[kept], sizes[kept]
+    spans, closures, sizes, heights = spans[kept], closures[kept], sizes[kept], heights[kept]
     groups = [leaves[start : start + size] for start, size in spans]
     gaps, spreads, reaches = measures = np.zeros((3, len(spans)))
     squares = geometry.sought[1][leaves] ** 2
@@ -143,7 +143,8 @@ def _find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list
     far = np.flatnonzero(np.isinf(gaps))
     gaps[far] = _squared_gaps(geometry, [groups[k] for k in far])
     around, cluster_sizes = geometry.spreads(labels)[labels], np.bincount(labels)[labels]
-    hosts = np.array([around[members].min() for members in groups])
+    # What no neighbour links to the rest lies in no cloud, however wide its cluster is.
+    hosts = np.array([around[members].min() for members in groups]) * np.isfinite(heights)
     is_amid_few = np.array([cluster_sizes[members].max() <= _FEW for members in groups], bool)
     # Were the density even, each member would lie anywhere in the ball that the gap spans.
     surprises = (sizes - 1) * geometry.dimension / 2 * np.log(gaps / (reaches + 1e-9) + 1e-9)

@@ -37,14 +37,22 @@ class Levels:
 
 
 def levels_of(
-    found: Islands, labels: np.ndarray, ruler: Geometry, sizes: np.ndarray, least: int = 0
+    whole: Tree,
+    found: Islands,
+    labels: np.ndarray,
+    ruler: Geometry,
+    sizes: np.ndarray,
+    least: int = 0,
 ) -> Levels:
-    """By the gaps in the `ruler`. A sample counts as its `sizes`, and a part needs at `least`."""
+    """The cuts of the `whole` tree, down to the plain islands, by their gaps in the `ruler`.
+
+    A sample counts as its `sizes`, and a part needs at `least`.
+    """
     points, count = found.geometry.points, labels.max() + 1
     parts = nested(found.set_apart(labels, found.plain), labels, points)
     parts = nested(parts, labels, points, np.bincount(parts, sizes) < least)
-    tree = Tree.grown(parts, Gaps.of(ruler.gaps(parts), parts), labels)
-    gaps, inner = np.sqrt(tree.costs), len(tree) - count
+    tree, means = whole.pruned(parts, labels), ruler.gaps(parts)
+    gaps, inner = np.sqrt(tree.measured(Gaps.of(means, parts))), len(tree) - count
     closed = np.maximum.accumulate(np.append(0, gaps))
     left = np.minimum.accumulate(gaps[::-1])[::-1]
     leaps = dict(zip(range(len(tree), 1, -1), left / (closed[:-1] + 1e-12), strict=True))
@@ -56,10 +64,13 @@ def levels_of(
     counts.sort()
 
     owners = overlaps(parts, labels).argmax(axis=1)
-    within, between = np.zeros(count), np.full(count, np.inf)
+    within, clusters = np.zeros(count), Gaps.of(means, parts)
     np.maximum.at(within, owners[tree.joins[:inner, 0]], gaps[:inner])
-    # Under single linkage, a cluster's first join is that with its nearest.
-    np.minimum.at(between, owners[tree.joins[inner:]], gaps[inner:, None])
+    for kept, gone in tree.joins[:inner]:
+        clusters.join(kept, gone)
+    roots = np.unique(owners, return_index=True)[1]
+    squares = np.array([clusters.costs(root)[roots] for root in roots])
+    between = np.sqrt(np.where(np.eye(count), np.inf, squares).min(axis=1))
     return Levels(
         broader=[tree.cut(k) for k in counts if k < count],
         finer=[tree.cut(k) for k in counts if k > count],

@@ -1,6 +1,5 @@
 """`min_cluster_size`: smaller groups join others."""
 
-import attrs
 import numpy as np
 
 from subclust import SubclustError
@@ -10,18 +9,8 @@ from .._geometry import Geometry
 from ._tree import Gaps, Tree
 
 
-@attrs.define(eq=False)
-class _SmallFirst(Gaps):
-    """A part that has the `least` size is joined only when no two smaller ones are left."""
-
-    least: float = 0
-
-    def costs(self, part: int) -> np.ndarray:
-        is_large = self.sizes >= self.least
-        return Gaps.costs(self, part) + 1e6 * (is_large | is_large[part])
-
-
 def without_small(
+    whole: Tree,
     geometry: Geometry,
     labels: np.ndarray,
     broader: list[np.ndarray],
@@ -44,13 +33,9 @@ def without_small(
         joined = np.where(has_large[families], labels, len(labels) + families)
         labels = np.unique(joined, return_inverse=True)[1]
     if known.max() < 0 and np.average(are_small(labels)[labels], weights=sizes) > 0.5:
-        # They are no remnant but the bulk, so the whole tree is cut higher up.
-        gaps = Gaps.of(geometry.gaps(labels), labels)
-        tree = Tree.grown(labels, _SmallFirst(gaps.sizes, gaps.sums, least / sizes.mean()))
-        cuts = (tree.cut(count) for count in range(len(tree) - 1, 0, -1))
-        labels = next(
-            (c for c in cuts if np.average(are_small(c)[c], weights=sizes) <= 0.5), 0 * labels
-        )
+        # They are no remnant but the bulk, so the tree is cut where most clusters are large enough.
+        tree = whole.pruned(labels, labels)
+        labels = max(map(tree.cut, range(len(tree), 0, -1)), key=lambda c: np.sum(~are_small(c)))
     is_small, gaps = are_small(labels), Gaps.of(geometry.gaps(labels), labels)
     hosts = np.arange(len(is_small))
     for cluster in np.flatnonzero(is_small).tolist():

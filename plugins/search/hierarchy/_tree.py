@@ -5,6 +5,8 @@ from typing import Protocol
 import attrs
 import numpy as np
 
+from subclust.numerics import overlaps
+
 
 class Linkage(Protocol):
     """What it costs to join any two parts, as joins go on."""
@@ -23,24 +25,17 @@ class Tree:
     costs: np.ndarray
 
     @classmethod
-    def grown(cls, parts: np.ndarray, linkage: Linkage, within: np.ndarray | None = None) -> "Tree":
-        """It first joins the parts `within` each cluster of those labels."""
+    def grown(cls, parts: np.ndarray, linkage: Linkage) -> "Tree":
         count = parts.max() + 1
-        owners, is_left = np.zeros(count, int), np.ones(count, bool)
-        owners[parts] = 0 if within is None else within
-        table = np.array([linkage.costs(part) for part in range(count)])
+        table, is_left = np.array([linkage.costs(k) for k in range(count)]), np.ones(count, bool)
         np.fill_diagonal(table, np.inf)
-        inner = np.where(owners[:, None] == owners, table, np.inf)
         joins, costs = np.zeros((count - 1, 2), int), np.zeros(count - 1)
-        inner_steps = count - len(np.unique(owners))
         for step in range(count - 1):
-            offered = inner if step < inner_steps else table
-            kept, gone = joins[step] = sorted(divmod(int(offered.argmin()), count))
+            kept, gone = joins[step] = sorted(divmod(int(table.argmin()), count))
             costs[step], is_left[gone] = table[kept, gone], False
             linkage.join(kept, gone)
             row = np.where(is_left & (np.arange(count) != kept), linkage.costs(kept), np.inf)
-            for each, new in ((table, row), (inner, np.where(owners == owners[kept], row, np.inf))):
-                each[gone], each[:, gone], each[kept], each[:, kept] = np.inf, np.inf, new, new
+            table[gone], table[:, gone], table[kept], table[:, kept] = np.inf, np.inf, row, row
         return cls(parts, joins, costs)
 
     def __len__(self) -> int:
@@ -52,6 +47,41 @@ class Tree:
         for kept, gone in self.joins[: len(self) - count][::-1]:
             owners[gone] = owners[kept]
         return np.unique(owners, return_inverse=True)[1][self.parts]
+
+    def pruned(self, parts: np.ndarray, labels: np.ndarray) -> "Tree":
+        """Its joins between these parts, each at its main leaf, with the step as the cost.
+
+        The loop may have drawn the clusters' borders, so the joins within `labels` come first.
+        """
+        steps, owners = np.zeros((len(self),) * 2), np.arange(len(self))
+        for step, (kept, gone) in enumerate(self.joins, 1):
+            first, second = np.flatnonzero(owners == kept), np.flatnonzero(owners == gone)
+            steps[np.ix_(first, second)], steps[np.ix_(second, first)] = step, step
+            owners[second] = kept
+        leaves, clusters = (overlaps(parts, each).argmax(axis=1) for each in (self.parts, labels))
+        steps = steps[np.ix_(leaves, leaves)] + len(self) * (clusters[:, None] != clusters)
+        return Tree.grown(parts, _Steps(steps))
+
+    def measured(self, linkage: Linkage) -> np.ndarray:
+        """What its joins would have cost under this linkage."""
+        costs = np.zeros(len(self.joins))
+        for step, (kept, gone) in enumerate(self.joins):
+            costs[step] = linkage.costs(kept)[gone]
+            linkage.join(kept, gone)
+        return costs
+
+
+@attrs.frozen(eq=False)
+class _Steps:
+    """The step at which any two parts meet."""
+
+    table: np.ndarray
+
+    def costs(self, part: int) -> np.ndarray:
+        return self.table[part]
+
+    def join(self, kept: int, gone: int) -> None:
+        self.table[kept] = self.table[:, kept] = np.minimum(self.table[kept], self.table[gone])
 
 
 @attrs.define(eq=False)
