@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from subclust import Affinity, State, hookimpl, parameter
-from subclust.numerics import nearest_neighbors, thin_svd, unit_rows
+from subclust.numerics import thin_svd, unit_rows
 
 _FAINTEST_LINK = 1e-4
 
@@ -44,13 +44,12 @@ class Neighbors(Affinity):
         points = left * (values / values[:1]) ** (1 - self.whiten)
         points = unit_rows(points) if self.angles else points
         affordable = max(3, int(self.share * n_samples / state.n_clusters))
-        graph = nearest_neighbors(points, min(self.n_neighbors, affordable))
-        nearest = graph.indices.reshape(n_samples, -1)
-        offsets = (points[column] - points for column in nearest.T)
-        squares = np.column_stack([np.einsum("ij,ij->i", each, each) for each in offsets])
-        scales = np.sqrt(squares.mean(axis=1)) + 1e-12
-        graph.data = np.exp(-squares / (scales[:, None] * scales[nearest])).ravel() + _FAINTEST_LINK
-        return (graph + graph.T) / 2
+        nearest, distances = state.neighbors(points, min(self.n_neighbors, affordable))
+        scales = np.sqrt(np.mean(squares := distances**2, axis=1)) + 1e-12
+        weights = np.exp(-squares / (scales[:, None] * scales[nearest])) + _FAINTEST_LINK
+        starts = np.arange(n_samples + 1, dtype=np.int32) * nearest.shape[1]
+        graph = sparse.csr_array((weights.ravel() / 2, nearest.ravel(), starts), (n_samples,) * 2)
+        return graph + graph.T
 
 
 @hookimpl

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from subclust import SelfRepresentation, State, hookimpl, parameter
-from subclust.numerics import code_without_copies, strongest_products, unit_rows
+from subclust.numerics import code_without_copies, row_blocks, thread_map, unit_rows
 
+_BLOCK_ROWS = 256
 _PAPER = (
     'You, Robinson and Vidal, "Scalable Sparse Subspace Clustering by Orthogonal Matching '
     'Pursuit", CVPR, 2016'
@@ -39,20 +40,27 @@ class MatchingPursuit(SelfRepresentation):
         )
 
     def _code(self, features: np.ndarray) -> sparse.csr_array:
-        directions = unit_rows(features)
+        directions = unit_rows(features).astype(np.float32)
         n_samples, count = len(features), min(self.n_atoms, len(features) - 1)
-        floor = self.tolerance * np.linalg.norm(features, axis=1)
         supports, codes = np.zeros((n_samples, count), int), np.zeros((n_samples, count))
-        residuals, rows = np.array(features), np.arange(n_samples)
-        for size in range(1, count + 1):
-            best = strongest_products(residuals, directions, 1)
-            # An atom that explains nothing, such as one already taken, ends the sample's search.
-            rows = rows[np.abs(best.data[rows]) > floor[rows]]
-            supports[rows, size - 1] = best.indices[rows]
-            atoms = features[supports[rows, :size]]
-            grams = atoms @ atoms.transpose(0, 2, 1)
-            codes[rows, :size] = np.linalg.solve(grams, atoms @ features[rows, :, None])[..., 0]
-            residuals[rows] = features[rows] - np.einsum("ij,ijk->ik", codes[rows, :size], atoms)
+
+        def pursue(block: slice) -> None:
+            rows, residuals = np.arange(n_samples)[block], features[block]
+            floors = self.tolerance * np.linalg.norm(residuals, axis=1)
+            for size in range(1, count + 1):
+                products, own = residuals.astype(np.float32) @ directions.T, np.arange(len(rows))
+                products[own, rows] = 0
+                best = np.abs(products, out=products).argmax(axis=1)
+                # An atom that explains nothing, such as one already taken, ends a sample's search.
+                goes_on = products[own, best] > floors
+                rows, floors = rows[goes_on], floors[goes_on]
+                supports[rows, size - 1] = best[goes_on]
+                atoms, targets = features[supports[rows, :size]], features[rows, :, None]
+                found = np.linalg.solve(atoms @ atoms.transpose(0, 2, 1), atoms @ targets)
+                codes[rows, :size] = found[..., 0]
+                residuals = (targets - atoms.transpose(0, 2, 1) @ found)[..., 0]
+
+        thread_map(pursue, row_blocks(n_samples, _BLOCK_ROWS))
         used = np.nonzero(codes)
         return sparse.csr_array((codes[used], (used[0], supports[used])), (n_samples, n_samples))
 

@@ -12,7 +12,7 @@ from subclust.numerics import forward_filled, thread_map
 from subclust.toolkit import report_progress
 
 from ._columns import far_out
-from ._density import Density, Mixture, fit_densities, fit_temperature, held_out_likelihoods
+from ._density import Density, Mixture, fit_densities, fit_temperature
 from ._novelty import novelty
 from ._outliers import OutlierScale, neighbourhood_signs, own_neighbors, score_outliers
 from ._subspaces import Subspace, fit_subspace
@@ -100,7 +100,7 @@ class DensityDescriber(Describer):
             np.zeros(len(labels), bool) if judgement.outliers is None else judgement.outliers
         )
 
-        def described(members: np.ndarray) -> tuple[Densities, np.ndarray]:
+        def described(members: np.ndarray) -> tuple[Densities, np.ndarray, np.ndarray]:
             def subspace(cluster: int) -> Subspace:
                 rows, dimension = (
                     members == cluster,
@@ -110,23 +110,23 @@ class DensityDescriber(Describer):
                     rows &= ~unexplained
                 return fit_subspace(values[np.flatnonzero(rows)], dimension or None)
 
-            densities = fit_densities(features, members, count, rng)
+            densities, pieces = fit_densities(features, members, count, rng)
+            likelihoods, held_out = Mixture(densities).held_out(features, pieces)
             predictor = Densities(densities, thread_map(subspace, range(count)), is_centred)
-            likelihoods = held_out_likelihoods(features, members, densities, rng)
-            scores, scale = score_outliers(likelihoods, predictor.residuals(values, labels), signs)
-            return attrs.evolve(predictor, scale=scale), scores
+            scores, scale = score_outliers(held_out, predictor.residuals(values, labels), signs)
+            return attrs.evolve(predictor, scale=scale), scores, likelihoods
 
         if judgement.strays is not None:
             unexplained = unexplained | judgement.strays
         kept = labels if judgement.strays is None else np.where(judgement.strays, -1, labels)
-        predictor, scores = described(kept)
+        predictor, scores, likelihoods = described(kept)
         if share := unexplained.mean() if recipe.strays == "auto" else recipe.strays:
             # Twice, since an outlier that helped to shape its cluster hides the better.
-            predictor, scores = described(_without_outliers(kept, scores, share, state.known))
-            last = described(_without_outliers(kept, scores, share, state.known))[0]
+            predictor, scores, _ = described(_without_outliers(kept, scores, share, state.known))
+            last, _, likelihoods = described(_without_outliers(kept, scores, share, state.known))
             predictor = attrs.evolve(last, scale=predictor.scale)
         if judgement.memberships is not None and judgement.posterior is None:
-            temperature = fit_temperature(predictor.densities, features, judgement.memberships)
+            temperature = fit_temperature(likelihoods, judgement.memberships)
             predictor = attrs.evolve(predictor, temperature=temperature)
         return predictor, scores
 

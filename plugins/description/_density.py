@@ -1,6 +1,6 @@
 """Each cluster as one or several heavy-tailed densities in feature space."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import attrs
@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import softmax
 
 from subclust import Record
-from subclust.numerics import kmeans_labels, thin_svd, thread_map
+from subclust.numerics import kmeans_labels, row_blocks, thin_svd, thread_map
 
 _MAX_RANK = 60
 _TAIL = 8.0
@@ -22,8 +22,6 @@ _SMALLEST_PIECE = 8
 _DISOWNED = 0.03
 # With this few features, pieces cost so little that any gain is worth them.
 _FEW_FEATURES = 10
-# With this many samples a feature, no single one shapes its density.
-_AMPLE = 4
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +44,7 @@ class Mixture:
     def __init__(self, densities: Sequence[Density]) -> None:
         owners = [i if each.cluster is None else each.cluster for i, each in enumerate(densities)]
         self._firsts = np.unique(owners, return_index=True)[1]
-        self._noise = densities[0].noise
+        self._densities, self._noise = densities, densities[0].noise
         means = np.array([each.mean for each in densities])
         self._centre = means.mean(axis=0)
         means = means - self._centre
@@ -78,21 +76,56 @@ class Mixture:
 
     def log_likelihoods(self, features: np.ndarray) -> np.ndarray:
         """For each cluster, up to a constant."""
-        step = max(1, 2**20 // (len(self._axes) + len(self._means)))
-        if len(features) > step:
-            parts = np.array_split(features, -(-len(features) // step))
-            return np.vstack([self.log_likelihoods(part) for part in parts])
-        decay = (_TAIL + features.shape[1]) / 2 * np.log1p(self.distances(features) / _TAIL)
-        scores = self._levels - decay
+        return self._in_blocks(len(features), lambda rows: self._scores(features[rows]))
+
+    def held_out(self, features: np.ndarray, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those, and each sample's best one had it not been among its density's members.
+
+        `pieces` has that density, or −1. The factors need no refit for it (Sherman and Morrison).
+        """
+        members = np.bincount(pieces + 1, minlength=len(self._densities) + 1)[1:]
+        distances = np.full(len(features), np.nan)
+        for piece in np.flatnonzero(members >= _SMALLEST_PIECE).tolist():
+            rows = pieces == piece
+            distances[rows] = _left_out(self._densities[piece], features[rows])
+
+        def both(rows: slice) -> np.ndarray:
+            whole = self.distances(features[rows])
+            scores, own = self._joined(whole), np.flatnonzero(~np.isnan(distances[rows]))
+            whole[own, pieces[rows][own]] = distances[rows][own]
+            return np.column_stack([scores, self._joined(whole).max(axis=1)])
+
+        found = self._in_blocks(len(features), both)
+        return found[:, :-1], found[:, -1]
+
+    def _in_blocks(self, count: int, work: Callable[[slice], np.ndarray]) -> np.ndarray:
+        blocks = row_blocks(count, max(1, 2**20 // (len(self._axes) + len(self._means))))
+        return np.vstack(thread_map(work, blocks)) if blocks[1:] else work(blocks[0])
+
+    def _scores(self, features: np.ndarray) -> np.ndarray:
+        return self._joined(self.distances(features))
+
+    def _joined(self, distances: np.ndarray) -> np.ndarray:
+        scores = self._levels - (_TAIL + len(self._centre)) / 2 * np.log1p(distances / _TAIL)
         if len(self._firsts) == scores.shape[1]:
             return scores
         return np.logaddexp.reduceat(scores, self._firsts, axis=1)
 
 
+def _left_out(density: Density, members: np.ndarray) -> np.ndarray:
+    """Each member's squared distance from the density of the others, in the same directions."""
+    size, offsets = len(members), members - density.mean
+    along = np.square(offsets @ density.directions.T)
+    outside = np.maximum(np.einsum("ij,ij->i", offsets, offsets) - along.sum(axis=1), 0)
+    inside = along @ (1 / (density.variances + density.noise))
+    inside /= np.maximum(1 - inside / (size - 1), 1e-9)
+    return (size / (size - 1)) ** 2 * (inside + outside / density.noise)
+
+
 def fit_densities(
     features: np.ndarray, labels: np.ndarray, n_clusters: int, rng: np.random.Generator
-) -> list[Density]:
-    """One density a cluster, or more where a cluster is curved, as a ring is. −1 is left out."""
+) -> tuple[list[Density], np.ndarray]:
+    """One density a cluster, or more where a cluster is curved, and each sample's. −1 has none."""
     clusters = [features[labels == k] for k in range(n_clusters)]
     step = -(-len(labels) // 2000)
     probes = np.flatnonzero(labels >= 0)[::step]
@@ -101,7 +134,7 @@ def fit_densities(
         found = Mixture(densities).log_likelihoods(features[probes]).argmax(axis=1)
         return float(np.mean(found != labels[probes]))
 
-    best = _densities(list(enumerate(clusters)), features)
+    best, members = _densities(list(enumerate(clusters)), features), labels
     # A piece needs more samples than it has directions, or it only remembers them.
     smallest = max(_SMALLEST_PIECE, min(features.shape[1], _MAX_RANK))
     least = disowned(best) if n_clusters > 1 and max(map(len, clusters)) >= 2 * smallest else 0
@@ -109,57 +142,28 @@ def fit_densities(
         counts = [max(1, min(count, len(cluster) // smallest)) for cluster in clusters]
         if least <= _DISOWNED * (features.shape[1] > _FEW_FEATURES) or sum(counts) <= len(best):
             break
-        pieces = []
+        pieces: list[tuple[int, np.ndarray]] = []
+        places = labels.copy()
         for k, (cluster, wanted) in enumerate(zip(clusters, counts, strict=True)):
             parts = kmeans_labels(cluster[:, :_MAX_RANK], wanted, rng, 1)
+            places[labels == k] = len(pieces) + parts
             pieces += [(k, cluster[parts == part]) for part in range(wanted)]
         finer = _densities(pieces, features)
         if (share := disowned(finer)) > least / 2:
             break
-        best, least = finer, share
-    return best
+        best, members, least = finer, places, share
+    return best, members
 
 
-def fit_temperature(
-    densities: Sequence[Density], features: np.ndarray, targets: np.ndarray
-) -> float:
+def fit_temperature(likelihoods: np.ndarray, targets: np.ndarray) -> float:
     """Temperature scaling: the flattening after which the posterior doubts as the `targets` do."""
-    some = slice(None, None, len(features) // 1000 + 1)
-    scores = np.nan_to_num(Mixture(densities).log_likelihoods(features[some]))
+    some = slice(None, None, len(targets) // 1000 + 1)
+    scores = np.nan_to_num(likelihoods[some])
 
     def loss(exponent: float) -> float:
         return float(np.sum((softmax(scores / np.exp(exponent), axis=1) - targets[some]) ** 2))
 
     return float(np.exp(minimize_scalar(loss, bounds=(0, 6), options={"xatol": 0.05}).x))
-
-
-def held_out_likelihoods(
-    features: np.ndarray, labels: np.ndarray, whole: Sequence[Density], rng: np.random.Generator
-) -> np.ndarray:
-    """Each sample's best log likelihood under densities like the `whole`, of the other half."""
-    n_clusters = len({each.cluster for each in whole})
-    smallest = np.exp(min(each.log_prior for each in whole)) * len(labels)
-    if smallest >= _AMPLE * max(features.shape[1], _MAX_RANK // 2):
-        return Mixture(whole).log_likelihoods(features).max(axis=1)
-    order = np.argsort(labels, kind="stable")
-    second = np.argsort(order) % 2 == 1
-    sizes = np.bincount(labels + 1)[labels + 1]
-
-    def judge(job: tuple[np.ndarray, np.random.Generator]) -> np.ndarray:
-        half, seed = job
-        others = np.where(half & (sizes >= _SMALLEST_PIECE), -1, labels)
-        if len(whole) > n_clusters:
-            densities = fit_densities(features, others, n_clusters, seed)
-        else:
-            densities = _densities(
-                [(k, features[others == k]) for k in range(n_clusters)], features
-            )
-        return Mixture(densities).log_likelihoods(features[half]).max(axis=1)
-
-    likelihoods = np.empty(len(labels))
-    jobs = zip((second, ~second), rng.spawn(2), strict=True)
-    likelihoods[second], likelihoods[~second] = thread_map(judge, jobs)
-    return likelihoods
 
 
 def _densities(pieces: list[tuple[int, np.ndarray]], features: np.ndarray) -> list[Density]:

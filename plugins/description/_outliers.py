@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from subclust import Record
-from subclust.numerics import nearest_neighbors
+from subclust.numerics import ordered_neighbors
 
 _NEIGHBORS = 20
 _GROSS = 2.5  # six times the spread
@@ -56,11 +56,8 @@ def _sum(signs: np.ndarray, units: np.ndarray) -> np.ndarray:
 
 def own_neighbors(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """As a search would give them."""
-    points = features / (np.abs(features).max() or 1)
-    nearest = nearest_neighbors(points, _NEIGHBORS).indices.reshape(len(points), -1)
-    distances = np.transpose([np.linalg.norm(points[each] - points, axis=1) for each in nearest.T])
-    order = np.argsort(distances, axis=1, kind="stable")
-    return np.take_along_axis(nearest, order, 1), np.take_along_axis(distances, order, 1)
+    points = features - features.mean(axis=0)
+    return ordered_neighbors(points / (np.abs(points).max() or 1), _NEIGHBORS)
 
 
 def neighbourhood_signs(neighbors: Sequence[Any], graph: Any, labels: np.ndarray) -> np.ndarray:

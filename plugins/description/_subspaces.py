@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from subclust import Record
-from subclust.numerics import as_dense, unit_rows
+from subclust.numerics import as_dense, scaled, unit_rows
 
 _MAX_DIMENSION = 100
 _SPECTRUM_SIZE = 500  # the side of the largest Gram matrix that is decomposed
@@ -89,10 +89,12 @@ def fit_subspace(cluster: Any, dimension: int | None = None) -> Subspace:
     if not len(columns):
         return Subspace(np.zeros((n_features, 0)))
     lengths = np.sqrt(squares[squares > 0])
-    directions = sparse.diags_array(1 / lengths) @ rows[squares > 0][:, columns]
+    directions = scaled(rows[squares > 0][:, columns], 1 / lengths, 0)
 
     limit = _SPECTRUM_ROWS if len(columns) <= _SPECTRUM_SIZE else _SPECTRUM_SIZE
-    chosen = np.sort(np.random.default_rng(0).permutation(len(lengths))[:limit])
+    chosen = np.arange(len(lengths))
+    if len(chosen) > limit:
+        chosen = np.sort(np.random.default_rng(0).permutation(chosen)[:limit])
     basis, leverages = _leading_directions(directions[chosen], lengths[chosen], dimension)
     # An outlier would hide in a direction of its own, which it alone carries.
     loners = leverages > 0.8
@@ -124,11 +126,7 @@ def _leading_directions(
     if np.ptp(lengths) > 0.1 * lengths.max():
         # Noise of one size for all samples is white only at the samples' own lengths.
         scales = lengths / lengths.max()
-        unscaled = (
-            gram * scales * scales[:, None]
-            if wide
-            else _gram(sparse.diags_array(scales) @ directions)
-        )
+        unscaled = gram * scales * scales[:, None] if wide else _gram(scaled(directions, scales, 0))
         other = _above_floor(_singular_values(np.linalg.eigvalsh(unscaled)), shape)
         dimension = min(dimension or other, other or dimension)
     dimension = given or dimension or _without_floor(values, shape)

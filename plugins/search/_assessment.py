@@ -49,7 +49,7 @@ def judge(choice: Choice, outcome: Outcome) -> Judgement:
     if recipe.calibrate and recipe.labels.is_fuzzy:
         doubting = posterior(problem.viewed(explained.view)) if posterior else trust.memberships
         calibrated = favouring(shared_by_copies(doubting, problem.copies), labels)
-    geometries = choice.pool.learned(state), choice.survey.geometry
+    geometries = outcome.evidence.learned, choice.survey.geometry
     return Judgement(
         findings=findings,
         memberships=calibrated,

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from subclust import Conclusion, State
-from subclust.numerics import favouring, fill_empty_clusters
+from subclust.numerics import favouring, fill_empty_clusters, is_same_metric
 
 from ._geometry import Geometry
 from ._pool import Pool
@@ -44,9 +44,16 @@ class Evidence:
     @cached_property
     def in_features(self) -> Islands:
         """One cluster has had no start, and so its features are arbitrary."""
-        if self.state.n_clusters == 1:
+        if self.state.n_clusters == 1 or self.learned is self.in_view.geometry:
             return self.in_view
-        return attrs.evolve(self.in_view, geometry=self.choice.pool.learned(self.state))
+        return attrs.evolve(self.in_view, geometry=self.learned)
+
+    @cached_property
+    def learned(self) -> Geometry:
+        """That of the loop's last features."""
+        survey = self.choice.survey
+        is_same = is_same_metric(self.state.features, survey.samples)
+        return survey.geometry if is_same else Geometry(self.state.features)
 
     @cached_property
     def rivals(self) -> list[np.ndarray]:

@@ -1,6 +1,6 @@
 """Where the samples lie in one metric, and which of them are neighbours."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -8,7 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from subclust.numerics import (
+    Deferred,
+    map_rows,
+    nearest_neighbors,
     nearest_rows,
+    ordered_neighbors,
     principal_directions,
     row_blocks,
     sketch_directions,
@@ -17,7 +21,7 @@ from subclust.numerics import (
     unit_rows,
 )
 
-from ._graphs import as_links, ordered_neighbors
+from ._graphs import as_links
 from ._linkage import subtrees
 
 # One search, for the second number, serves the tree, the islands' gaps and the outlier scores.
@@ -25,7 +29,7 @@ NEIGHBORS, _SOUGHT = 10, 24
 _MOST_DIRECTIONS, _WHITENED_RANK = 200, 30
 # Among many samples, the neighbours are sought in the leading directions, and then ordered in all.
 _MANY_SAMPLES, _SEARCHED_RANK = 3000, 64
-_TINY = 1e-9
+_TINY, _PIECE_VALUES = 1e-9, 200_000
 # Even in the smallest group, this many neighbours are its own.
 _WITHIN_SMALLEST = 3
 # A part's gaps are measured from some of its members: from fewer, if that would take many pairs.
@@ -34,34 +38,39 @@ _PROBED_MEMBERS, _PROBED_PAIRS = (4, 30), 1_500_000
 
 @attrs.frozen(eq=False, slots=False)
 class Geometry:
-    """Centred `points` of mean square length 1. Their neighbours are sought only when needed."""
+    """The `features` as centred `points` of mean square length 1.
 
-    points: np.ndarray
+    Their neighbours are sought only when needed, unless a start has made them `known`."""
+
+    features: np.ndarray
+    known: np.ndarray | None = None
     _gaps: dict[bytes, np.ndarray] = attrs.field(init=False, factory=dict)
+    _points: Deferred[np.ndarray] = attrs.field(init=False)
+    _search: Deferred[tuple[Any, Any]] = attrs.field(init=False)
 
-    @classmethod
-    def of(cls, features: np.ndarray) -> "Geometry":
-        points = features - features.mean(axis=0)
-        points = (points / (max(points.max(), -points.min()) or 1)).astype(np.float32)
-        if points.shape[1] > 1.5 * _MOST_DIRECTIONS:
-            points = points @ sketch_directions(points, _MOST_DIRECTIONS).T.astype(np.float32)
-        points /= np.sqrt(np.einsum("ij,ij->i", points, points).mean()) or 1
-        return cls(np.ascontiguousarray(points))
+    def __attrs_post_init__(self) -> None:
+        points = Deferred(partial(_centred, self.features))
+        object.__setattr__(self, "_points", points)
+        object.__setattr__(self, "_search", Deferred(lambda: _searched(points(), self.known)))
+
+    def prefetch(self) -> None:
+        """Seek the neighbours on a free thread, while the fit goes on."""
+        self._search.start()
+
+    @property
+    def points(self) -> np.ndarray:
+        return self._points()
 
     @cached_property
     def whitened(self) -> "Geometry":
         """The leading directions, half whitened: a small group is a weak direction."""
         left, values, _ = thin_svd(self.points.astype(float), _WHITENED_RANK)
-        return Geometry.of(unit_rows(left * np.sqrt(values)))
+        return Geometry(unit_rows(left * np.sqrt(values)))
 
-    @cached_property
+    @property
     def sought(self) -> tuple[np.ndarray, np.ndarray]:
         """Each sample's nearest others, in order, and its distances from them."""
-        (size, width), sketch = self.points.shape, None
-        if size > _MANY_SAMPLES and width > 1.5 * _SEARCHED_RANK:
-            some = self.points[:: size // _MANY_SAMPLES + 1].astype(float)
-            sketch = self.points @ principal_directions(some, _SEARCHED_RANK).T.astype(np.float32)
-        return ordered_neighbors(self.points, min(_SOUGHT, size - 1), sketch)
+        return self._search()[0]
 
     @cached_property
     def nearest(self) -> np.ndarray:
@@ -72,9 +81,9 @@ class Geometry:
     def squares(self) -> np.ndarray:
         return self.sought[1][:, :NEIGHBORS] ** 2 + _TINY
 
-    @cached_property
+    @property
     def subtrees(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return subtrees(self.points, self.nearest)
+        return self._search()[1]
 
     @cached_property
     def dimension(self) -> float:
@@ -169,8 +178,30 @@ class Geometry:
         return np.unique(labels, return_inverse=True)[1]
 
 
+def _centred(features: np.ndarray) -> np.ndarray:
+    mean = features.mean(axis=0)
+    peak = np.maximum(features.max(axis=0) - mean, mean - features.min(axis=0)).max() or 1
+    size = _PIECE_VALUES // features.shape[1] + 1
+    points = map_rows(lambda rows: ((rows - mean) / peak).astype(np.float32), features, size)
+    if points.shape[1] > 1.5 * _MOST_DIRECTIONS:
+        points = points @ sketch_directions(points, _MOST_DIRECTIONS).T.astype(np.float32)
+    points /= np.sqrt(np.einsum("ij,ij->i", points, points).mean()) or 1
+    return points
+
+
+def _searched(points: np.ndarray, known: np.ndarray | None) -> tuple[Any, Any]:
+    """The neighbours, and the subtrees along their links."""
+    size, width = points.shape
+    if known is None and size > _MANY_SAMPLES and width > 1.5 * _SEARCHED_RANK:
+        some = points[:: size // _MANY_SAMPLES + 1].astype(float)
+        sketch = points @ principal_directions(some, _SEARCHED_RANK).T.astype(np.float32)
+        known = nearest_neighbors(sketch, _SOUGHT).indices
+    sought = ordered_neighbors(points, _SOUGHT, known)
+    return sought, subtrees(points, sought[0][:, :NEIGHBORS])
+
+
 def indicators(labels: np.ndarray) -> sparse.csr_array:
     """A column for each cluster. A sample with −1 is in none."""
-    rows = np.flatnonzero(labels >= 0)
-    entries = np.ones(len(rows), np.float32), (rows, labels[rows])
+    starts = np.append(0, np.cumsum(is_placed := labels >= 0))
+    entries = np.ones(starts[-1], np.float32), labels[is_placed], starts
     return sparse.csr_array(entries, (len(labels), labels.max() + 1))

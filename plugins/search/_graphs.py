@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from subclust.numerics import embedding_labels, graph_spectrum, kernel, nearest_neighbors, valleys
+from subclust.numerics import embedding_labels, graph_spectrum, valleys
 
 _TOLERANCE = 5e-3
 # A valley is real if it is nearly empty, or more than half so and beyond chance. Among many
@@ -43,31 +43,6 @@ LOW_DIMENSIONAL_PROBES = {
     "close": _neighbors(False, n_neighbors=12),
     "wide": _neighbors(False, n_neighbors=60, share=0.2),
 }
-
-
-def ordered_neighbors(
-    points: np.ndarray, count: int, sketch: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each sample's nearest others, the nearest first, and its distances from them.
-
-    They may be sought in a `sketch` of the points.
-    """
-    found = nearest_neighbors(points if sketch is None else sketch, count)
-    nearest = found.indices.reshape(len(points), -1)
-    squares = np.empty(nearest.shape, np.float32)
-    _measure_squares(np.require(points, np.float32, ["C", "W"]), nearest, squares)
-    order = np.argsort(squares, axis=1, kind="stable")
-    return np.take_along_axis(nearest, order, 1), np.sqrt(np.take_along_axis(squares, order, 1))
-
-
-@kernel
-def _measure_squares(points: np.ndarray, nearest: np.ndarray, squares: np.ndarray) -> None:
-    for i in range(len(points)):
-        for k in range(nearest.shape[1]):
-            other, square = points[nearest[i, k]], np.float32(0)
-            for j in range(points.shape[1]):
-                square += (points[i, j] - other[j]) ** 2
-            squares[i, k] = square
 
 
 def as_links(nearest: np.ndarray) -> sparse.csr_array:

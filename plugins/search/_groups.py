@@ -10,11 +10,12 @@ from subclust.numerics import (
     dequantised,
     effective_dimension,
     nearest_neighbors,
+    ordered_neighbors,
     thin_svd,
     unit_rows,
 )
 
-from ._graphs import Graph, as_links, ordered_neighbors
+from ._graphs import Graph, as_links
 
 MOST_SAMPLES = 1000
 _DIRECTIONS = 20
@@ -45,17 +46,19 @@ def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
     samples = untied(samples, rng)
     points = scores(samples)
     cuts = [k for k in _CUTS if k == 2 or _FEWEST_SAMPLES * k <= len(points)]
-    graph = neighbor_graph(points, rng).solved(cuts[-1])
-    if any(graph.parted(count).any() for count in cuts) or _falls_apart(points):
+    # With this many mutual neighbours, one chain in fifty breaks.
+    enough, wide = int(np.log2(100 * len(points))), _neighbor_count(points)
+    nearest = ordered_neighbors(points, max(enough, wide))[0]
+    if _falls_apart(nearest, enough, wide):
+        return True
+    graph = Graph((links := as_links(nearest[:, :wide])) + links.T, rng).solved(cuts[-1])
+    if any(graph.parted(count).any() for count in cuts):
         return True
     return points.shape[1] > VISIBLE and _is_unlike_noise(samples, points, rng)
 
 
-def _falls_apart(points: np.ndarray) -> bool:
-    """At a gap that wide neighbourhoods bridge, as between two moons or parallel lines."""
-    # With this many mutual neighbours, one chain in fifty breaks.
-    enough = int(np.log2(100 * len(points)))
-    nearest = ordered_neighbors(points, max(enough, wide := _neighbor_count(points)))[0]
+def _falls_apart(nearest: np.ndarray, enough: int, wide: int) -> bool:
+    """At a gap that `wide` neighbourhoods bridge, as between two moons or parallel lines."""
     if _pieces(nearest[:, :enough]).max() > 0:
         return True
     pieces = _pieces(nearest[:, :_FEW_NEIGHBORS])

@@ -72,7 +72,7 @@ class PooledSurvey:
 
     @cached_property
     def geometry(self) -> Geometry:
-        return Geometry.of(self.samples)
+        return Geometry(self.samples, self.space.known_neighbors())
 
     def nearest_among(self, rows: np.ndarray) -> np.ndarray:
         """For each sample, the nearest of these rows in the leading directions."""
@@ -109,7 +109,6 @@ def graph_key(start: Any, n_clusters: int) -> str:
 class Pool:
     problem: Problem
     _surveys: dict[Any, PooledSurvey] = attrs.Factory(dict)
-    _learned: list[Geometry] = attrs.Factory(list)
 
     @property
     def recipe(self) -> Any:
@@ -142,12 +141,6 @@ class Pool:
         rows = None if survey.rows is None else survey.rows.tobytes()
         probed = self._surveys.get((survey.space.view, 1, rows, _PROBED_RANK))
         return probed.built(PROBES.get(STANDS_FOR.get(start or "", ""))) if probed else None
-
-    def learned(self, state: State) -> Geometry:
-        """That of the loop's last features."""
-        if not self._learned:
-            self._learned.append(Geometry.of(state.features))
-        return self._learned[0]
 
     def subsample(self, n_clusters: int, factor: int = 1) -> np.ndarray | None:
         """Sorted positions, and those of known and paired samples; None if that saves little."""

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from subclust.numerics import thin_svd
+from subclust.numerics import ordered_neighbors, thin_svd
 from subclust.toolkit import report_progress
 
-from ._graphs import ordered_neighbors
 from ._pool import Pool
 
 _NEIGHBORS = 5

@@ -104,6 +104,7 @@ class ModelSelection:
                 # Voters that each divide another group outvote every division.
                 opening = ballot(recipe, voters[:1], by_cost=True)
         survey = pool.survey(best.view if best else pool.problem.views[0], count)
+        self._prefetch(survey)
         if (
             self.starts_compete and not best
         ):  # one cluster needs no start, but a loop needs its graph
@@ -131,9 +132,15 @@ class ModelSelection:
         is_guided = self.pool.problem.samples.is_guided.any()
         if not (is_guided or leader.start.affinity is None or leader.start.start):
             report_progress("running the best starts")
-            return [carried_over(leader, survey, self.pool.rng("loop").spawn(1)[0])]
+            carried = carried_over(leader, survey, self.pool.rng("loop").spawn(1)[0])
+            self._prefetch(survey)
+            return [carried]
         pairs = [(survey, each.start) for each in (voters if is_guided else [leader])]
         return _ranked(self.weights, self._run("running the best starts", pairs))
+
+    def _prefetch(self, survey: PooledSurvey) -> None:
+        if self.pool.recipe.selection.regroup:  # the tree will need it
+            survey.geometry.prefetch()
 
     def _repaired(self, ranked: list[Candidate]) -> list[Candidate]:
         """The voters, with the leader in its repaired form, or an update's old one, if better.

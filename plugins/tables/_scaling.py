@@ -22,10 +22,11 @@ def _moments(samples: Any) -> tuple[np.ndarray, np.ndarray]:
     if sparse.issparse(samples):
         mean = samples.mean(axis=0)
         return mean, np.sqrt(np.maximum((samples**2).mean(axis=0) - mean**2, 0))
-    peaks = np.abs(samples).max(axis=0)
+    peaks = np.maximum(samples.max(axis=0), -samples.min(axis=0))
     shrunk = samples * reciprocals(peaks)
-    spread = shrunk.std(axis=0)
-    return shrunk.mean(axis=0) * peaks, np.where(spread > 1e-12, spread, 0) * peaks
+    shrunk -= (mean := shrunk.mean(axis=0))
+    spread = np.sqrt(np.einsum("ij,ij->j", shrunk, shrunk) / len(shrunk))
+    return mean * peaks, np.where(spread > 1e-12, spread, 0) * peaks
 
 
 def _are_flags(samples: np.ndarray) -> np.ndarray:
@@ -63,7 +64,10 @@ class ColumnScaling(FeatureMap):
     factors: np.ndarray
 
     def __call__(self, samples: Any) -> Any:
-        return scaled(samples if self.mean is None else samples - self.mean, self.factors, 1)
+        if self.mean is None:
+            return scaled(samples, self.factors, 1)
+        centred = samples - self.mean
+        return np.multiply(centred, self.factors, out=centred)
 
 
 @attrs.frozen

@@ -41,6 +41,9 @@ class ViewSpace:
     def directions(self, rank: int, normalize: bool, center: bool, lift: float) -> np.ndarray:
         return self.frames.get(rank, normalize, center, lift)[1]
 
+    def known_neighbors(self) -> np.ndarray | None:
+        return self.frames.searches.like(self.samples.values)
+
     def connect(self, recipe: Any, n_clusters: int, rng: np.random.Generator) -> State:
         recipe = (build_recipe(recipe) if isinstance(recipe, Mapping) else recipe).following(None)
         return connect(recipe, first_state(recipe, self.frames, n_clusters, rng)[1])

@@ -43,6 +43,9 @@ class Space(Protocol):
     def directions(self, rank: int, normalize: bool, center: bool, lift: float) -> np.ndarray:
         """The samples, prepared as a recipe would, in at most `rank` principal directions."""
 
+    def known_neighbors(self) -> np.ndarray | None:
+        """Each sample's nearest, if a recipe has sought them here by plain distance."""
+
     def connect(self, recipe: Any, n_clusters: int, rng: np.random.Generator) -> State:
         """The state with the first graph of a recipe, or of its keys."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics import graph_spectrum
 from .maps import FeatureMap
+from .searches import Searches
 
 # Labels need no closer eigenvectors than this.
 _TOLERANCE = 2e-3
@@ -78,6 +79,7 @@ class State:
     batches: np.ndarray | None = None
     known: np.ndarray | None = None
     kind: str | None = None
+    _searches: Searches = attrs.field(factory=Searches, repr=False)
     _spectra: dict[int, tuple[np.ndarray, np.ndarray]] = attrs.field(
         init=False, factory=dict, repr=False
     )
@@ -95,6 +97,10 @@ class State:
             self._spectra[self.n_clusters] = found
         values, vectors = self._spectra[self.n_clusters]
         return values.copy(), vectors.copy()
+
+    def neighbors(self, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """`ordered_neighbors`, sought once for all starts that measure in these very points."""
+        return self._searches.neighbors(points, count)
 
     def on_same_graph(self, **changes: Any) -> "State":
         """A state with other pieces but the same `affinity`, which keeps its spectrum."""

@@ -1,5 +1,6 @@
 """Preparing samples: scale, centre, lift, unit length, principal directions."""
 
+from functools import cached_property
 from threading import Lock
 
 import attrs
@@ -7,7 +8,10 @@ import numpy as np
 
 from .._interfaces.maps import FeatureMap
 from .._interfaces.samples import Samples
-from ..numerics import principal_directions, unit_rows
+from .._interfaces.searches import Searches
+from ..numerics import map_rows, principal_directions, unit_rows
+
+_PIECE_VALUES = 200_000
 
 
 @attrs.frozen(eq=False)
@@ -21,6 +25,11 @@ class Frame(FeatureMap):
     basis: np.ndarray | None = None
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
+        if samples.size > 2 * _PIECE_VALUES:  # large temporaries cost more than the arithmetic
+            return map_rows(self._prepared, samples, _PIECE_VALUES // samples.shape[1] + 1)
+        return self._prepared(samples)
+
+    def _prepared(self, samples: np.ndarray) -> np.ndarray:
         prepared = samples / self.scale
         if self.mean is not None:
             prepared -= self.mean
@@ -45,9 +54,12 @@ class Frames:
     def __init__(self, samples: Samples, largest_rank: int) -> None:
         self.samples, values = samples, samples.values
         self.largest_rank = largest_rank
-        peak = np.abs(values).max() or 1.0
+        self.searches = Searches()
+        peak = max(values.max(), -values.min()) or 1.0
         # Root-mean-square length 1, by a route on which 1e±150 neither overflows nor vanishes.
-        self._scale = float(peak * (np.linalg.norm(values / peak) / np.sqrt(len(samples)) or 1))
+        pieces = np.array_split(values, values.size // _PIECE_VALUES + 1)
+        length = np.linalg.norm([np.linalg.norm(each / peak) for each in pieces])
+        self._scale = float(peak * (length / np.sqrt(len(samples)) or 1))
         self._rotated: dict[tuple[bool, bool, float], tuple[Frame, np.ndarray]] = {}
         self._locks: dict[tuple[bool, bool, float], Lock] = {}
 
@@ -68,7 +80,13 @@ class Frames:
         kept = attrs.evolve(frame, basis=frame.basis[:rank])
         return kept, np.ascontiguousarray(prepared[:, :rank])
 
+    @cached_property
+    def _mean(self) -> np.ndarray:
+        values = self.samples.values
+        pieces = np.array_split(values, values.size // _PIECE_VALUES + 1)
+        return np.sum([(each / self._scale).sum(axis=0) for each in pieces], axis=0) / len(values)
+
     def _plain(self, normalize: bool, center: bool, lift: float) -> tuple[Frame, np.ndarray]:
-        mean = (self.samples.values / self._scale).mean(axis=0) if center else None
+        mean = self._mean if center else None
         frame = Frame(self._scale, mean, lift, normalize)
         return frame, frame(self.samples.values)

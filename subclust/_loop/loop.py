@@ -73,6 +73,7 @@ def first_state(
         rng=rng,
         rows=read_only(frames.samples.rows),
         known=read_only(pieces.pop("known", None)),
+        searches=frames.searches,
     )
     return frame, attrs.evolve(_transform(recipe, state), **pieces)
 

@@ -3,6 +3,7 @@
 from ._coding import (
     largest_correlations,
     nearest_neighbors,
+    ordered_neighbors,
     require_nonzero,
     sparse_codes,
     strongest_products,
@@ -15,6 +16,7 @@ from ._intervals import mean_with_interval
 from ._kmeans import fill_empty_clusters, kmeans_labels
 from ._linalg import (
     as_dense,
+    is_same_metric,
     map_singular_values,
     nearest_rows,
     principal_directions,
@@ -52,11 +54,12 @@ from ._spectral import (
     spectral_labels,
     unit_mean_degree,
 )
-from ._threads import row_blocks, thread_map
+from ._threads import Deferred, row_blocks, thread_map
 from ._ties import dequantised
 from ._valleys import effective_dimension, valleys
 
 __all__ = [
+    "Deferred",
     "adjusted_rand",
     "are_curves",
     "as_dense",
@@ -73,6 +76,7 @@ __all__ = [
     "forward_filled",
     "graph_spectrum",
     "is_mostly_zero",
+    "is_same_metric",
     "kernel",
     "kmeans_labels",
     "label_counts",
@@ -84,6 +88,7 @@ __all__ = [
     "nearest_neighbors",
     "nearest_rows",
     "nuclear_gap",
+    "ordered_neighbors",
     "overlap_error",
     "overlaps",
     "principal_directions",

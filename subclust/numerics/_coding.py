@@ -9,9 +9,10 @@ from scipy import linalg, sparse
 
 from .._errors import SubclustError
 from ._active_set import solve_working_sets
+from ._compile import bare_kernel
 from ._dense_coding import codes_by_admm
 from ._linalg import thin_svd, unit_rows
-from ._screening import leading_memberships, pick_candidates, pick_strongest
+from ._screening import leading_memberships, pick_candidates, pick_strongest, strongest_entries
 from ._threads import row_blocks, thread_map
 
 _CANDIDATES = 48
@@ -34,6 +35,8 @@ def strongest_products(
     left: np.ndarray, right: np.ndarray, count: int, *, signed: bool = False
 ) -> sparse.csr_array:
     """The `count` largest off-diagonal entries in each row of `left @ right.T`, in float32.
+
+    Each row's entries are stored in falling order.
 
     Parameters
     ----------
@@ -64,6 +67,35 @@ def nearest_neighbors(features: np.ndarray, count: int) -> sparse.csr_array:
     nearest = strongest_products(left, right, count, signed=True)
     nearest.data[:] = 1
     return nearest
+
+
+def ordered_neighbors(
+    points: np.ndarray, count: int, found: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's nearest others, the nearest first, and its distances from them.
+
+    If they have been `found` already, they are only measured.
+    """
+    found = nearest_neighbors(points, count).indices if found is None else found
+    nearest = np.array(found.reshape(len(points), -1)[:, :count], np.int32, order="C")
+    squares = np.empty(nearest.shape, np.float32)
+    _measure_and_order(np.require(points, np.float32, ["C", "W"]), nearest, squares)
+    return nearest, np.sqrt(squares)
+
+
+@bare_kernel
+def _measure_and_order(points: np.ndarray, nearest: np.ndarray, squares: np.ndarray) -> None:
+    """By insertion, since the search has nearly ordered them."""
+    for i in range(len(points)):
+        for k in range(nearest.shape[1]):
+            other, square, place = nearest[i, k], np.float32(0), k
+            own, theirs = points[i], points[other]
+            for j in range(len(own)):
+                square += (own[j] - theirs[j]) * (own[j] - theirs[j])
+            while place and squares[i, place - 1] > square:
+                squares[i, place], nearest[i, place] = squares[i, place - 1], nearest[i, place - 1]
+                place -= 1
+            squares[i, place], nearest[i, place] = square, other
 
 
 def largest_correlations(features: np.ndarray) -> np.ndarray:
@@ -175,24 +207,10 @@ def _feasible_start(atoms: np.ndarray, start: Any, affine: bool) -> sparse.csr_a
 
 def _strongest_links(graph: Any) -> sparse.csr_array:
     """Ones at each row's largest off-diagonal entries."""
-    links = abs(sparse.csr_array(graph))
-    counts = np.diff(links.indptr)
-    owners = np.repeat(np.arange(len(counts)), counts)
-    links.data[links.indices == owners] = 0
-    if counts.max() > _LINKS:
-        # The rows side by side, but for the few that would make that table wide.
-        width = int(min(counts.max(), 4 * counts.mean() + _LINKS))
-        places = np.arange(len(owners)) - links.indptr[owners]
-        table, fits = np.zeros((len(counts), width)), places < width
-        table[owners[fits], places[fits]] = links.data[fits]
-        least = np.partition(table, -_LINKS, axis=1)[:, -_LINKS]
-        for row in np.flatnonzero(counts > width):
-            least[row] = np.sort(links.data[links.indptr[row] : links.indptr[row + 1]])[-_LINKS]
-        kept = (links.data >= least[owners]) & (links.data > 0)
-        before = np.append(0, np.cumsum(kept))
-        links.data[~kept | (before[1:] - before[links.indptr[owners]] > _LINKS)] = 0
-    links.eliminate_zeros()
-    return links.sign()
+    links = strongest_entries(sparse.csr_array(graph), _LINKS)
+    is_link = links >= 0
+    starts = np.append(0, np.cumsum(is_link.sum(axis=1)))
+    return sparse.csr_array((np.ones(starts[-1]), links[is_link], starts), graph.shape)
 
 
 def _padded(matrix: sparse.csr_array, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,12 +6,13 @@ most of that time in Python, and changes the process's thread limits.
 
 import numpy as np
 
-from ._compile import bare_kernel
+from ._compile import bare_kernel, subroutine
 
 _MAX_STEPS = 100
-_BATCH_ENTRIES = 2**22
 # A run ends when no more than this share of the points still moves.
 _SETTLED = 0.001
+# Up to this many coordinates of the centres, a call to BLAS takes longer than its product.
+_SMALL_PRODUCT = 256
 
 
 def kmeans_labels(
@@ -21,34 +22,46 @@ def kmeans_labels(
     points = np.asarray(points, dtype=np.float64)
     points = points - points.mean(axis=0)
     draws = rng.random((restarts, n_clusters, 2 + int(np.log(n_clusters))))
-    batch = max(1, _BATCH_ENTRIES // (len(points) * n_clusters))
-    runs = [
-        lloyd(points, _seeds(points, draws[first : first + batch]))
-        for first in range(0, restarts, batch)
-    ]
-    return min(runs, key=lambda run: run[1])[0]
+    columns = np.array(points.T / (np.abs(points).max(initial=0) or 1), np.float32, order="C")
+    chosen = np.zeros((restarts, n_clusters), int)
+    _seed(columns, draws, chosen, np.empty((2 + draws.shape[2], len(points)), np.float32))
+    return lloyd(points, points[chosen])[0]
 
 
-def _seeds(points: np.ndarray, draws: np.ndarray) -> np.ndarray:
+@bare_kernel
+def _seed(columns: np.ndarray, draws: np.ndarray, chosen: np.ndarray, work: np.ndarray) -> None:
     """Greedy k-means++: each centre is the best of a few points drawn by squared distance."""
-    single = (points / (np.abs(points).max(initial=0) or 1)).astype(np.float32)
-    columns, squares = np.ascontiguousarray(single.T), np.einsum("ij,ij->i", single, single)
-    nearest, runs = np.ones((len(draws), len(points)), np.float32), np.arange(len(draws))
-    chosen: list[np.ndarray] = []
-    for uniform in draws.transpose(1, 0, 2):
-        totals = np.cumsum(nearest, axis=1, dtype=np.float64)
-        picks = np.array(
-            [t[:-1].searchsorted(u * t[-1]) for t, u in zip(totals, uniform, strict=True)]
-        )
-        picks = picks if chosen else picks[:, :1]
-        distances = (-2 * single[picks.ravel()] @ columns).reshape(*picks.shape, -1)
-        distances += squares
-        distances += squares[picks][..., None]
-        np.minimum(distances, nearest[:, None] if chosen else np.inf, out=distances)
-        best = distances.sum(axis=2).argmin(axis=1)
-        nearest = np.maximum(distances[runs, best], 0)
-        chosen.append(picks[runs, best])
-    return points[np.transpose(chosen)]
+    size, nearest, totals = columns.shape[1], work[0], work[1]
+    for run in range(len(draws)):
+        for i in range(size):
+            nearest[i] = 1
+        for k in range(draws.shape[1]):
+            total, least, best = 0.0, np.float32(np.inf), 0
+            for i in range(size):
+                total += nearest[i]
+                totals[i] = total
+            for trial in range(draws.shape[2] if k else 1):
+                pick, last, squares = 0, size - 1, work[2 + trial]
+                while pick < last:
+                    middle = (pick + last) // 2
+                    if totals[middle] < draws[run, k, trial] * total:
+                        pick = middle + 1
+                    else:
+                        last = middle
+                for i in range(size):
+                    squares[i] = 0
+                for j in range(len(columns)):
+                    column, own = columns[j], columns[j, pick]
+                    for i in range(size):
+                        squares[i] += (column[i] - own) * (column[i] - own)
+                left = np.float32(0)
+                for i in range(size):
+                    squares[i] = np.minimum(squares[i], nearest[i]) if k else squares[i]
+                    left += squares[i]
+                if left < least:
+                    least, best, chosen[run, k] = left, trial, pick
+            for i in range(size):
+                nearest[i] = work[2 + best, i]
 
 
 def lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, float]:
@@ -56,16 +69,18 @@ def lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, float]:
     n_points, (n_runs, n_clusters, _) = len(points), centres.shape
     points, labels = np.ascontiguousarray(points, np.float64), np.full((n_runs, n_points), -1)
     columns, gains = np.ascontiguousarray(points.T), np.empty((n_runs, n_points))
-    for own, found, gain in zip(centres.astype(np.float64), labels, gains, strict=True):
+    is_small = centres[0].size <= _SMALL_PRODUCT
+    for own, found, gain in zip(
+        np.array(centres, np.float64, order="C"), labels, gains, strict=True
+    ):
         sums, sizes = np.zeros(own.shape), np.zeros(n_clusters)
-        for _ in range(_MAX_STEPS):
-            halves = np.einsum("ij,ij->i", own, own) / 2
-            moved = _reassign(
-                points, own @ columns, halves, found, gain, np.empty_like(found), sums, sizes
-            )
-            if moved <= _SETTLED * n_points:
+        products, halves = np.empty((n_clusters, n_points)), np.empty(n_clusters)
+        work = own, products, halves, found, gain, np.empty_like(found), sums, sizes
+        for _ in range(1 if is_small else _MAX_STEPS):
+            if not is_small:
+                np.matmul(own, columns, out=products)
+            if _iterate(points, columns, _MAX_STEPS * is_small, *work):
                 break
-            np.divide(sums, sizes[:, None], out=own, where=sizes[:, None] > 0)
     best = int(gains.sum(axis=1).argmax())
     distances = np.einsum("ij,ij->i", points, points) - 2 * gains[best]
     preference = np.broadcast_to(distances[:, None], (n_points, n_clusters))
@@ -73,6 +88,42 @@ def lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 @bare_kernel
+def _iterate(
+    points: np.ndarray,
+    columns: np.ndarray,
+    steps: int,
+    centres: np.ndarray,
+    products: np.ndarray,
+    halves: np.ndarray,
+    labels: np.ndarray,
+    gains: np.ndarray,
+    nearest: np.ndarray,
+    sums: np.ndarray,
+    sizes: np.ndarray,
+) -> bool:
+    """Whether it settles in that many steps. With 0, it takes one on the given `products`."""
+    for _ in range(steps or 1):
+        for k in range(len(centres)):
+            line, halves[k] = products[k], 0
+            for j in range(len(columns)):
+                halves[k] += centres[k, j] * centres[k, j] / 2
+            if steps:
+                for i in range(len(line)):
+                    line[i] = 0
+                for j in range(len(columns)):
+                    column, weight = columns[j], centres[k, j]
+                    for i in range(len(line)):
+                        line[i] += weight * column[i]
+        moved = _reassign(points, products, halves, labels, gains, nearest, sums, sizes)
+        if moved <= _SETTLED * len(points):
+            return True
+        for k in range(len(centres)):
+            for j in range(len(columns) * (sizes[k] > 0)):
+                centres[k, j] = sums[k, j] / sizes[k]
+    return False
+
+
+@subroutine
 def _reassign(
     points: np.ndarray,
     products: np.ndarray,

@@ -14,6 +14,8 @@ _EXACT_LIMIT = 700
 _FEW_COLUMNS = 20
 _POWER_STEPS = 3
 _STRIP_WIDTH = 48
+# From this many multiplications on, a product is worth sharing out among threads.
+_SHARED_PRODUCT = 10**8
 
 
 def as_dense(matrix: Any) -> Any:
@@ -40,8 +42,14 @@ def unit_rows(matrix: np.ndarray) -> np.ndarray:
     return matrix / np.sqrt(np.where(squares > 0, squares, 1))[:, None]
 
 
+def _gram(tall: np.ndarray) -> np.ndarray:
+    if tall.size * tall.shape[1] < _SHARED_PRODUCT:
+        return tall.T @ tall
+    return np.sum(thread_map(lambda part: part.T @ part, np.array_split(tall, 4)), axis=0)
+
+
 def _gram_spectrum(tall: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    energies, vectors = np.linalg.eigh(tall.T @ tall)
+    energies, vectors = np.linalg.eigh(_gram(tall))
     values = np.sqrt(np.maximum(energies[::-1], 0))
     rank = np.count_nonzero(values > _NEGLIGIBLE * values.max(initial=0))
     return values[:rank], np.ascontiguousarray(vectors[:, ::-1][:, :rank])
@@ -78,7 +86,7 @@ def thin_svd(
         return right.T, values, left.T
     values, vectors = _gram_spectrum(matrix)
     values, vectors = values[:rank], np.ascontiguousarray(vectors[:, :rank])
-    return matrix @ vectors / values, values, vectors.T
+    return matrix @ (vectors / values), values, vectors.T
 
 
 def sketch_directions(matrix: Any, rank: int, mean: np.ndarray | None = None) -> np.ndarray:
@@ -119,7 +127,10 @@ def _orthonormal(tall: np.ndarray, kind: type = np.float64) -> np.ndarray:
 
 def principal_directions(samples: np.ndarray, count: int | None = None) -> np.ndarray:
     """Orthonormal rows along which the samples (not centred) have most energy; at least one."""
-    directions = thin_svd(samples, count)[2]
+    if samples.shape[1] <= min(len(samples), _EXACT_LIMIT) and _principal_lengths(samples) is None:
+        directions = _gram_spectrum(samples)[1][:, :count].T.copy()  # without the left vectors
+    else:
+        directions = thin_svd(samples, count)[2]
     return directions if len(directions) else np.eye(1, samples.shape[1])
 
 
@@ -145,6 +156,17 @@ def squared_distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """‖left_i − right_j‖² for every pair of rows."""
     lengths = np.sum(left**2, axis=1)[:, None] + np.sum(right**2, axis=1)
     return np.maximum(lengths - 2 * left @ right.T, 0)
+
+
+def is_same_metric(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether the steps from row to row have the same lengths in both, up to one factor."""
+    for stride in (len(first) // 100 + 1, 1):  # a few rows rule most out
+        steps = (np.diff(each[::stride].astype(float), axis=0) for each in (first, second))
+        lengths = [np.linalg.norm(e / (np.abs(e).max(initial=0) or 1), axis=1) for e in steps]
+        own, other = unit_rows(np.array(lengths))
+        if not np.allclose(own, other, 1e-6, 1e-9):
+            return False
+    return True
 
 
 def nearest_rows(points: np.ndarray, among: np.ndarray) -> np.ndarray:

@@ -104,8 +104,16 @@ def reciprocals(values: np.ndarray) -> np.ndarray:
 
 def map_rows(function: Callable[[np.ndarray], np.ndarray], samples: Any, size: int) -> np.ndarray:
     """The function's rows for `size` samples at a time, in threads; only those are ever dense."""
-    firsts = range(0, samples.shape[0], size)
-    return np.vstack(thread_map(lambda i: function(as_dense(samples[i : i + size])), firsts))
+    n_rows = samples.shape[0]
+    whole: dict[None, np.ndarray] = {}
+
+    def fill(first: int) -> None:
+        part = np.asarray(function(as_dense(samples[first : first + size])))
+        rows = whole.setdefault(None, np.empty((n_rows, part.shape[1]), part.dtype))
+        rows[first : first + size] = part
+
+    thread_map(fill, range(0, n_rows, size))
+    return whole[None]
 
 
 def is_mostly_zero(matrix: Any) -> bool:

@@ -1,39 +1,43 @@
 """The compiled search of a block of inner products for each row's largest entries."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ._compile import bare_kernel, subroutine
+from ._linalg import plain_rows
 
 # Entry j of a row lies in lane j % _LANES. Not a power of two, whose stride would crowd the cache.
 _LANES = 264
+_SPARE, _BISECTIONS = 32, 24
 
 
 @subroutine
 def _find_peaks(line: np.ndarray, signed: bool, count: int, peaks: np.ndarray) -> np.float32:
-    """Set each lane's largest entry, and return the `count`-th largest of those.
+    """Set each lane's largest entry, and return a floor that `count` or a few more of those reach.
 
     This vectorises, and most lanes then need no closer look.
     """
-    low, high = np.float32(-math.inf), np.float32(math.inf)
     for k in range(_LANES):
-        peaks[k] = low
+        peaks[k] = -math.inf
     for first in range(0, len(line), _LANES):
         part = line[first : first + _LANES]
         for k in range(len(part)):
             # The built-in max compiles to a masked store, which is five times slower.
             peaks[k] = np.maximum(peaks[k], part[k] if signed else abs(part[k]))
-    for lane in range(_LANES):
-        peak = peaks[lane]
-        if low < peak < high:
-            rank = np.int32(0)
-            for k in range(len(peaks)):
-                rank = np.int32(rank + (peaks[k] >= peak))
-            if rank >= count:
-                low = peak
-            else:
-                high = peak
+    if count > min(len(line), _LANES):
+        return np.float32(-math.inf)
+    low, high = peaks[0], peaks[0]
+    for k in range(min(len(line), _LANES)):
+        low, high = np.minimum(low, peaks[k]), np.maximum(high, peaks[k])
+    for _ in range(_BISECTIONS):
+        middle, rank = low + (high - low) * np.float32(0.5), np.int32(0)
+        for k in range(len(peaks)):
+            rank = np.int32(rank + (peaks[k] >= middle))
+        low, high = (middle, high) if rank >= count else (low, middle)
+        if count <= rank <= count + 1 + count // 8:
+            break
     return low
 
 
@@ -152,24 +156,91 @@ def _pick_strongest(
     values: np.ndarray,
     columns: np.ndarray,
     peaks: np.ndarray,
+    keys: np.ndarray,
+    places: np.ndarray,
 ) -> None:
+    """The loops append and count without a branch, since no branch here could be predicted."""
+    count, lanes, found = values.shape[1], places[0], places[1]
     for row in range(len(products)):
-        line, heap = products[row], values[row]
-        floor = _find_peaks(line, signed, len(heap) + 1, peaks)  # one may be on the diagonal
-        for lane in range(_LANES):
-            if peaks[lane] < floor or peaks[lane] <= heap[0]:
-                continue
-            for j in range(lane, len(line), _LANES):
-                value = line[j] if signed else abs(line[j])
-                if value >= floor and value > heap[0] and j != first_row + row:
-                    _replace_least(heap, columns[row], np.float64(value), j)
+        line, own = products[row], first_row + row
+        floor = _find_peaks(line, signed, count + 1, peaks)  # one may be on the diagonal
+        n_lanes, size = 0, 0
+        for k in range(_LANES):
+            lanes[np.uint32(n_lanes)] = k
+            n_lanes += peaks[k] >= floor
+        for first in range(0, len(line), _LANES):
+            part, width = line[first : first + _LANES], n_lanes
+            while width and lanes[width - 1] >= len(part):
+                width -= 1
+            for k in range(width):
+                lane = np.uint32(lanes[k])  # unsigned, so that it is not checked for wrapping
+                key = part[lane] if signed else abs(part[lane])
+                keys[np.uint32(size)], found[np.uint32(size)] = key, first + lane
+                size += (key >= floor) & (first + lane != own)
+            if size > 2 * count + _SPARE:  # among many ties, only a larger one can still get in
+                size = _keep_strongest(keys, found, size, count, values[row], columns[row])
+                floor = np.nextafter(keys[size - 1], np.float32(math.inf))
+        _keep_strongest(keys, found, size, count, values[row], columns[row])
+        for k in range(count):
+            columns[row, k] = max(columns[row, k], 0)  # NaN fills no place
+            values[row, k] = line[columns[row, k]]
+
+
+@subroutine
+def _keep_strongest(
+    keys: np.ndarray,
+    found: np.ndarray,
+    size: int,
+    count: int,
+    values: np.ndarray,
+    columns: np.ndarray,
+) -> int:
+    """Order the `count` largest keys by counting, and put them first. Of equals the earlier win."""
+    for k in range(count):
+        columns[k] = -1
+    for a in range(size):
+        key, rank = keys[a], np.int32(0)
+        for b in range(size):
+            rank = np.int32(rank + (keys[b] > key))
+        while rank < count and columns[rank] >= 0:
+            rank += 1
+        if rank < count:
+            values[rank], columns[rank] = key, found[a]
+    for k in range(count):
+        keys[k], found[k] = values[k], columns[k]
+    return count
 
 
 def pick_strongest(
     products: np.ndarray, first_row: int, signed: bool, values: np.ndarray, columns: np.ndarray
 ) -> None:
-    """Per row, the largest off-diagonal entries (by magnitude unless `signed`), unordered."""
+    """The largest off-diagonal entries in falling order; by magnitude unless `signed`."""
     if values.size:
-        values[:] = -np.inf
-        _pick_strongest(products, first_row, signed, values, columns, np.empty(_LANES, np.float32))
-        values[:] = np.take_along_axis(products, columns, axis=1)
+        room = 2 * values.shape[1] + _SPARE + _LANES + 1
+        scratch = np.empty(_LANES, np.float32), np.empty(room, np.float32)
+        _pick_strongest(
+            products, first_row, signed, values, columns, *scratch, np.empty((2, room), np.int32)
+        )
+
+
+@bare_kernel
+def _pick_entries(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    kept: np.ndarray,
+    heap: np.ndarray,
+) -> None:
+    for i in range(len(kept)):
+        for k in range(len(heap)):
+            heap[k] = 0
+        for entry in range(starts[i], starts[i + 1]):
+            if abs(weights[entry]) > heap[0] and columns[entry] != i:
+                _replace_least(heap, kept[i], abs(weights[entry]), np.int64(columns[entry]))
+
+
+def strongest_entries(graph: Any, count: int) -> np.ndarray:
+    """The columns of each sparse row's largest off-diagonal entries, rising, after any −1."""
+    kept = np.full((graph.shape[0], count), -1, np.int32)
+    _pick_entries(*plain_rows(graph), kept, np.empty(count))
+    return np.sort(kept, axis=1)

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import scipy.linalg  # noqa: F401  SciPy's own BLAS must be loaded before the controller looks
 from threadpoolctl import ThreadpoolController
@@ -91,6 +91,28 @@ def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     context = copy_context()
     context.run(_pool.set, None)
     return list(pool.map(lambda item: context.copy().run(piece, item), pending))
+
+
+class Deferred(Generic[R]):
+    """A result that is computed once: when it is asked for, or after `start` on a free thread."""
+
+    def __init__(self, function: Callable[[], R]) -> None:
+        self._function, self._lock = function, threading.Lock()
+        self._result: list[R] = []
+        self._is_started = False
+
+    def start(self) -> None:
+        """The function must then share no random stream, and no cache, with other work."""
+        if (pool := _pool.get()) is not None and not self._is_started:
+            context, self._is_started = copy_context(), True
+            context.run(_pool.set, None)
+            pool.submit(context.run, self)  # an error is raised again for whoever asks
+
+    def __call__(self) -> R:
+        with self._lock:
+            if not self._result:
+                self._result.append(self._function())
+        return self._result[0]
 
 
 def row_blocks(n_rows: int, size: int) -> list[slice]:
