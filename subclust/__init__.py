@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ._interfaces.kinds import Exhibit, Kind, Portrait
     from ._interfaces.maps import BatchMap, ColumnWeights, Encoding, FeatureMap, LinearMap
     from ._interfaces.preparation import Step, Task
-    from ._interfaces.reporting import Reporter
+    from ._interfaces.reporting import Reporter, Writer
     from ._interfaces.revising import Plan, Reviser, Stock
     from ._interfaces.samples import Samples
     from ._interfaces.search import (
@@ -101,6 +101,7 @@ __all__ = [
     "TransformLearner",
     "Trust",
     "View",
+    "Writer",
     "hookimpl",
     "load",
     "make",

@@ -1,6 +1,7 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Writing a file so that it is either whole or untouched, and that its text stays text."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,9 +10,12 @@ from typing import IO, Any
 
 from ._errors import SubclustError
 
+_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
+
 
 @contextmanager
 def atomic_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
+    """An open file that takes the place of `path` only once it is complete."""
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -34,3 +38,10 @@ def atomic_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
 def write_text(path: Path, text: str) -> None:
     with atomic_file(path) as file:
         file.write(text)
+
+
+def as_cell(value: object) -> str:
+    """A cell that a spreadsheet will show, not run as a formula."""
+    text = str(value)
+    formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if formula and not _NUMBER.fullmatch(text) else text

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ._assembly.registry import registry
+from ._atomic import as_cell, atomic_file
 from ._errors import QuestionError, unknown_name, warn
 from ._input.blocks import map_blocks, take_rows
 from ._input.columns import as_levels, as_numbers, as_table, is_gap, match_columns, quoted
@@ -15,10 +16,12 @@ from ._palette import colours
 __all__ = [
     "QuestionError",
     "apply_stage",
+    "as_cell",
     "as_levels",
     "as_matrix",
     "as_numbers",
     "as_table",
+    "atomic_file",
     "colours",
     "column_type",
     "default_weights",

@@ -1,6 +1,6 @@
 """What is said and shown of a fit: its findings in words, the summary, and the pages."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -9,7 +9,9 @@ import attrs
 from subclust import Dataset, Reporter, hookimpl
 
 from ._columns import deciding_feature, followed_column
-from ._findings import Record, choices, doubt, findings
+from ._findings import Record, doubt, findings
+from ._tables import Table
+from ._terminal import Rows, terminal
 
 
 @attrs.frozen
@@ -28,8 +30,8 @@ class Pages(Reporter):
             "followed_column": followed_column(data, fit),
         }
 
-    def choices(self, run: Record) -> list[str]:
-        return choices(run)
+    def terminal(self, runs: Sequence[Record], scores: Rows) -> list[str | Rows]:
+        return terminal(runs, scores)
 
     def summary(self, data: Dataset, fit: Any, run: Record) -> Any:
         return _drawing("_summary").summarise(data, fit, run)
@@ -45,6 +47,9 @@ class Pages(Reporter):
 
     def comparison(self, **parts: Any) -> str:
         return _drawing("_rendering").render("comparison.html", **parts)
+
+    def table(self, title: str, rows: Rows) -> dict[str, str]:
+        return {"md": Table(title, rows).markdown(), "tex": Table(title, rows).latex()}
 
 
 def _drawing(module: str) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._atomic import atomic_file
 from .._compat.models import for_reading
 from .._errors import SubclustError
 from .._input.columns import match_columns
@@ -64,6 +65,11 @@ def model_config(command: str, arguments: Sequence[str], keys: Sequence[str]) ->
     return config
 
 
+def _write_array(path: Path, array: np.ndarray) -> None:
+    with atomic_file(path, binary=True) as file:
+        np.save(file, array)
+
+
 def _writers(
     config: Mapping[str, Any], data: Dataset, model: SubspaceClustering
 ) -> dict[str, files.Writer]:
@@ -88,7 +94,7 @@ def _writers(
             say(f"Clustering error against the true labels: {error:.2f}%")
     if config["features"]:
         features = model.transform(data.table, data.positions, data.batches)
-        writers[_FEATURES] = lambda path: outputs.write_array(path, features)
+        writers[_FEATURES] = lambda path: _write_array(path, features)
     return writers
 
 

@@ -12,10 +12,10 @@ from .._report.record import has_pages, reporter
 from .._runs import outputs, pairing
 from .._runs.console import say, show_table
 from .._runs.folder import set_aside
-from .formats import Table
 from .sweep import PLOT, TABLE, write_plot
 
 FILES = (TABLE, "comparison.md", "comparison.tex", PLOT, outputs.REPORT)
+_TITLE = "Error (%)"
 
 
 @attrs.frozen
@@ -31,17 +31,17 @@ class League:
         errors = np.array(list(self.errors.values()))
         ranks = rankdata(np.nan_to_num(errors.round(9), nan=np.inf), axis=1).mean(axis=0)
         means, paired = _comparable_means(errors), self._paired(errors)
-        table = self._table(ranks, means, paired)
+        rows, records = self._table(ranks, means, paired)
         set_aside(folder, FILES)
-        outputs.write_csv(folder / TABLE, table.records)
-        write_text(folder / "comparison.md", table.markdown())
-        write_text(folder / "comparison.tex", table.latex())
+        outputs.write_csv(folder / TABLE, records)
+        for suffix, text in reporter().table(_TITLE, rows).items():
+            write_text(folder / f"comparison.{suffix}", text)
         others = {name: each for name, each in paired.items() if name != self.methods[0]}
         verdicts = [each.verdict(name, self.methods[0]) for name, each in others.items()]
         if has_pages():
             lowest = np.nan_to_num(errors, nan=np.inf).min(axis=1, keepdims=True)
             page = reporter().comparison(
-                table=table,
+                table={"title": _TITLE, "rows": rows},
                 best=(errors == lowest).tolist(),
                 ranking=sorted(zip(ranks.tolist(), self.methods, strict=True)),
                 verdicts=verdicts,
@@ -50,7 +50,7 @@ class League:
                 skipped=self.skipped,
             )
             write_text(folder / outputs.REPORT, page)
-        show_table(table.rows[0], table.rows[1:])
+        show_table(rows[0], rows[1:])
         for verdict in verdicts:
             say(verdict)
         say(f"In {folder}: {', '.join(name for name in FILES if (folder / name).exists())}")
@@ -61,7 +61,7 @@ class League:
 
     def _table(
         self, ranks: np.ndarray, means: np.ndarray, paired: Mapping[str, pairing.Paired]
-    ) -> Table:
+    ) -> tuple[list[list[str]], list[list[object]]]:
         def shown(values: list[float] | np.ndarray, missing: str) -> list[str]:
             return [missing if np.isnan(value) else f"{value:.2f}" for value in values]
 
@@ -82,7 +82,7 @@ class League:
             change = paired[name].figures() if name in paired else [None] * len(pairing.COLUMNS)
             by_set = [number(row[column]) for row in self.errors.values()]
             records.append([name, number(ranks[column]), number(means[column]), *change, *by_set])
-        return Table("Error (%)", rows, records)
+        return rows, records
 
 
 def _comparable_means(errors: np.ndarray) -> np.ndarray:

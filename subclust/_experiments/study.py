@@ -18,7 +18,6 @@ from .._runs.folder import claimed, set_aside, spare_inputs
 from .._runs.job import Job
 from .._runs.outputs import Result
 from .._runs.trials import cell_folder, run_job
-from .formats import Table
 
 _NEUTRAL_KEYS = ("n_jobs", "cluster", "resume")
 
@@ -61,12 +60,12 @@ class FolderStudy:
     def write_table(self, name: str, title: str, rows: Rows, records: Rows) -> None:
         if words := _words({k: v for k, v in self.overrides.items() if k not in _NEUTRAL_KEYS}):
             title += f", with {' '.join(words)}"
-        table = Table(title, rows, records)
-        with self._replacing(*(f"{name}.{suffix}" for suffix in ("md", "csv", "tex"))):
-            write_text(self.folder / f"{name}.md", table.markdown())
-            write_text(self.folder / f"{name}.tex", table.latex())
-            outputs.write_csv(self.folder / f"{name}.csv", table.records)
-        say(f"{table.markdown()}\nWrote {self.folder / name}.md, .csv and .tex\n")
+        texts = registry().first("reporter", "An experiment's table").table(title, rows)
+        with self._replacing(*(f"{name}.{suffix}" for suffix in ("csv", *texts))):
+            outputs.write_csv(self.folder / f"{name}.csv", records)
+            for suffix, text in texts.items():
+                write_text(self.folder / f"{name}.{suffix}", text)
+        say(f"{texts['md']}\nWrote {self.folder / name}.md, .csv and .tex\n")
 
     def write_figure(self, name: str, figure: Any) -> None:
         with self._replacing(f"{name}.png", f"{name}.pdf"):

@@ -14,7 +14,7 @@ from .formats import FileFormat
 from .kinds import Kind
 from .maps import FeatureMap
 from .preparation import Step
-from .reporting import Reporter
+from .reporting import Reporter, Writer
 from .revising import Reviser
 from .search import Search
 from .state import State
@@ -206,6 +206,7 @@ EXTENSIONS: dict[type[Component], str | None] = {
     Search: "propose",
     Describer: "describe",
     Reporter: "page",
+    Writer: "sheet",
     Reviser: "update",
     Scheduler: "connected",
     Experiment: "run",

@@ -1,12 +1,17 @@
-"""The report: what is said and shown of a fit."""
+"""What is said, shown and written of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, ClassVar
+
+import numpy as np
 
 from .component import Component
 from .data import Dataset
 
 Run = Mapping[str, Any]
+Rows = Sequence[Sequence[str]]
+Files = Mapping[str, Callable[[Path], None]]
 
 
 class Reporter(Component):
@@ -27,9 +32,9 @@ class Reporter(Component):
         """The run's `findings`, `deciding_feature` and `followed_column`."""
         return {"deciding_feature": None}
 
-    def choices(self, run: Run) -> list[str]:
-        """Sentences on what the fit chose or did by itself."""
-        return []
+    def terminal(self, runs: Sequence[Run], scores: Rows) -> list[str | Rows]:
+        """The sentences and tables that end a command, given the table of its mean `scores`."""
+        return [scores]
 
     def summary(self, data: Dataset, fit: Any, run: Run) -> Any:
         """What the estimator's `summary` returns."""
@@ -50,3 +55,25 @@ class Reporter(Component):
     def comparison(self, **parts: Any) -> str:
         """The page of `subclust compare`."""
         raise NotImplementedError
+
+    def table(self, title: str, rows: Rows) -> dict[str, str]:
+        """The text of a table with a header, by the suffix of its file."""
+        return {}
+
+
+class Writer(Component):
+    """Writes a run's files for each sample. The first one that is installed is used."""
+
+    group: ClassVar[str] = "writer"
+
+    def sheet(self, data: Dataset, model: Any) -> Callable[..., None]:
+        """`write(path, described, first_row=0)`, for rows as `describe` gives them."""
+        raise NotImplementedError
+
+    def maps(self, data: Dataset, labels: np.ndarray, n_clusters: int) -> Files:
+        """What writes each file of a scene's map, by its name."""
+        return {}
+
+    def filled(self, data: Dataset, model: Any) -> Files:
+        """The same for the samples with their gaps filled."""
+        return {}

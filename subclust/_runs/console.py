@@ -1,7 +1,6 @@
 """What a run prints. Users' text is never read as markup."""
 
 import sys
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,8 +11,6 @@ from rich.table import Table
 from .._progress import note as note
 from .._report.record import reporter
 from .._report.scoring import score_names
-
-_SHOWN_CLUSTERS = 30
 
 
 def _summary_columns() -> dict[str, tuple[str, str]]:
@@ -59,34 +56,6 @@ def summary_rows(results: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
 
 
 def show_result(title: str, result: Mapping[str, Any]) -> None:
-    runs = result["runs"]
-    if len(runs) == 1 and runs[0]["findings"]:
-        for sentence in [*reporter().choices(runs[0]), *runs[0]["findings"]]:
-            say(sentence)
-        if runs[0]["labels_are_guessed"] and runs[0]["error"] is not None:
-            say(f"Their adjusted Rand index with the compared column: {runs[0]['ari']:.2f} of 1.")
-        if runs[0]["error"] is None or runs[0]["labels_are_guessed"]:
-            _show_clusters(runs[0])
-            return
-    elif picks := Counter(run["choice"]["words"] for run in runs if run["choice"]).most_common(3):
-        say("Chosen most often:")
-        for words, times in picks:
-            say(f"  {words} ({times} of {len(runs)} trials)")
     header, *rows = summary_rows({title: result})
-    show_table(header, rows)
-
-
-def _show_clusters(run: Mapping[str, Any]) -> None:
-    sizes, names, stabilities = run["cluster_sizes"], run["cluster_names"], run["cluster_stability"]
-    rows = [
-        [
-            str(cluster),
-            names[cluster] if cluster < len(names or ()) else "",
-            f"{size:,}",
-            f"{stabilities[cluster]:.2f}" if stabilities and len(sizes) > 1 else "",
-        ]
-        for cluster, size in enumerate(sizes[:_SHOWN_CLUSTERS])
-    ]
-    show_table(["cluster", "name", "samples", "stability"], rows)
-    if len(sizes) > len(rows):
-        say(f"result.json has the other {len(sizes) - len(rows)} clusters.")
+    for part in reporter().terminal(result["runs"], [header, *rows]):
+        say(part) if isinstance(part, str) else show_table(part[0], part[1:])

@@ -2,28 +2,24 @@
 
 import csv
 import json
-import re
 from collections.abc import Iterable, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .._atomic import atomic_file, write_text
+from .._atomic import as_cell, atomic_file, write_text
 from .._report.record import as_json as as_json
 from .._report.scoring import Run, summarise
 
 Result = dict[str, Any]
 
 RESULT, LABELS, MODEL, REPORT = "result.json", "labels.csv", "model.npz", "report.html"
-PARTS, MAP_ARRAY, MAP_PICTURE = "labels.parts", "cluster_map.npy", "cluster_map.png"
-FILLED = ("filled.csv", "filled.npy", "filled.npz")
-SAMPLE_FILES = (LABELS, PARTS, MAP_ARRAY, MAP_PICTURE, *FILLED)
+PARTS = "labels.parts"
+_FILLED = ("filled.csv", "filled.npy", "filled.npz")
+SAMPLE_FILES = (LABELS, PARTS, "cluster_map.npy", "cluster_map.png", *_FILLED)
 RUN_FILES = (RESULT, *SAMPLE_FILES, MODEL, REPORT)
 _FORMAT = 1
 _PACKAGES = ("subclust", "numpy", "scipy", "numba", "scikit-learn")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 
 
 def build_result(runs: Sequence[Run], **details: Any) -> Result:
@@ -49,20 +45,8 @@ def read_result(folder: Path) -> Result:
     return result if isinstance(result, dict) and result.get("format") == _FORMAT else {}
 
 
-def as_text(value: object) -> str:
-    """A cell that a spreadsheet will show, not run as a formula."""
-    text = str(value)
-    formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if formula and not _NUMBER.fullmatch(text) else text
-
-
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
     """None becomes an empty cell."""
     with atomic_file(path) as file:
-        cells = (["" if cell is None else as_text(cell) for cell in row] for row in rows)
+        cells = (["" if cell is None else as_cell(cell) for cell in row] for row in rows)
         csv.writer(file).writerows(cells)
-
-
-def write_array(path: Path, array: np.ndarray) -> None:
-    with atomic_file(path, binary=True) as file:
-        np.save(file, array)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from subclust._experiments.formats import Table
 from subclust._report.scoring import clustering_error
 from subclust_plugins.experiments._cells import paired_difference
+from subclust_plugins.report._tables import Table
 
 
 def test_error_is_under_the_best_matching():
@@ -23,7 +23,7 @@ def test_the_paired_interval_matches_scipy():
 
 
 def test_table_text_is_escaped():
-    table = Table("Error (%)", [["a|b", "c"], [r"my_\algo", "1 ± 2"]], [])
+    table = Table("Error (%)", [["a|b", "c"], [r"my_\algo", "1 ± 2"]])
     assert r"| a\|b | c |" in table.markdown()
     assert r"my\_\textbackslash{}algo & 1 $\pm$ 2 \\" in table.latex()
     assert r"Error (\%)" in table.latex()

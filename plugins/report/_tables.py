@@ -25,11 +25,10 @@ _MARKDOWN = str.maketrans({"\n": " ", **{sign: "\\" + sign for sign in "|<*\\`["
 
 @attrs.frozen
 class Table:
-    """`rows` are for reading and `records` for the CSV file; each starts with its header."""
+    """The first of its `rows` is the header."""
 
     title: str
     rows: Sequence[Sequence[str]]
-    records: Sequence[Sequence[object]]
 
     def markdown(self) -> str:
         header, *body = ([cell.translate(_MARKDOWN) for cell in row] for row in self.rows)

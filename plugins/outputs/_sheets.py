@@ -9,9 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._atomic import atomic_file
-from ..numerics._threads import row_blocks, thread_map
-from .outputs import as_text
+from subclust.numerics import row_blocks, thread_map
+from subclust.toolkit import as_cell, atomic_file
 
 Described = Mapping[str, np.ndarray]
 
@@ -114,7 +113,7 @@ def _text(values: Sequence[Any] | np.ndarray) -> pa.Array:
         return pa.array(values.astype(np.int64)).cast(pa.string()).cast(pa.binary())
     texts = [str(value) for value in values]
     # Most cells need no look of their own: they can be neither a formula nor in need of quotes.
-    cells = [text if text.isalnum() else _quoted(as_text(text)) for text in texts]
+    cells = [text if text.isalnum() else _quoted(as_cell(text)) for text in texts]
     return pa.array([cell.encode("utf-8", "backslashreplace") for cell in cells], pa.binary())
 
 

@@ -1,0 +1,43 @@
+"""What a command prints: the answer first, and how it was chosen last."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ._findings import Record, choices
+
+Rows = Sequence[Sequence[str]]
+
+_SHOWN_CLUSTERS = 30
+
+
+def terminal(runs: Sequence[Record], scores: Rows) -> list[str | Rows]:
+    if len(runs) > 1 or not runs[0]["findings"]:
+        picks = Counter(run["choice"]["words"] for run in runs if run["choice"]).most_common(3)
+        listed = [f"  {words} ({times} of {len(runs)} trials)" for words, times in picks]
+        return [scores, *["Chosen most often:"] * bool(picks), *listed]
+    run = runs[0]
+    count, trust, step = run["findings"]
+    parts: list[str | Rows] = [count, trust, *_clusters(run)]
+    if run["error"] is not None and run["labels_are_guessed"]:
+        parts.append(f"Their adjusted Rand index with the compared column: {run['ari']:.2f} of 1.")
+    elif run["error"] is not None:
+        parts.append(scores)
+    return [*parts, step, *choices(run)]
+
+
+def _clusters(run: Record) -> list[str | Rows]:
+    sizes, names, stabilities = run["cluster_sizes"], run["cluster_names"], run["cluster_stability"]
+    rows = [
+        [
+            str(cluster),
+            names[cluster] if cluster < len(names or ()) else "",
+            f"{size:,}",
+            f"{stabilities[cluster]:.2f}" if stabilities and len(sizes) > 1 else "",
+        ]
+        for cluster, size in enumerate(sizes[:_SHOWN_CLUSTERS])
+    ]
+    rest = f"result.json has the other {len(sizes) - len(rows)} clusters."
+    return [
+        [["cluster", "name", "samples", "stability"], *rows],
+        *[rest] * (len(sizes) > len(rows)),
+    ]
