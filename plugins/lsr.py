@@ -50,8 +50,8 @@ class Ridge(SelfRepresentation):
         energies = values**2
         gamma = self.gamma or _gamma_for(energies, self.dimension * state.n_clusters)
         # With the hat matrix P = HHᵀ, leaving sample i out gives z_ij = P_ij / (1 − P_ii).
-        half = left * np.sqrt(energies / (energies + gamma))
-        scaled = half / np.maximum(1 - np.sum(half**2, axis=1), 1e-9)[:, None]
+        half = np.multiply(left, np.sqrt(energies / (energies + gamma)), out=left)
+        scaled = half / np.maximum(1 - np.einsum("ij,ij->i", half, half), 1e-9)[:, None]
         positive = self.signs == "positive" or (self.signs == "auto" and _in_cone(state.features))
         if self.keep is None:
             codes = scaled @ half.T
@@ -77,7 +77,7 @@ def _gamma_for(energies: np.ndarray, freedom: float) -> float:
 
 def _in_cone(features: np.ndarray) -> bool:
     mean = features.mean(axis=0)
-    return bool(mean @ mean > _CONE_MEAN_LENGTH**2 * np.mean(np.sum(features**2, axis=1)))
+    return bool(mean @ mean > _CONE_MEAN_LENGTH**2 * np.vdot(features, features) / len(features))
 
 
 @attrs.frozen

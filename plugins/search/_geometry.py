@@ -117,7 +117,7 @@ class Geometry:
             found = work(places, distances)
             return np.maximum(found + np.einsum("ij,ij->i", own, own)[:, None], 0)
 
-        return np.vstack(thread_map(block, row_blocks(len(rows), 2**21 // len(among) + 1)))
+        return np.vstack(thread_map(block, row_blocks(len(rows), 2**19 // len(among) + 1)))
 
     def gaps(self, parts: np.ndarray) -> np.ndarray:
         """From each part to each, the mean squared distance of a member from its nearest there."""

@@ -25,10 +25,11 @@ def subtrees(points: np.ndarray, nearest: np.ndarray) -> tuple[np.ndarray, np.nd
     count = _merge(points.copy(), *lists, following, *work, merges, heights, successors)
 
     order, roots = [], np.setdiff1d(np.arange(size), successors)
+    following_leaf = successors.tolist()
     for sample in roots.tolist():
         while sample >= 0:
             order.append(sample)
-            sample = successors[sample]
+            sample = following_leaf[sample]
     leaves, places = np.array(order), np.argsort(order)
     first, left, right = merges[:count][::-1].T
     starts = np.column_stack([places[first], places[first] + left]).ravel()

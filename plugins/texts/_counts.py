@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from subclust import FeatureMap, State, SubclustError, View
-from subclust.numerics import is_mostly_zero, reciprocals, scaled, unit_rows
+from subclust.numerics import is_mostly_zero, map_rows, reciprocals, scaled, unit_rows
 
 # Rescaling each sample spends a dimension, which a narrow table cannot spare.
 _FEWEST_COUNTED = 10
+_PIECE_VALUES = 200_000
 
 
 def _values(samples: Any) -> np.ndarray:
@@ -47,6 +48,11 @@ class CountMap(FeatureMap):
     weights: np.ndarray | None = None
 
     def __call__(self, samples: Any) -> Any:
+        if sparse.issparse(samples) or not len(samples):
+            return self._mapped(samples)
+        return map_rows(self._mapped, samples, _PIECE_VALUES // samples.shape[1] + 1)
+
+    def _mapped(self, samples: Any) -> Any:
         # A fit refuses negative counts. In a new sample they come from filled gaps or rounding.
         counts = samples.maximum(0) if sparse.issparse(samples) else np.maximum(samples, 0)
         if self.total is not None:

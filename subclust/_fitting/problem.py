@@ -9,6 +9,7 @@ import numpy as np
 from .._interfaces.maps import FeatureMap
 from .._interfaces.preparation import Step, Task
 from .._interfaces.samples import Samples
+from .._interfaces.searches import Searches
 from .._loop.frames import Frames
 from ..numerics import nearest_rows
 from .intake import steps_for
@@ -68,6 +69,7 @@ class PreparedProblem:
     views: Sequence[ViewMap]
     memberships: np.ndarray | None = None
     earlier: Preparation = attrs.Factory(Preparation)
+    _searches: Searches = attrs.field(init=False, factory=Searches)
     _viewed: dict[Any, Samples] = attrs.field(init=False, factory=dict)
     _corrected: dict[ViewMap, tuple[Preparation, Samples]] = attrs.field(init=False, factory=dict)
 
@@ -119,7 +121,8 @@ class PreparedProblem:
             projection = learn_projection(samples.values, recipe, n_clusters)
             preparation = Preparation().then("view", view).then("project", projection)
             samples = preparation.in_view(samples)
-        return ViewSpace(preparation, Frames(samples, largest_rank(recipe, n_clusters)))
+        frames = Frames(samples, largest_rank(recipe, n_clusters), self._searches)
+        return ViewSpace(preparation, frames)
 
     def refined(self, space: ViewSpace, memberships: np.ndarray) -> "PreparedProblem | None":
         """With what the memberships in that space teach the steps; None if that is nothing."""

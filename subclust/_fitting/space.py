@@ -35,7 +35,9 @@ class ViewSpace:
         return self.frames.samples
 
     def take(self, rows: np.ndarray | slice, values: np.ndarray | None = None) -> "ViewSpace":
-        frames = Frames(self.samples.take(rows, values), self.frames.largest_rank)
+        frames = Frames(
+            self.samples.take(rows, values), self.frames.largest_rank, self.frames.searches
+        )
         return ViewSpace(self.preparation, frames)
 
     def directions(self, rank: int, normalize: bool, center: bool, lift: float) -> np.ndarray:

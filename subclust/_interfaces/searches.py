@@ -1,4 +1,4 @@
-"""The neighbour searches in one space, so that each metric needs one."""
+"""The neighbour searches of one fit, so that each metric needs one."""
 
 from zlib import crc32
 

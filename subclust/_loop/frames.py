@@ -51,10 +51,10 @@ class UnitRows(FeatureMap):
 class Frames:
     """One data set's frames. Starts that prepare it alike share one decomposition."""
 
-    def __init__(self, samples: Samples, largest_rank: int) -> None:
+    def __init__(self, samples: Samples, largest_rank: int, searches: Searches) -> None:
         self.samples, values = samples, samples.values
         self.largest_rank = largest_rank
-        self.searches = Searches()
+        self.searches = searches
         peak = max(values.max(), -values.min()) or 1.0
         # Root-mean-square length 1, by a route on which 1e±150 neither overflows nor vanishes.
         pieces = np.array_split(values, values.size // _PIECE_VALUES + 1)

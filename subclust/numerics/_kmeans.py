@@ -7,6 +7,7 @@ most of that time in Python, and changes the process's thread limits.
 import numpy as np
 
 from ._compile import bare_kernel, subroutine
+from ._threads import thread_map
 
 _MAX_STEPS = 100
 # A run ends when no more than this share of the points still moves.
@@ -70,17 +71,18 @@ def lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, float]:
     points, labels = np.ascontiguousarray(points, np.float64), np.full((n_runs, n_points), -1)
     columns, gains = np.ascontiguousarray(points.T), np.empty((n_runs, n_points))
     is_small = centres[0].size <= _SMALL_PRODUCT
-    for own, found, gain in zip(
-        np.array(centres, np.float64, order="C"), labels, gains, strict=True
-    ):
-        sums, sizes = np.zeros(own.shape), np.zeros(n_clusters)
-        products, halves = np.empty((n_clusters, n_points)), np.empty(n_clusters)
-        work = own, products, halves, found, gain, np.empty_like(found), sums, sizes
+
+    def run(number: int) -> None:
+        own, found = np.array(centres[number], np.float64, order="C"), labels[number]
+        products, (halves, sizes) = np.empty((n_clusters, n_points)), np.zeros((2, n_clusters))
+        work = own, products, halves, found, gains[number], found.copy(), 0 * own, sizes
         for _ in range(1 if is_small else _MAX_STEPS):
             if not is_small:
                 np.matmul(own, columns, out=products)
             if _iterate(points, columns, _MAX_STEPS * is_small, *work):
                 break
+
+    thread_map(run, range(n_runs))
     best = int(gains.sum(axis=1).argmax())
     distances = np.einsum("ij,ij->i", points, points) - 2 * gains[best]
     preference = np.broadcast_to(distances[:, None], (n_points, n_clusters))

@@ -160,6 +160,8 @@ def squared_distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def is_same_metric(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether the steps from row to row have the same lengths in both, up to one factor."""
+    if len(first) != len(second):
+        return False
     for stride in (len(first) // 100 + 1, 1):  # a few rows rule most out
         steps = (np.diff(each[::stride].astype(float), axis=0) for each in (first, second))
         lengths = [np.linalg.norm(e / (np.abs(e).max(initial=0) or 1), axis=1) for e in steps]

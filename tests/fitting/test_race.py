@@ -10,7 +10,7 @@ from sklearn.preprocessing import scale
 
 import subclust
 from subclust._report.scoring import clustering_error
-from subclust.numerics import nearest_neighbors
+from subclust.numerics import _coding, is_same_metric, nearest_neighbors
 from subclust_plugins.benchmarks.synthetic import sample_union
 from subclust_plugins.search.criteria import SplitAndJoin
 
@@ -141,3 +141,19 @@ def test_a_clear_race_ends_early_and_a_settled_loop_too(caplog):
         assert "trying more starts" in caplog.messages
     assert len(model.history_) == 3
     assert np.array_equal(model.transform(points), model.set_params(rounds=1).fit_transform(points))
+
+
+@pytest.mark.parametrize("size", [600, 2000])
+def test_a_view_and_metric_are_searched_once(size, monkeypatch):
+    searched, search = [], _coding.nearest_neighbors
+
+    def recording(points, count):
+        searched.append(points)
+        return search(points, count)
+
+    monkeypatch.setattr(_coding, "nearest_neighbors", recording)
+    rng, starts = np.random.default_rng(0), ["neighbors", "wide_neighbors", "gaussian_mixture"]
+    samples = 6 * np.eye(5)[np.arange(size) % 4] + rng.normal(size=(size, 5))
+    options = {"view": "none", "start": starts, "transform": "identity", "n_jobs": 1}
+    subclust.make(n_clusters=4, random_state=0, **options).fit(samples)
+    assert sum(len(each) == size and is_same_metric(each, samples) for each in searched) == 1

@@ -3,9 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.spatial import KDTree
 from sklearn.linear_model import ElasticNet
 from sklearn.neighbors import kneighbors_graph
 
+from subclust import numerics
 from subclust.numerics import (
     nearest_neighbors,
     sparse_codes,
@@ -152,3 +154,26 @@ def test_nearest_neighbors_match_scikit_learn(union):
     samples = union[0] + 100
     expected = kneighbors_graph(samples, 4).toarray()
     assert np.array_equal(nearest_neighbors(samples, 4).toarray(), expected)
+
+
+@pytest.mark.parametrize(("size", "count"), [(5, 4), (300, 299), (700, 40), (3000, 7)])
+@pytest.mark.parametrize("signed", [True, False])
+def test_the_strongest_products_are_those_of_a_stable_sort_also_among_ties(size, count, signed):
+    points = np.random.default_rng(0).integers(-1, 2, (size, 3)).astype(float)
+    found = numerics.strongest_products(points, points, count, signed=signed)
+    keys = points @ points.T if signed else np.abs(points @ points.T)
+    np.fill_diagonal(keys, -np.inf)
+    expected = np.argsort(-keys, axis=1, kind="stable")[:, :count]
+    assert np.array_equal(found.indices.reshape(size, count), expected)
+
+
+def test_ordered_neighbors_are_scipys_and_a_metric_is_known_when_turned():
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(400, 6))
+    distances, nearest = KDTree(points).query(points, 9)
+    found = numerics.ordered_neighbors(points, 8)
+    assert np.array_equal(found[0], nearest[:, 1:]) and np.allclose(found[1], distances[:, 1:])
+    turned = 3 * points @ np.linalg.qr(rng.normal(size=(6, 6)))[0] + 1
+    assert numerics.is_same_metric(points, turned)
+    turned[1] += 1  # a row that the quick look passes over
+    assert not numerics.is_same_metric(points, turned)
