@@ -1,13 +1,28 @@
 """The manual as a site: `python -m sphinx -W docs <folder>`, with the `docs` extra."""
 
+import logging
 import re
 
 import subclust
 
+logging.getLogger("subclust").setLevel(logging.WARNING)  # the theme turns all logging on
+
 project = "subclust"
 release = subclust.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["examples"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["examples", "gallery"]
+sphinx_gallery_conf = {
+    "examples_dirs": "gallery",
+    "gallery_dirs": "built_gallery",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
 html_theme = "furo"
 myst_heading_anchors = 3
 default_role = "code"

@@ -50,7 +50,7 @@ def progress(model: Any, ax: Axes | None = None, errors: Sequence[float] | None 
 
 
 def cluster_count(model: Any, ax: Axes | None = None) -> Axes:
-    """The evidence for each number of clusters."""
+    """The evidence for each number of clusters, from 0 for the worst to 1 for the best."""
     return _drawn("cluster_count", _fit(model), ax=ax)
 
 

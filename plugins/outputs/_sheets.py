@@ -24,23 +24,25 @@ _LEADING_DIGITS = np.array([b",%d.%d" % divmod(n, 10) for n in range(100)]).view
 
 @attrs.frozen(eq=False)
 class LabelSheet:
-    """What stands beside the model's answers. All but `names` have a value for each sample."""
+    """What stands beside the model's answers. The first four have a value for each sample."""
 
     ids: Sequence[str] | None = None
     truth: np.ndarray | None = None
     scored: np.ndarray | None = None
     positions: np.ndarray | None = None
     names: Sequence[str] | None = None
+    truth_title: str = "true_label"
 
     def write(self, path: Path, described: Described, first_row: int = 0) -> None:
         """One file for the described samples, which begin at the input's `first_row`."""
         count, n_clusters = described["memberships"].shape
-        header = ["id"] * (self.ids is not None) + ["true_label"] * (self.truth is not None)
+        header = ["id"] * (self.ids is not None) + [self.truth_title] * (self.truth is not None)
         header += ["cluster", *(f"membership_{k}" for k in range(n_clusters))]
         header += ["residual", "outlier_score"] * ("residuals" in described)
         header += ["cluster_name"] * bool(self.names)
         header += ["row", "column"] * (self.positions is not None)
         header += [key for key in described if key.startswith(_OTHER_LABELS)]
+        header += ["sample"] * (self.ids is None)
         _write(path, header, count, lambda rows: self._cells(described, rows, first_row))
 
     def _cells(self, described: Described, rows: slice, first_row: int) -> list[Any]:
@@ -69,6 +71,8 @@ class LabelSheet:
             cells += [b",", _text(column)]
         for key in (key for key in described if key.startswith(_OTHER_LABELS)):
             cells += [b",", _text(described[key][rows])]
+        if self.ids is None:
+            cells += [b",", _text(np.arange(given.start, given.stop) + 1)]
         return cells
 
 

@@ -62,17 +62,21 @@ class Profile:
             of = self.encoded[feature] if self.encoded else {"kind": "number", "factor": 1}
             own, other = mean[feature] / of["factor"], other_mean[feature] / of["factor"]
             if of["kind"] == "category":
-                return f"{own:.0%} {name(feature)}", f"against {other:.0%}"
+                level = name(feature)
+                if own < other and "opposite" in of:
+                    level, own, other = str(of["opposite"]), 1 - own, 1 - other
+                return f"{abs(own):.0%} {level}", f"against {abs(other):.0%} elsewhere"
             # The rest's mean is a difference of sums, which misses an exact 0.
             other = 0.0 if abs(other) < 1e-9 * abs(own) else other
             is_date = of["kind"] == "date"
             words = ("earlier", "later") if is_date else ("lower", "higher")
-            shown = _date if is_date else _number
+            shown = _date if is_date else number
             return name(feature), f"{words[bool(own > other)]}: {shown(own)} against {shown(other)}"
 
         # Topics and coordinates in space mean nothing to a reader, who gets words instead.
         topics = [j for j, each in enumerate(self.encoded) if each["kind"] in ("text", "place")]
         shifts[topics] = ratios[topics] = 0
+        shifts[self._lacking(mean < other_mean, shifts)] = 0
         found = [
             contrast(j)
             for j in np.argsort(-shifts, kind="stable")[:_NAMED_FEATURES]
@@ -85,8 +89,14 @@ class Profile:
             if ratios[j] > _CLEAR_RATIO
         ]
 
+    def _lacking(self, is_rarer: np.ndarray, shifts: np.ndarray) -> list[int]:
+        """The levels that a cluster lacks, of the columns in which it has one to be named by."""
+        levels = [(j, e["column"]) for j, e in enumerate(self.encoded) if e["kind"] == "category"]
+        named = {column for j, column in levels if not is_rarer[j] and shifts[j] > _CLEAR_SHIFT}
+        return [j for j, column in levels if is_rarer[j] and column in named]
 
-def _number(value: float) -> str:
+
+def number(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
 
 

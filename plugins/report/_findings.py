@@ -130,28 +130,9 @@ def _next_step(run: Record) -> str:
     return f"Next, {other}, or label a few samples and name their column with data.known."
 
 
-def choices(run: Record) -> list[str]:
-    """What the fit chose or did by itself."""
+def cautions(run: Record) -> list[str]:
+    """Reasons to think that these are not the clusters that the user is after."""
     sentences = []
-    if encoder := run.get("encoder"):
-        revision = f" (revision {encoder['revision'][:8]})" * bool(encoder["revision"])
-        sentences.append(f"Encoded by {encoder['name']}{revision}.")
-    if scores := run["cluster_count_scores"]:
-        best = sorted(scores, key=scores.get, reverse=True)[:4]
-        evidence = ", ".join(f"K={count}: {scores[count]:.2f}" for count in best)
-        sentences.append(
-            f"n_clusters=auto chose {run['n_clusters']}. Evidence, best first: {evidence}."
-        )
-    if choice := run["choice"]:
-        second = f" Second came: {choice['runner_up']}." if choice["runner_up"] else ""
-        alone = (
-            "To run it alone, which may move some labels"
-            if "start=" in choice["pin"]
-            else "To pin it"
-        )
-        sentences.append(f"Chosen: {choice['words']}.{second} {alone}: {choice['pin']}")
-    elif run["start_words"]:
-        sentences.append(f"Started from: {'; '.join(dict.fromkeys(run['start_words']))}.")
     for number, other in enumerate(run["alternatives"], 1):
         if other["is_close"]:
             sentences.append(
@@ -169,6 +150,45 @@ def choices(run: Record) -> list[str]:
             f"The clusters follow {column!r}, which is no feature. If it is a batch, or a grouping "
             f"that you know already, set {shlex.quote(f'data.batches={column}')} to look past it."
         )
+    return sentences
+
+
+def sizes(run: Record) -> str:
+    """The clusters' sizes in a sentence."""
+    *first, last = (f"{size:,}" for size in sorted(run["cluster_sizes"], reverse=True))
+    if not first or {*first} == {last}:
+        return f"Each has {last} samples." * bool(first)
+    if len(first) >= 2 * _NAMED_CLUSTERS:
+        return f"They have from {last} to {first[0]} samples."
+    return f"They have {', '.join(first)} and {last} samples."
+
+
+def comparison(run: Record) -> str | None:
+    """With a column that was only guessed to hold classes."""
+    if run["error"] is None or not run["labels_are_guessed"]:
+        return None
+    name = repr(run["compared_column"]) if run.get("compared_column") else "the compared column"
+    index = max(0, run["ari"])
+    return f"The clusters agree with {name} by {index:.2f} out of 1 (adjusted Rand index)."
+
+
+def choices(run: Record) -> list[str]:
+    """What the fit chose or did by itself."""
+    sentences = []
+    if encoder := run.get("encoder"):
+        revision = f" (revision {encoder['revision'][:8]})" * bool(encoder["revision"])
+        sentences.append(f"Encoded by {encoder['name']}{revision}.")
+    if scores := run["cluster_count_scores"]:
+        ranked = sorted(scores, key=scores.get, reverse=True)
+        best = [count for count in ranked if int(count) != run["n_clusters"]]
+        others = f" The next best counts: {', '.join(map(str, best[:3]))}." * bool(best)
+        sentences.append(f"n_clusters=auto chose {run['n_clusters']}.{others}")
+    if choice := run["choice"]:
+        may_move = ", which may move some labels" * ("start=" in choice["pin"])
+        sentences.append(f"Chosen: {choice['words']}. To run only that{may_move}: {choice['pin']}")
+        sentences += [f"Second came: {choice['runner_up']}."] * bool(choice["runner_up"])
+    elif run["start_words"]:
+        sentences.append(f"Started from: {'; '.join(dict.fromkeys(run['start_words']))}.")
     if batches := run["n_batches"]:
         sentences.append(f"The differences between {batches} batches were removed.")
     if idle := run["idle_columns"]:

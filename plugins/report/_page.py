@@ -12,7 +12,7 @@ from subclust.numerics import overlap_error
 from . import _figures as figures
 from . import _plots as plot
 from ._exhibit import FitExhibit
-from ._findings import choices
+from ._findings import cautions, choices, comparison, sizes
 from ._portraits import cards, other_groupings
 from ._rendering import render
 from ._samples import listed, most_doubtful
@@ -43,13 +43,16 @@ def page(data: Dataset, fit: Any, result: dict[str, Any]) -> str:
         tree=branches(run) if run["hierarchy"][1:] or fit.n_clusters > _FEW_CLUSTERS else None,
         clusters=cards(exhibit),
         counted=_counted_columns(fit),
+        sizes=sizes(run),
+        cautions=cautions(run),
+        comparison=comparison(run),
         choices=choices(run),
         alternatives=other_groupings(exhibit),
         figures=_figures(fit, run, features, fit.labels[rows]),
         uncertain=[row for row in listed(uncertain, exhibit) if row["membership"] < _CERTAIN],
         outlying=listed(outlying, exhibit),
         to_label=listed(np.array(run["label_next"], int), exhibit),
-        has_truth=data.labels is not None,
+        truth=None if data.labels is None else run["compared_column"] or "true label",
         settings=yaml.safe_dump(
             result["config"], sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
@@ -84,7 +87,8 @@ def _figures(
         (
             "Number of clusters",
             len(fit.findings.cluster_count_scores or ()) > 1 and partial(plot.cluster_count, fit),
-            "The evidence for each count. With no clear peak, set n_clusters yourself.",
+            "How well each count fits, from the worst that was tried (0) to the best (1). With no "
+            "clear peak, set n_clusters yourself.",
         ),
         (
             "Affinity matrix",

@@ -132,9 +132,11 @@ def cluster_count(fit: Any, ax: Axes | None = None) -> Axes:
     if not (scores := fit.findings.cluster_count_scores):
         raise SubclustError("The number of clusters was given: fit with n_clusters='auto'.")
     ax, chosen = _given(ax), fit.n_clusters
+    low, high = min(scores.values()), max(scores.values())  # each judge has a scale of its own
+    scores = {k: (each - low) / (high - low) if high > low else 1 for k, each in scores.items()}
     ax.plot(list(scores), list(scores.values()), ".-")
     ax.plot([chosen], [scores.get(chosen, np.nan)], "o", markersize=9)
-    ax.set(xlabel="number of clusters", ylabel="evidence")
+    ax.set(xlabel="number of clusters", ylabel="evidence, from worst to best")
     _whole_numbers(ax.xaxis)
     return ax
 

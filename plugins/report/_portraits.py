@@ -11,7 +11,7 @@ from subclust import Dataset
 from . import _figures as figures
 from ._exhibit import FitExhibit
 from ._findings import holdings
-from ._samples import listed
+from ._samples import listed, values_of
 
 _OTHER_CLUSTERS = 12
 _CURVE_POINTS = 300
@@ -24,7 +24,7 @@ def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
     shown, labels = [], fit.labels[exhibit.rows]
     for cluster, portrait in enumerate(fit.kind.portraits(exhibit)):
         members = exhibit.rows[labels == cluster]
-        card = {
+        card: dict[str, Any] = {
             "number": cluster,
             "name": names[cluster] if cluster < len(names) else None,
             "colour": to_hex(exhibit.colours[cluster]),
@@ -40,6 +40,10 @@ def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
             "charts": [[" ".join(_points(line)) for line in chart] for chart in portrait.curves],
             "facts": portrait.facts,
         }
+        if portrait.facts is not None and not (portrait.curves or portrait.shows_mean):
+            subjects = [subject for subject, _ in portrait.facts]
+            for member, row in zip(card["typical"], exhibit.typical[cluster], strict=True):
+                member["cells"] = values_of(exhibit, row, subjects)
         shown.append(card)
     return shown
 

@@ -1,5 +1,6 @@
 """The single samples that the report lists."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ from subclust import Dataset
 from subclust.numerics import row_blocks
 
 from . import _figures as figures
+from ._contrasts import number
 from ._exhibit import FitExhibit
 
 _LISTED_SAMPLES = 12
+# Wider data without names, such as embeddings, has no values that a reader could use.
+_NARROW, _SHOWN_CELLS, _LONGEST = 30, 4, 30
 _BLOCK_ROWS = 100_000
 
 
@@ -47,6 +51,21 @@ def sample_name(data: Dataset, row: int) -> str:
     return f"sample {row + 1}"
 
 
+def values_of(exhibit: FitExhibit, row: int, subjects: Sequence[str]) -> str:
+    """A sample's cells in the columns that the `subjects` name, and then in the first ones."""
+    data, cells = exhibit.data, {}
+    is_table = isinstance(data.samples, np.ndarray) and data.samples.ndim == 2
+    if is_table and data.samples.dtype.kind in "biuf":
+        width = data.samples.shape[1] * (data.samples.shape[1] <= _NARROW)
+        names = data.feature_names or [f"feature {j + 1}" for j in range(width)]
+        cells = dict(zip(names, map(number, data.samples[row]), strict=False))
+    texts = {each["column"] for each in exhibit.features if each["kind"] == "text"}
+    cells |= {k: str(v[row])[:_LONGEST] for k, v in data.other_columns.items() if k not in texts}
+    named = [k for each in subjects for k in cells if each == k or f" {k} = " in each]
+    shown = [*dict.fromkeys([*named, *cells])][:_SHOWN_CELLS]
+    return ", ".join(f"{name} {cells[name]}" for name in shown)
+
+
 def listed(rows: np.ndarray, exhibit: FitExhibit) -> list[dict[str, Any]]:
     data, fit = exhibit.data, exhibit.fit
     pictures = (figures.picture(fit.kind.picture(exhibit, row)) for row in rows.tolist())
@@ -54,6 +73,7 @@ def listed(rows: np.ndarray, exhibit: FitExhibit) -> list[dict[str, Any]]:
         {
             "picture": picture,
             "name": sample_name(data, row),
+            "cells": "",
             "truth": ""
             if data.labels is None or (data.scored is not None and not data.scored[row])
             else str(data.labels[row]),

@@ -7,7 +7,7 @@ import attrs
 from subclust import Dataset
 
 from ._exhibit import FitExhibit
-from ._findings import Record, choices
+from ._findings import Record, cautions, choices
 from ._portraits import cards
 from ._rendering import render
 
@@ -28,14 +28,16 @@ class Summary:
 
 def summarise(data: Dataset, fit: Any, run: Record) -> Summary:
     clusters = cards(FitExhibit(data, fit, fit.labels))
-    lines = [*run["findings"][:2], *choices(run)]
+    lines, chosen = run["findings"][:2], [*cautions(run), *choices(run)]
     for card in clusters:
         name = f" ({card['name']})" if card["name"] else ""
         is_judged = card["stability"] is not None and fit.n_clusters > 1
         stability = f", stability {card['stability']:.2f}" if is_judged else ""
         lines += ["", f"Cluster {card['number']}{name}: {card['size']:,} samples{stability}"]
         lines += [f"  {feature} {how}" for feature, how in card["facts"] or ()]
-        lines.append(f"  typical: {'; '.join(member['name'] for member in card['typical'])}")
+        typical = [f"{e['name']} ({e['cells']})" for e in card["typical"][:2] if e["cells"]]
+        lines.append(f"  typical: {'; '.join(typical or (e['name'] for e in card['typical']))}")
     return Summary(
-        "\n".join(lines), render("summary.html", run=run, choices=choices(run), clusters=clusters)
+        "\n".join([*lines, "", *chosen]).rstrip(),
+        render("summary.html", run=run, choices=chosen, clusters=clusters),
     )

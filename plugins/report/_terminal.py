@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ._findings import Record, choices
+from ._findings import Record, cautions, choices, comparison
 
 Rows = Sequence[Sequence[str]]
 
@@ -18,11 +18,10 @@ def terminal(runs: Sequence[Record], scores: Rows) -> list[str | Rows]:
     run = runs[0]
     count, trust, step = run["findings"]
     parts: list[str | Rows] = [count, trust, *_clusters(run)]
-    if run["error"] is not None and run["labels_are_guessed"]:
-        parts.append(f"Their adjusted Rand index with the compared column: {run['ari']:.2f} of 1.")
-    elif run["error"] is not None:
-        parts.append(scores)
-    return [*parts, step, *choices(run)]
+    if run["error"] is not None:
+        parts.append(comparison(run) or scores)
+    chosen = [f"  {sentence}" for sentence in choices(run)]
+    return [*parts, *cautions(run), step, *["", "How it was chosen:"] * bool(chosen), *chosen, ""]
 
 
 def _clusters(run: Record) -> list[str | Rows]:

@@ -39,6 +39,12 @@ class Column(Record):
         joint = {"category": " = ", "text": ", ", "place": ", "}.get(self.kind)
         return [self.title + joint + each for each in self.terms] if joint else [self.title]
 
+    @property
+    def opposite(self) -> str | None:
+        """Of a category with two levels, the one that has no feature."""
+        is_pair = self.kind == "category" and len(self.terms) == len(self.others or ()) == 1
+        return f"{self.title} = {self.others[0]}" if is_pair and self.others else None
+
     def __call__(self, values: np.ndarray) -> np.ndarray:
         if self.kind == "category":
             return 1.0 * (self._levels(values)[:, None] == np.array(self.terms, dtype=object))

@@ -30,6 +30,7 @@ class TableMap(Encoding):
         factors = np.ones(len(owned)) if self.factors is None else self.factors
         return [
             {"name": name, "column": owner.title, "kind": owner.kind, "factor": float(factor)}
+            | ({"opposite": owner.opposite} if owner.opposite else {})
             for (name, owner), factor in zip(owned, factors, strict=True)
         ]
 

@@ -46,6 +46,8 @@ class Dataset:
         A table's categories, dates and free text, which count beside the numbers in `samples`.
     labels_are_guessed : bool
         Whether nothing but their values suggests that `labels` are classes. They then set no count.
+    labels_name : str
+        The column that they are from.
     n_channels, precomputed : optional
         As the estimator's parameters, if the samples are series or the nodes of a graph.
     batches : array of shape (n_samples,), optional
@@ -91,6 +93,7 @@ class Dataset:
     weights: np.ndarray | None = None
     together: np.ndarray | None = None
     apart: np.ndarray | None = None
+    labels_name: str = ""
 
     @property
     def n_samples(self) -> int:

@@ -153,8 +153,8 @@ class SubspaceClustering(
         From 0 to 1, how far the fit and each cluster can be trusted; "high", "moderate" or "low".
         None in a model of format 1.
     encoded_columns_ : list of dict
-        If X held more than numbers: each feature's `name`, `column`, `kind` and `factor`.
-        Subspaces and `complete` are in these features.
+        If X held more than numbers: each feature's `name`, `column`, `kind` and `factor`, and
+        for one of two levels the `opposite`. Subspaces and `complete` are in these features.
     encoder_ : dict or None
         The `name` and `revision` of the encoder.
     mixture_ : dict or None

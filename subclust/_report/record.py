@@ -42,6 +42,7 @@ def bare_record(data: Dataset, labels: np.ndarray, n_clusters: int, **details: A
         **score(data, labels, details.pop("fitted", slice(None)), details.pop("history", ())),
         "count_from_labels": False,
         "labels_are_guessed": data.labels_are_guessed,
+        "compared_column": (data.labels_are_guessed and data.labels_name) or None,
         "cluster_sizes": sizes,
         "n_strays": n_strays,
         "advice": data.advice,

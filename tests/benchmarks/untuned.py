@@ -17,16 +17,14 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pandas as pd
+from peers import compared, dense_groups
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import spearmanr
 from sklearn.base import clone
-from sklearn.cluster import HDBSCAN, KMeans, SpectralClustering
-from sklearn.decomposition import PCA
-from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
-from sklearn.neighbors import KNeighborsClassifier, LocalOutlierFactor
-from sklearn.preprocessing import normalize, scale
+from sklearn.neighbors import LocalOutlierFactor
+from sklearn.preprocessing import scale
 from sklearn.semi_supervised import LabelSpreading
 
 import subclust
@@ -37,7 +35,6 @@ KNOWN_PER_CLASS = 3
 STRAY_SHARE = 0.02
 MOST_CLASSES, MOST_SAMPLES = 10, 1000
 FEWEST_CLASSES, LARGEST_CLASS = 6, 400
-PEER_COMPONENTS = 50
 NUMBERS = ("cells", "embeddings", "images", "series", "tables", "texts")
 
 
@@ -62,45 +59,8 @@ def told(model, samples, truth, _, batches):
     }
 
 
-def usual_features(kind, samples):
-    if kind == "raw_text":
-        words = TfidfVectorizer(min_df=2, sublinear_tf=True, stop_words="english")
-        return words.fit_transform(samples["text"]).toarray()
-    if kind == "mixed":
-        numbers = samples.select_dtypes("number")
-        levels = pd.get_dummies(samples.drop(columns=numbers.columns).fillna("?").astype(str))
-        return np.hstack(
-            [((numbers - numbers.mean()) / numbers.std()).fillna(0), levels.to_numpy(float)]
-        )
-    if kind == "texts":
-        return TfidfTransformer().fit_transform(np.log1p(samples)).toarray()
-    if kind == "cells" and samples.min() >= 0 and 2 * np.count_nonzero(samples) < samples.size:
-        return np.log1p(np.median(samples.sum(axis=1)) * normalize(samples, "l1"))
-    return scale(samples) if kind in ("tables", "cells", "batches") else samples
-
-
-def peers(model, samples, truth, _, kind):
-    """The usual pipeline of scikit-learn for this kind; for images, also in the view we choose."""
-    count, seed = model.n_clusters, model.random_state
-
-    def error(features):
-        reducer = PCA(min(*features.shape, max(PEER_COMPONENTS, count)), random_state=seed)
-        features = reducer.fit_transform(features)
-        method = KMeans(count, n_init=5, random_state=seed)
-        if kind in ("cells", "images", "texts"):
-            method = SpectralClustering(count, affinity="nearest_neighbors", random_state=seed)
-        labels = method.fit_predict(normalize(features) if kind == "raw_text" else features)
-        return clustering_error(truth, labels)
-
-    if kind == "graphs":
-        method = SpectralClustering(count, affinity="precomputed", random_state=seed)
-        return {"usual": clustering_error(truth, method.fit_predict(samples.toarray()))}
-    figures = {"usual": error(usual_features(kind, samples))}
-    if kind == "images":
-        plain = {"normalize": False, "max_rank": None, "view": model.fit(samples).view_}
-        viewer = subclust.make("kmeans", n_clusters=count, image_size=model.image_size, **plain)
-        figures["in_our_view"] = error(viewer.set_params(random_state=seed).fit_transform(samples))
-    return figures
+def peers(model, samples, truth, _, about):
+    return compared(model, samples, truth, *about)
 
 
 def count(model, samples, truth, _, batches):
@@ -133,12 +93,7 @@ def tails(model, samples, truth, rng, _):
     even = clone(model).set_params(n_clusters="auto", selection__regroup=False)
     found["no tree"] = even.fit_predict(samples)
     found["auto"] = model.set_params(n_clusters="auto").fit_predict(samples)
-    features = model.transform(samples)
-    dense = HDBSCAN(min_cluster_size=4, min_samples=2).fit_predict(features)
-    placed = (dense >= 0) | (dense.max() < 0)
-    found["HDBSCAN"] = (
-        KNeighborsClassifier(1).fit(features[placed], dense[placed]).predict(features)
-    )
+    found["HDBSCAN"] = dense_groups(model.transform(samples), min_cluster_size=4, min_samples=2)
     figures = {f"F {name}": mean_f_score(truth, each) for name, each in found.items()}
     figures |= {f"ari {name}": adjusted_rand_score(truth, each) for name, each in found.items()}
     return figures | {"sure_and_wrong": model.verdict_ == "high" and figures["F auto"] < 0.5}
@@ -216,7 +171,7 @@ def measure(path, seed, task, algo):
     truth, kind = np.unique(classes, return_inverse=True)[1], path.parent.name
     model = subclust.make(algo, n_clusters=truth.max() + 1, random_state=seed, n_jobs=1, **options)
     began, rng = time.perf_counter(), np.random.default_rng(seed)
-    figures = task(model, samples, truth, rng, kind if task is peers else batches)
+    figures = task(model, samples, truth, rng, (kind, batches) if task is peers else batches)
     about = {"seconds": time.perf_counter() - began, "set": path.stem, "kind": kind}
     return figures and figures | about
 

@@ -148,3 +148,24 @@ def test_hydras_folders_stand_for_output(cli):
     cli("-m", *small, "seed=0,1", "hydra.sweep.dir=many")
     assert Path("one/result.json").exists() and Path("many/1/result.json").exists()
     assert "output=" in cli(*small, "hydra.run.dir=two", "output=three").err
+
+
+def test_a_card_names_the_level_that_its_members_have_and_shows_their_values(customers):
+    text = str(customers[1].summary(customers[0]))
+    assert f"100% plan = {HOSTILE} against 0% elsewhere" in text and " 0% plan" not in text
+    assert "plan pro" in text.partition("typical: ")[2]
+
+
+def test_a_guessed_column_is_named_and_the_answer_comes_first(cli):
+    samples = np.random.default_rng(0).normal(size=(90, 3)) + 9 * np.eye(3)[np.arange(90) % 3]
+    table = pd.DataFrame(samples, columns=[*"abc"]).assign(shop=["x", "y"] * 45)
+    table.to_csv("mine.csv", index=False)
+    out = cli("mine.csv", "output=out").out
+    order = ["fall into 3 clusters", "is stable", " 30 ", "with 'shop' by 0.0", "Next,", "Chosen:"]
+    assert [*map(out.index, order)] == sorted(map(out.index, order)) and "error" not in out
+    page = Path("out/report.html").read_text("utf-8")
+    assert "Each has 30 samples" in page and "true label:" not in page and "error" not in page
+    assert page.index("Cluster 0") < page.index("Chosen:")
+    written = pd.read_csv("out/labels.csv")
+    assert written["compared_shop"].equals(table["shop"].rename("compared_shop"))
+    assert written["sample"].tolist() == list(range(1, 91))

@@ -68,6 +68,7 @@ def columns_dataset(
             if could_be_classes(values := columns.values(j))
         },
         labels_are_guessed=roles.is_guess,
+        labels_name="" if roles.labels is None else columns.name(roles.labels) or "",
         first_gap=first_gap,
         **side_fields(side),
         **class_fields(labels, known, notes),

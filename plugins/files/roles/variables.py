@@ -103,7 +103,7 @@ def variables_dataset(
     )
     fields = class_fields(labels, known, notes)
     if "labels" in fields:
-        fields["labels_are_guessed"] = is_guess
+        fields |= {"labels_are_guessed": is_guess, "labels_name": chosen["labels"] or ""}
     fields |= side_fields(dict(zip(SIDE_ROLES, side, strict=True)))
     spare = (k for k in others if k != chosen["labels"] or is_guess)
     vectors_by_name = {k: _vector(others[k], {n_samples}) for k in spare}
