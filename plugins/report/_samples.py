@@ -7,6 +7,7 @@ import numpy as np
 
 from subclust import Dataset
 from subclust.numerics import row_blocks
+from subclust.toolkit import is_gap
 
 from . import _figures as figures
 from ._contrasts import number
@@ -61,6 +62,7 @@ def values_of(exhibit: FitExhibit, row: int, subjects: Sequence[str]) -> str:
         cells = dict(zip(names, map(number, data.samples[row]), strict=False))
     texts = {each["column"] for each in exhibit.features if each["kind"] == "text"}
     cells |= {k: str(v[row])[:_LONGEST] for k, v in data.other_columns.items() if k not in texts}
+    cells = {name: cell for name, cell in cells.items() if not is_gap(cell)}
     named = [k for each in subjects for k in cells if each == k or f" {k} = " in each]
     shown = [*dict.fromkeys([*named, *cells])][:_SHOWN_CELLS]
     return ", ".join(f"{name} {cells[name]}" for name in shown)

@@ -31,7 +31,9 @@ def usual_features(kind, samples):
         )
     if kind == "texts":
         return TfidfTransformer().fit_transform(np.log1p(samples)).toarray()
-    if kind == "cells" and samples.min() >= 0 and 2 * np.count_nonzero(samples) < samples.size:
+    are_counts = samples.min() >= 0 and 2 * np.count_nonzero(samples) < samples.size
+    are_counts |= kind == "batches" and samples.min() >= 0 and np.all(samples % 1 == 0)
+    if kind in ("cells", "batches") and are_counts:
         return np.log1p(np.median(samples.sum(axis=1)) * normalize(samples, "l1"))
     return scale(samples) if kind in ("tables", "cells", "batches") else samples
 
