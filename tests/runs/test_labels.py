@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from subclust_plugins.outputs import _sheets as labels
+from subclust_plugins.sheets import _sheets as labels
 
 
 @pytest.mark.parametrize("scale", [1, 1e4, -1])
