@@ -15,7 +15,27 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 
 @contextmanager
 def atomic_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
-    """An open file that takes the place of `path` only once it is complete."""
+    """Open a file for writing that replaces `path` only once it is complete.
+
+    If the block raises, `path` is left as it was. Missing folders are created.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        The file to write.
+    binary : bool, default=False
+        Whether to write bytes. Text is written as UTF-8, with line ends as they are given.
+
+    Yields
+    ------
+    file object
+        A temporary file in the same folder.
+
+    Raises
+    ------
+    SubclustError
+        If the file cannot be written.
+    """
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -41,7 +61,18 @@ def write_text(path: Path, text: str) -> None:
 
 
 def as_cell(value: object) -> str:
-    """A cell that a spreadsheet will show, not run as a formula."""
+    """Convert a value to text that a spreadsheet will show, and not run as a formula.
+
+    Parameters
+    ----------
+    value : object
+        The content of one cell.
+
+    Returns
+    -------
+    str
+        `str(value)`, behind an apostrophe if it starts like a formula and is not a number.
+    """
     text = str(value)
     formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return f"'{text}" if formula and not _NUMBER.fullmatch(text) else text

@@ -6,11 +6,24 @@ from difflib import get_close_matches
 
 
 class SubclustError(ValueError):
-    """A mistake in the input or the settings. The message names the cause and the fix."""
+    """A mistake in the input or the settings.
+
+    It is a `ValueError` whose message names the cause and the fix.
+    """
 
 
 class QuestionError(SubclustError):
-    """A file can be read in several ways. `answers` are the `data.` options of the likeliest."""
+    """The error for a file that can be read in several ways.
+
+    It is a `SubclustError`. The user is shown the call or command with the likeliest answers.
+
+    Parameters
+    ----------
+    message : str
+        What is ambiguous, and which options settle it.
+    **answers : str or int
+        The `data.` options of the likeliest reading. They are kept in the attribute `answers`.
+    """
 
     def __init__(self, message: str, **answers: str | int) -> None:
         super().__init__(message)
@@ -18,16 +31,37 @@ class QuestionError(SubclustError):
 
 
 class SubclustWarning(UserWarning):
-    """The work went on, but the result deserves a second look."""
+    """The warning that the work went on, but its result deserves a second look."""
 
 
 def warn(message: str) -> None:
-    """Issue a `SubclustWarning`."""
+    """Issue a `SubclustWarning`.
+
+    Parameters
+    ----------
+    message : str
+        One or two full sentences for the user.
+    """
     warnings.warn(message, SubclustWarning, stacklevel=3)
 
 
 def unknown_name(what: str, name: object, choices: Iterable[str]) -> SubclustError:
-    """An error for a name that is not among `choices`, with the nearest match."""
+    """Build the error for a name that is not among the valid ones.
+
+    Parameters
+    ----------
+    what : str
+        What the name should have selected, such as "parameter".
+    name : object
+        What the user gave.
+    choices : iterable of str
+        The valid names.
+
+    Returns
+    -------
+    SubclustError
+        For the caller to raise. It lists the choices, and suggests the nearest if one is close.
+    """
     valid = sorted(choices)
     if not valid:
         return SubclustError(f"Unknown {what} {name!r}: there are none to set.")

@@ -4,7 +4,18 @@ import numpy as np
 
 
 def colours(count: int) -> np.ndarray:
-    """RGBA rows for `count` clusters, and a last one for the label -1."""
+    """Return the clusters' colours, which are the same in every picture.
+
+    Parameters
+    ----------
+    count : int
+        The number of clusters.
+
+    Returns
+    -------
+    ndarray of shape (count + 1, 4)
+        RGBA rows from 0 to 1. The last is black, so that the label -1 indexes it.
+    """
     from matplotlib import colormaps
 
     if count <= 20:

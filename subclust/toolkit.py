@@ -1,4 +1,4 @@
-"""What plugins that read, prepare or search need of the core, beside its interfaces."""
+"""Helpers from the core for plugins that read, prepare or search data."""
 
 from typing import Any
 
@@ -45,20 +45,71 @@ __all__ = [
 
 
 def find(group: str, name: str) -> Any:
-    """The registered class, or a recipe's keys, that `<group>=<name>` selects."""
+    """Look up what `<group>=<name>` selects.
+
+    Parameters
+    ----------
+    group : str
+        Such as "representation", "criterion" or "algo". Views are in the group "transform".
+    name : str
+        The registered name.
+
+    Returns
+    -------
+    type or dict
+        The class, or the keys of a recipe.
+
+    Raises
+    ------
+    SubclustError
+        If there is no such name, or its plugin is disabled.
+    """
     return registry().find(group, name)
 
 
 def installed(group: str) -> list[Any]:
-    """All that is registered in a group, with third parties' first."""
+    """List everything that is registered in a group.
+
+    Parameters
+    ----------
+    group : str
+        Such as "kind" or "format".
+
+    Returns
+    -------
+    list
+        The classes, or the recipes' keys. Those of third parties come before the built-in ones.
+    """
     return registry().installed(group)
 
 
 def default_weights(rule: str) -> dict[str, float]:
-    """Each criterion's weight under a `selection.rule`."""
+    """Return the criteria's default weights under a rule of model selection.
+
+    Parameters
+    ----------
+    rule : str
+        A value of `selection.rule`: "ranks" or "race".
+
+    Returns
+    -------
+    dict of str to float
+        The weights that all plugins declare, by the criterion's name.
+    """
     return registry().weights(rule)
 
 
 def column_type(values: Any) -> str | None:
-    """What the kind `table` takes a column for: "number", "category", "date", "text" or nothing."""
+    """Tell what a table's column holds, as a fit would decide it.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_samples,)
+        A column as `as_table` gives it.
+
+    Returns
+    -------
+    {"number", "category", "date", "text"} or None
+        None for a column of text that is no feature: names, a constant, or occasional remarks.
+    """
     return find("kind", "table").column_type(values)

@@ -24,23 +24,51 @@ _ARGUMENTS = [name for name in attrs.fields_dict(Request) if name not in ("recip
 def solve(
     X: Any, n_clusters: int | str, algo: str | Mapping[str, Any] = "dtl_fssc", **parameters: Any
 ) -> State:
-    """Run a method on all of X, with no trust, predictor or report.
+    """Run a clustering method on all of X, and return its matrices and labels.
+
+    Unlike a fit of the estimator, it does not judge the result, and builds no predictor or report.
+    With the same seed, it gives the labels of a fit on all samples.
 
     Parameters
     ----------
-    X : array or sparse matrix of shape (n_samples, n_features), or whatever else `fit` takes
-    n_clusters : int, "auto", or a range such as "5..20"
-    algo : str or mapping
+    X : array-like or sparse matrix of shape (n_samples, n_features)
+        The samples, in any form that `SubspaceClustering.fit` takes.
+    n_clusters : int or str
+        The number of clusters, "auto" to estimate it, or a range such as "5..20".
+    algo : str or mapping, default="dtl_fssc"
         The recipe's name, or its keys.
     **parameters
         Those of `make`, such as `preset`, `random_state` or `labels__barrier`, and those of `fit`,
-        such as `known` or `together`. `landmarks` and `strays` need a predictor, and are refused.
+        such as `known` or `together`. `verbose` and `label_all` are not taken.
 
     Returns
     -------
     State
-        The loop's last, with a row for each row of X in its `labels`, `memberships` (Q),
-        `representation` (Z), `affinity` (W) and `features`. A copy has its original's.
+        The loop's last state, with a row for each row of X in its `labels`, `memberships` (Q),
+        `representation` (Z), `affinity` (W) and `features`. A duplicate row gets the results of its
+        original.
+
+    Raises
+    ------
+    SubclustError
+        If the input or a setting is invalid. A number of `landmarks` and a share of outliers
+        (`strays`) need a predictor, and are refused.
+
+    See Also
+    --------
+    make : Build an estimator that also predicts, reports and can be saved.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import subclust
+    >>> rng = np.random.default_rng(0)
+    >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+    >>> state = subclust.solve(X, 3, "ssc", representation__alpha=50, random_state=0)
+    >>> np.bincount(state.labels).tolist()
+    [40, 40, 40]
+    >>> state.representation.shape, state.memberships.shape
+    ((120, 120), (120, 3))
     """
     preset, n_jobs = parameters.pop("preset", None), parameters.pop("n_jobs", None)
     arguments = {name: parameters.pop(name) for name in _ARGUMENTS if name in parameters}

@@ -44,7 +44,27 @@ def blocks_of(matrix: Any) -> list[slice]:
 def map_blocks(
     phase: str, function: BlockFunction, matrix: Any, blocks: Sequence[slice] | None = None
 ) -> list[Any]:
-    """What `function(rows, block)` returns for each block. Dask's workers read their own."""
+    """Apply a function to each block of rows of a matrix that may be larger than memory.
+
+    The blocks are processed in threads or, under Dask, on the workers, which read their own.
+
+    Parameters
+    ----------
+    phase : str
+        What the progress display calls this work.
+    function : callable
+        Called as `function(rows, block)`, with a slice and those rows in memory.
+    matrix : array-like of shape (n_samples, n_features)
+        Dense, sparse, memory-mapped, or a Zarr, HDF5 or Dask array.
+    blocks : sequence of slice, optional
+        The rows of each block. By default all rows, in blocks of about 2.5 million values, or of
+        whole chunks.
+
+    Returns
+    -------
+    list
+        The function's result for each block, in order.
+    """
     blocks = blocks_of(matrix) if blocks is None else blocks
     if not runs_elsewhere(matrix):
         return reported_map(phase, lambda rows: function(rows, _loaded(matrix, rows)), blocks)
@@ -107,7 +127,20 @@ def runs_elsewhere(matrix: Any) -> bool:
 
 
 def take_rows(matrix: Any, rows: np.ndarray) -> Any:
-    """The sorted `rows` of the matrix, in memory."""
+    """Read some rows of a matrix that may be larger than memory.
+
+    Parameters
+    ----------
+    matrix : array-like of shape (n_samples, n_features)
+        Dense, sparse, memory-mapped, or a Zarr, HDF5 or Dask array.
+    rows : ndarray of int of shape (n_rows,)
+        Distinct row numbers in ascending order.
+
+    Returns
+    -------
+    ndarray or sparse array of shape (n_rows, n_features)
+        The rows. If all are asked of a dense, sparse or memory-mapped matrix, it is not copied.
+    """
     if len(rows) == matrix.shape[0] and not is_lazy(matrix):
         return matrix
     if not is_lazy(matrix) and not (_mapped_file(matrix) and runs_elsewhere(matrix)):

@@ -29,9 +29,24 @@ _GAP = re.compile(
 
 
 def as_table(table: Any) -> Table | None:
-    """The named columns of a DataFrame or a mapping, as floats or text; None for anything else.
+    """Convert a data frame, a mapping of columns or a list of texts to a `Table`.
 
-    A list or Series of strings is the one column "text".
+    Parameters
+    ----------
+    table : object
+        A pandas or polars DataFrame, a mapping from names to columns, or a list or Series of
+        strings, which becomes the one column "text". A `Table` is returned as it is.
+
+    Returns
+    -------
+    Table or None
+        Each column holds floats, with NaN for missing values, or text, with "" for them. None for
+        any other input, such as a matrix.
+
+    Raises
+    ------
+    SubclustError
+        If the table is empty, or its columns differ in length.
     """
     if isinstance(table, Table):
         return table
@@ -100,27 +115,84 @@ def _written(item: Any) -> str:
 
 
 def as_levels(values: np.ndarray) -> np.ndarray:
-    """As text, with all the ways to write yes, no or an accent as one."""
+    """Convert a column to the levels of a category.
+
+    "Yes" and "true" in any case become "yes", and likewise "no" and "false" become "no". Other text
+    is normalised (NFKC), so that all ways to encode an accent are equal.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_samples,)
+        A column as `as_table` gives it.
+
+    Returns
+    -------
+    ndarray of object of shape (n_samples,)
+        Strings, with "" for missing values.
+    """
     texts = values if values.dtype == object else [_written(each) for each in values.tolist()]
     levels = {t: _ANSWERS.get(t.lower()) or unicodedata.normalize("NFKC", t) for t in set(texts)}
     return np.array([levels[text] for text in texts], dtype=object)
 
 
 def quoted(texts: Iterable[str], most: int = 4) -> str:
-    """The first few of the user's texts, shortened, for a message."""
+    """Quote the first few of the user's texts for a message.
+
+    Parameters
+    ----------
+    texts : iterable of str
+        Each is cut to 40 characters.
+    most : int, default=4
+        How many to show. An ellipsis stands for the rest.
+
+    Returns
+    -------
+    str
+        The quoted texts, separated by commas.
+    """
     texts = list(texts)
     return ", ".join(repr(text[:40]) for text in texts[:most]) + ", …" * (len(texts) > most)
 
 
 def is_gap(text: str) -> bool:
-    """Whether it is empty, or stands for a number that is absent or beyond a limit."""
+    """Tell whether a cell's text stands for a missing value.
+
+    Parameters
+    ----------
+    text : str
+        The cell, without surrounding spaces.
+
+    Returns
+    -------
+    bool
+        True if it is empty, a mark such as "NA" or "?", or a value beyond a limit, as in "<0.5".
+    """
     return _GAP.fullmatch(text) is not None
 
 
 def as_numbers(name: str, values: np.ndarray, usual: Collection[str] = ()) -> np.ndarray:
-    """A column that has to hold numbers. Yes and no are 1 and 0, and other words are gaps.
+    """Convert a column that held numbers in the fit to floats.
 
-    Beside the `usual` ones, words are named, and may not outnumber the numbers.
+    Yes and no become 1 and 0. Other words become NaN, with a warning that names them.
+
+    Parameters
+    ----------
+    name : str
+        The column's name, for messages.
+    values : ndarray of shape (n_samples,)
+        A column as `as_table` gives it.
+    usual : collection of str, default=()
+        Words that are expected, and become NaN without a warning.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,)
+        The numbers. A column that is numeric already is returned as it is.
+
+    Raises
+    ------
+    SubclustError
+        If unexpected words, other than marks of a missing value, outnumber the numbers.
     """
     if values.dtype != object:
         return values
@@ -142,7 +214,27 @@ def as_numbers(name: str, values: np.ndarray, usual: Collection[str] = ()) -> np
 
 
 def match_columns(wanted: Sequence[str], given: Sequence[str]) -> list[int]:
-    """Where each wanted column stands among the given: by its very name, or else in any case."""
+    """Find the fitted columns among those of new samples.
+
+    An exact match is preferred. Otherwise, case and surrounding spaces are ignored.
+
+    Parameters
+    ----------
+    wanted : sequence of str
+        The names to find.
+    given : sequence of str
+        The names of the columns at hand.
+
+    Returns
+    -------
+    list of int
+        The position in `given` of each wanted name.
+
+    Raises
+    ------
+    SubclustError
+        If a wanted name matches no column, or several.
+    """
     exact, loose = Counter(given), Counter(name.strip().casefold() for name in given)
     at = {name.strip().casefold(): j for j, name in enumerate(given)}
     at_exactly = {name: j for j, name in enumerate(given)}

@@ -26,7 +26,24 @@ def unwrapped(samples: Any) -> tuple[Any, list[str] | None]:
 
 
 def as_matrix(samples: Any) -> Any:
-    """The samples as a matrix of numbers, copied only where that is needed."""
+    """Convert samples to a matrix of numbers, with a copy only where one is needed.
+
+    Parameters
+    ----------
+    samples : array-like of shape (n_samples, n_features)
+        Also a sparse matrix, a masked array, an AnnData, or a DataFrame or `Table` of numbers.
+
+    Returns
+    -------
+    array-like of shape (n_samples, n_features)
+        An ndarray, or a CSR array for sparse input. Memory maps and Zarr, HDF5 and Dask arrays are
+        not loaded. Masked entries become NaN.
+
+    Raises
+    ------
+    SubclustError
+        If the samples are empty, not two-dimensional, or not real numbers.
+    """
     samples = unwrapped(samples)[0]
     if sparse.issparse(samples):
         matrix = sparse.csr_array(samples) if samples.ndim == 2 else samples.toarray()

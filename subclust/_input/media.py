@@ -14,14 +14,41 @@ _IMAGE_FORMATS = ("BMP", "GIF", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 
 
 def split_unspaced(text: str) -> tuple[list[str], str]:
-    """The runs of letters from scripts that have no spaces, and the text without them."""
+    """Separate the scripts that put no spaces between words from the rest of a text.
+
+    Those are Thai, Lao, Burmese, Khmer, kana and the Chinese characters.
+
+    Parameters
+    ----------
+    text : str
+        In any mix of scripts.
+
+    Returns
+    -------
+    runs : list of str
+        Each unbroken run of such letters.
+    rest : str
+        The text with a space in place of each run.
+    """
     parts = _UNSPACED.split(text)
     return parts[1::2], " ".join(parts[::2])
 
 
 @contextmanager
 def open_image(file: str | os.PathLike[str]) -> Iterator[Any]:
-    """Pillow's image of a file in one of the common formats."""
+    """Open an image file with Pillow, in a `with` block.
+
+    Parameters
+    ----------
+    file : str or path-like
+        A BMP, GIF, JPEG, PNG, PPM, TIFF or WebP file. Other formats are refused, since some of
+        their decoders run outside programs.
+
+    Yields
+    ------
+    PIL.Image.Image
+        The image, which is closed when the block ends.
+    """
     from PIL import Image
 
     # From a stream, since Pillow scrambles a turned TIFF that it maps into memory.
@@ -30,5 +57,11 @@ def open_image(file: str | os.PathLike[str]) -> Iterator[Any]:
 
 
 def may_download() -> bool:
-    """False under `SUBCLUST_OFFLINE`."""
+    """Tell whether the user allows downloads.
+
+    Returns
+    -------
+    bool
+        False if `SUBCLUST_OFFLINE` is set to anything but "", "0" or "false".
+    """
     return os.environ.get("SUBCLUST_OFFLINE", "").lower() in ("", "0", "false")

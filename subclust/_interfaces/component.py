@@ -27,7 +27,16 @@ class Component:
 
 
 class Record(Component):
-    """A part of a fitted model that is no map, such as a density. Register it to have it saved."""
+    """Base class for a part of a fitted model that is not a map, such as a density.
+
+    To be saved with the model, a subclass is a frozen attrs class that the hook
+    `subclust_extensions` returns. Its fields follow the rules of a `FeatureMap`.
+
+    Attributes
+    ----------
+    name : str
+        The name under which it is stored in model files.
+    """
 
     group: ClassVar[str] = "record"
 
@@ -43,15 +52,42 @@ def parameter(
     at_most: float | None = None,
     choices: Sequence[str] | None = None,
 ) -> Any:
-    """Declare a field that is checked against its annotation and the given range.
+    """Declare a field of an attrs class that is checked against its annotation and a range.
+
+    The type is checked if the annotation is `bool`, `int`, `float`, `str`, `None` or a union of
+    those. A float has to be finite. A bad value raises a `SubclustError` when the class is
+    instantiated. NumPy scalars are converted to Python's own.
 
     Parameters
     ----------
     default : bool, int, float, str or None
-    above, at_least, at_most : float, optional
-        Bounds on a number: `above` is strict, the other two are not.
+        The value of the field if none is given.
+    above : float, optional
+        An exclusive lower bound on a number.
+    at_least, at_most : float, optional
+        Inclusive bounds on a number.
     choices : sequence of str, optional
-        The values that a text parameter may take.
+        The values that a string may take.
+
+    Returns
+    -------
+    attrs field
+        To be assigned to an annotated name in the class body.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> import subclust
+    >>> @attrs.frozen
+    ... class Nearest(subclust.Affinity):
+    ...     n_neighbors: int = subclust.parameter(8, at_least=1)
+    >>> Nearest()
+    Nearest(n_neighbors=8)
+    >>> try:
+    ...     Nearest(n_neighbors=0)
+    ... except subclust.SubclustError as error:
+    ...     print(error)
+    affinity.n_neighbors must be at least 1, not 0.
     """
 
     def validate(owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:

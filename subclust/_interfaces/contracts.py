@@ -20,7 +20,18 @@ def describe(stage: Stage) -> str:
 
 
 def read_only(array: Any) -> Any:
-    """A view that a stage cannot write to. A sparse array, or None, is returned as it is."""
+    """Return a view of an array that a stage cannot write to.
+
+    Parameters
+    ----------
+    array : ndarray, sparse array or None
+        It stays writeable itself.
+
+    Returns
+    -------
+    ndarray, sparse array or None
+        A read-only view of an ndarray. Anything else is returned as it is.
+    """
     if not isinstance(array, np.ndarray):
         return array
     view = array.view()
@@ -40,14 +51,54 @@ def call_stage(stage: Stage, state: State) -> Any:
 
 
 def learn_map(stage: Stage, state: State, wanted: type[M]) -> M:
-    """The map that a transform learns outside the loop, which has to be of the `wanted` class."""
+    """Call a transform or a view outside the loop, and check the class of its map.
+
+    Parameters
+    ----------
+    stage : TransformLearner
+        The stage whose `learn` is called.
+    state : State
+        What it learns from.
+    wanted : type
+        The subclass of `FeatureMap` that it has to return.
+
+    Returns
+    -------
+    FeatureMap
+        An instance of `wanted`.
+
+    Raises
+    ------
+    SubclustError
+        If the stage returns anything else.
+    """
     if not isinstance(found := call_stage(stage, state), wanted):
         raise broken(stage, f"a {type(found).__name__}, not a {wanted.__name__}")
     return found
 
 
 def apply_stage(stage: Stage, state: State) -> State:
-    """The state with the stage's piece replaced, once that is checked against its interface."""
+    """Run one stage as the loop does, and check its output against its interface.
+
+    Parameters
+    ----------
+    stage : SelfRepresentation, Affinity, LabelModel or TransformLearner
+        The stage to run.
+    state : State
+        What it reads.
+
+    Returns
+    -------
+    State
+        A new state with the stage's `representation`, `affinity` or `memberships`, or with its
+        `transform` and the `features` under it.
+
+    Raises
+    ------
+    SubclustError
+        If the output has the wrong type or shape or is not finite, if a graph is not symmetric and
+        non-negative, or if memberships are not on the simplex.
+    """
     output = call_stage(stage, state)
     n_samples = len(state.samples)
     if stage.group == "transform":

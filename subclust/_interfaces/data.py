@@ -18,54 +18,63 @@ _BY_ROW = ("batches", "scored", "known", "positions", "weights", "together", "ap
 class Dataset:
     """Samples in rows, and what is known about them.
 
-    Attributes
+    `subclust.read` and a `DataSource` return one. Fit on its `table`. The arguments become
+    attributes.
+
+    Parameters
     ----------
-    samples : array of shape (n_samples, n_features)
-        May be memory-mapped or sparse. For a `Kind` that encodes them, it may hold one object each.
-    labels : array of shape (n_samples,), optional
+    samples : array-like of shape (n_samples, n_features)
+        May be memory-mapped or sparse. For a `Kind` that encodes them, it may hold one object for
+        each sample.
+    labels : ndarray of shape (n_samples,), optional
         The true classes, as numbers or text. They are used for scoring only.
-    name : str
+    name : str, default=""
+        What results and messages call the data.
     ids : sequence of str, optional
-        One name a sample.
+        A name for each sample.
     feature_names : sequence of str, optional
-    image_shape : (height, width) or (height, width, 3), optional
+        A name for each column of `samples`.
+    image_shape : tuple of (height, width) or (height, width, 3), optional
         Set if each sample is an image, stored row by row with a pixel's colours together.
-    notes : sequence of str
-        Sentences that tell the user what was understood.
-    scored : boolean array of shape (n_samples,), optional
+    notes : sequence of str, default=()
+        Sentences that tell the user how the file was understood.
+    scored : ndarray of bool of shape (n_samples,), optional
         Which samples have a true label, if not all do. The others' `labels` mean nothing.
-    known : array of str of shape (n_samples,), optional
+    known : ndarray of str of shape (n_samples,), optional
         The classes that the fit may see, with "" for a sample whose class it may not.
-    positions : integer array of shape (n_samples, 2), optional
+    positions : ndarray of int of shape (n_samples, 2), optional
         Each sample's row and column, from 0, if the samples are the pixels of one scene.
-    scene_shape : (height, width), optional
+    scene_shape : tuple of (height, width), optional
         The size of that scene.
-    first_gap : str
-        Where the first NaN of `samples` stands in the file and what is written there, if any is.
-    other_columns : mapping from str to array of str
+    first_gap : str, default=""
+        Where the first missing value of `samples` stands in the file, and what is written there.
+    other_columns : mapping of str to ndarray of str, optional
         A table's categories, dates and free text, which count beside the numbers in `samples`.
-    labels_are_guessed : bool
-        Whether nothing but their values suggests that `labels` are classes. They then set no count.
-    labels_name : str
-        The column that they are from.
-    n_channels, precomputed : optional
-        As the estimator's parameters, if the samples are series or the nodes of a graph.
-    batches : array of shape (n_samples,), optional
+    labels_are_guessed : bool, default=False
+        Whether nothing but their values suggests that `labels` are classes. They then do not set
+        the number of clusters.
+    n_channels : int, optional
+        Set if each sample is a series, stored channel after channel.
+    precomputed : {"affinity", "distances"}, optional
+        Set if `samples` holds those between all samples.
+    batches : ndarray of shape (n_samples,), optional
         Groups whose differences the fit is to ignore.
-    weights : array of shape (n_samples,), optional
-        How many samples each counts as.
-    together, apart : array of str of shape (n_samples,), optional
-        Samples with equal values must, or must not, share a cluster. "" says nothing.
-    left_out : mapping from str to array of shape (n_samples,)
-        Categories that are no features, by what `data.batches` would call them.
-    is_table : bool
+    left_out : mapping of str to ndarray of shape (n_samples,), optional
+        Categories that are not features, under the names that `data.batches` would take.
+    is_table : bool, default=False
         Whether `table` has named columns even if all of them hold numbers.
-    origins : integer array of shape (n_samples,), optional
-        From `load_for`: the row of the fit that each sample is known to be, or -1.
-    view_widths : sequence of int
+    origins : ndarray of int of shape (n_samples,), optional
+        From `DataSource.load_for`: the row of the fit that each sample is known to be, or -1.
+    view_widths : sequence of int, default=()
         If `samples` are several views side by side, the number of columns in each.
-    advice : str
+    advice : str, default=""
         What to try next, if the file looks as if it should be read in another way.
+    weights : ndarray of shape (n_samples,), optional
+        How many samples each counts as.
+    together, apart : ndarray of str of shape (n_samples,), optional
+        Samples with equal values must, or must not, share a cluster. "" says nothing.
+    labels_name : str, default=""
+        The column that `labels` come from.
     """
 
     samples: Any
@@ -97,11 +106,12 @@ class Dataset:
 
     @property
     def n_samples(self) -> int:
+        """The number of rows."""
         return int(self.samples.shape[0] if hasattr(self.samples, "shape") else len(self.samples))
 
     @property
     def table(self) -> Any:
-        """What to fit on: the samples, their views, or a mapping of all columns by name."""
+        """The X to fit on, which is `samples`, a list of their views, or all columns by name."""
         if self.view_widths:
             ends = np.cumsum([0, *self.view_widths]).tolist()
             return [self.samples[:, start:end] for start, end in pairwise(ends)]
@@ -112,36 +122,90 @@ class Dataset:
 
 
 class DataSource(Component):
-    """A data set: a frozen attrs class with a `name` and a `load` method.
+    """Base class for a data set that `data=<name>` selects.
+
+    A subclass is a frozen attrs class that defines `load`. Its fields are set as `data.<field>`.
 
     Attributes
     ----------
-    default_n_classes : int or None
-        How many classes a trial draws when the user does not say; None takes them all.
+    name : str
+        What users select it by.
+    default_n_classes : int or None, default=None
+        How many classes a trial draws when the user does not say. None takes them all.
     """
 
     group: ClassVar[str] = "data"
     default_n_classes: ClassVar[int | None] = None
 
     def load(self) -> Dataset:
-        """Read the whole set."""
+        """Read the whole set.
+
+        Returns
+        -------
+        Dataset
+            All samples, with their true labels if there are any.
+        """
         raise NotImplementedError
 
     def suited_to(self, encoder: bool, n_channels: int | None) -> "DataSource":
-        """The source to read, if the samples are for an `encoder`, or are said to be series."""
+        """Adapt the way of reading to the model that will get the samples.
+
+        Parameters
+        ----------
+        encoder : bool
+            Whether a pretrained encoder will describe them.
+        n_channels : int or None
+            The number of channels, if the samples are said to be series.
+
+        Returns
+        -------
+        DataSource
+            The source to read: this one, unless overridden.
+        """
         return self
 
     def load_for(self, model: Any) -> Dataset:
-        """Read new samples for a fitted `SubspaceClustering` to predict."""
+        """Read new samples for a fitted model to predict.
+
+        Parameters
+        ----------
+        model : SubspaceClustering
+            The model, whose columns and form the samples have to match.
+
+        Returns
+        -------
+        Dataset
+            That of `load`, unless overridden.
+        """
         return self.load()
 
     def trials(
         self, n_classes: int | None, count: int, seed: int
     ) -> Sequence[Callable[[], Dataset]]:
-        """One function a trial, which returns that trial's data.
+        """Plan the data of repeated trials.
 
         By default each trial draws `n_classes` classes from the loaded set. The draw depends only
         on `seed` and the trial's number, so that algorithms meet the same draws.
+
+        Parameters
+        ----------
+        n_classes : int or None
+            How many classes to draw. None takes `default_n_classes`. A set without labels is always
+            taken whole.
+        count : int
+            The number of trials.
+        seed : int
+            The seed of the draws.
+
+        Returns
+        -------
+        sequence of callable
+            For each trial, a function without arguments that returns its `Dataset`.
+
+        Raises
+        ------
+        SubclustError
+            If the set has fewer classes than are asked for.
         """
         whole = self.load()
         if not whole.name:

@@ -9,56 +9,110 @@ Rows = Sequence[Sequence[Any]]
 
 
 class Study(Protocol):
-    """What the user asks of an experiment, and the means to run and write it.
+    """What an `Experiment` gets: the user's settings, and the means to run and write.
 
-    A cell is one run. Its keys are those of the command line, nested: the experiment's `defaults`,
-    then the user's `overrides`, and then the `changes` that the experiment is about.
-
-    Attributes
-    ----------
-    protocol : {"quick", "standard", "full"}
-    overrides : mapping
-    listed : mapping from str to list
-        The values that the user gave for `data` and for the keys that the experiment `sweeps`.
-    recipes : list of str
-        All that are installed.
+    A cell is one run, with all its trials. Its keys are those of the command line, as nested
+    mappings: the experiment's `defaults`, then the user's `overrides`, and then the `changes` that
+    the experiment is about. This is a protocol, which the core implements.
     """
 
     @property
-    def protocol(self) -> str: ...
+    def protocol(self) -> str:
+        """How much work the user asks for, as "quick", "standard" or "full"."""
 
     @property
-    def overrides(self) -> Mapping[str, Any]: ...
+    def overrides(self) -> Mapping[str, Any]:
+        """The user's settings for every cell, as nested keys."""
 
     @property
-    def listed(self) -> Mapping[str, Sequence[Any]]: ...
+    def listed(self) -> Mapping[str, Sequence[Any]]:
+        """The lists of values that the user gave for `data` and for the experiment's `sweeps`."""
 
     @property
-    def recipes(self) -> list[str]: ...
+    def recipes(self) -> list[str]:
+        """The names of all installed recipes, sorted."""
 
     def job(self, defaults: Mapping[str, Any], changes: Mapping[str, Any]) -> Any:
-        """A cell that is not run: its `model`, `data` source, `seed`, and trials' `loaders()`."""
+        """Build a cell without running it.
+
+        Parameters
+        ----------
+        defaults : mapping
+            The experiment's settings, which the user's `overrides` may replace.
+        changes : mapping
+            The settings that the experiment is about, which replace both.
+
+        Returns
+        -------
+        object
+            It has the unfitted `model`, the `data` source, the `seed`, and a method `loaders` that
+            gives a function for each trial's data.
+        """
 
     def cell(
         self, title: str, defaults: Mapping[str, Any], changes: Mapping[str, Any]
     ) -> dict[str, Any]:
-        """Run or resume a cell, and return what its result.json holds."""
+        """Run a cell, or resume it from its folder.
+
+        Parameters
+        ----------
+        title : str
+            What the progress line and the folder call it. The `changes` are appended.
+        defaults : mapping
+            The experiment's settings, which the user's `overrides` may replace.
+        changes : mapping
+            The settings that the experiment is about, which replace both.
+
+        Returns
+        -------
+        dict
+            The content of its result.json.
+
+        Raises
+        ------
+        SubclustError
+            If the data has no true labels.
+        """
 
     def write_table(self, name: str, title: str, rows: Rows, records: Rows) -> None:
-        """`rows` of text as Markdown and LaTeX, and `records` as CSV. Both start with a header."""
+        """Print a table, and write it as Markdown, LaTeX and CSV.
+
+        Parameters
+        ----------
+        name : str
+            The files' name, without a suffix.
+        title : str
+            The caption. The user's overrides are appended.
+        rows : sequence of sequence of str
+            The formatted cells for Markdown and LaTeX, with the header first.
+        records : sequence of sequence
+            The plain values for CSV, with the header first.
+        """
 
     def write_figure(self, name: str, figure: Any) -> None:
-        """A matplotlib figure as PNG and PDF."""
+        """Write a figure as PNG and PDF.
+
+        Parameters
+        ----------
+        name : str
+            The files' name, without a suffix.
+        figure : matplotlib.figure.Figure
+            The finished drawing.
+        """
 
 
 class Experiment(Component):
-    """What `subclust experiment <name>` runs. The first line of its docstring describes it.
+    """Base class for a table or figure over many runs, which `subclust experiment <name>` makes.
+
+    The first line of a subclass's docstring describes it in the list of experiments.
 
     Attributes
     ----------
-    data_sets : tuple of str
-        The ones that it is tied to, if it is.
-    sweeps : tuple of str
+    name : str
+        What users select it by.
+    data_sets : tuple of str, default=()
+        The data sets that it is tied to, if any.
+    sweeps : tuple of str, default=()
         Which of "algo" and "n_clusters" the user may give a list for.
     """
 
@@ -67,5 +121,11 @@ class Experiment(Component):
     sweeps: ClassVar[tuple[str, ...]] = ()
 
     def run(self, study: Study) -> None:
-        """Run its cells, and write its tables and figures."""
+        """Run the cells, and write the tables and figures.
+
+        Parameters
+        ----------
+        study : Study
+            The user's settings, and the methods that run and write.
+        """
         raise NotImplementedError

@@ -21,87 +21,177 @@ from .state import State
 
 
 class Survey(Protocol):
-    """The fitted samples, for a rule that judges clusterings of them. It holds no true labels.
+    """The fitted samples in one view, as a `Criterion`, a `Counter` or a `Trust` sees them.
 
-    Attributes
-    ----------
-    samples : array of shape (n_samples, n_features)
+    It holds no true labels. This is a protocol, which the search implements.
     """
 
     @property
-    def samples(self) -> np.ndarray: ...
+    def samples(self) -> np.ndarray:
+        """The samples in this view, as a read-only array of shape (n_samples, n_features)."""
 
     def directions(
         self, rank: int, *, normalize: bool = True, center: bool = False, lift: float = 0.0
     ) -> np.ndarray:
-        """The samples, prepared as a recipe would, in at most `rank` principal directions."""
+        """Prepare the samples as a recipe would, and project them on their principal directions.
+
+        Parameters
+        ----------
+        rank : int
+            The most directions to keep.
+        normalize : bool, default=True
+            Scale each sample to unit length, after centring and lifting.
+        center : bool, default=False
+            Subtract the mean sample.
+        lift : float, default=0.0
+            If not 0, append this constant to each sample.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_directions)
+            The coordinates, with the strongest direction first. There may be fewer than `rank`.
+        """
 
     def graph(self, recipe: Mapping[str, Any], rng: np.random.Generator) -> Any:
-        """The affinity that a recipe's first round builds."""
+        """Build the graph of a recipe's first round.
+
+        Parameters
+        ----------
+        recipe : mapping
+            The keys of a recipe. Its stages see `n_clusters` as 1.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        ndarray or sparse array of shape (n_samples, n_samples)
+            The affinity W.
+        """
 
     def subset(self, rows: np.ndarray) -> "Survey":
-        """The same for some of the samples."""
+        """Restrict the survey to some samples.
+
+        Parameters
+        ----------
+        rows : ndarray of int
+            Their positions in `samples`.
+
+        Returns
+        -------
+        Survey
+            That of those samples, in the same view.
+        """
 
 
 class Criterion(Component):
-    """Ranks a recipe's starts. `selection.<name>=<weight>` gives it a say.
+    """Base class for a rule that ranks the candidate clusterings in model selection.
+
+    `selection.<name>=<weight>` gives it a say.
 
     Attributes
     ----------
-    across_views : bool
-        Whether its costs mean the same in every view. It then gets the starts of all views at
-        once; otherwise it is called for each view, and only the differences within one count.
+    name : str
+        The key of its weight.
+    across_views : bool, default=False
+        Whether its costs mean the same in every view. It then gets the starts of all views at once.
+        Otherwise it is called for each view, and only the differences within one count.
     """
 
     group: ClassVar[str] = "criterion"
     across_views: ClassVar[bool] = False
 
     def costs(self, starts: Sequence[State], survey: Survey) -> Sequence[float]:
-        """One number a start, lower for the better, from its `memberships` and `affinity`."""
+        """Rate the candidates, without true labels.
+
+        Parameters
+        ----------
+        starts : sequence of State
+            The result of each start, with its `memberships` and `affinity`.
+        survey : Survey
+            The samples in the view of the first start.
+
+        Returns
+        -------
+        sequence of float
+            A cost for each start, lower for the better. NaN is refused.
+        """
         raise NotImplementedError
 
 
 class Repair(Component):
-    """Offers a better form of a race's leader, which the criteria then judge beside it.
+    """Base class for a rule that tries to improve the leading candidate in model selection.
 
-    `selection.repair=<name>` selects it.
+    The criteria then judge its labels beside the original. `selection.repair=<name>` selects it.
     """
 
     group: ClassVar[str] = "repair"
 
     def mend(self, start: State, rng: np.random.Generator) -> np.ndarray | None:
-        """Other labels for a start with its `memberships` and `affinity`, or None."""
+        """Propose other labels for a candidate.
+
+        Parameters
+        ----------
+        start : State
+            The candidate, with its `memberships` and `affinity`.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        ndarray of int of shape (n_samples,) or None
+            The labels, or None if it has nothing to offer.
+        """
         raise NotImplementedError
 
 
 class Counter(Component):
-    """Estimates the number of clusters. `counter=<name>` selects it for `n_clusters=auto`."""
+    """Base class for an estimator of the number of clusters.
+
+    `counter=<name>` selects the one that `n_clusters=auto` uses.
+    """
 
     group: ClassVar[str] = "counter"
 
     def scores(
         self, surveys: Sequence[Survey], counts: range, rng: np.random.Generator
     ) -> dict[int, float]:
-        """The evidence for some or all of `counts`; the highest wins. Each view has a survey."""
+        """Rate the possible numbers of clusters.
+
+        Parameters
+        ----------
+        surveys : sequence of Survey
+            The samples in each candidate view.
+        counts : range
+            The numbers to choose from.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        dict of int to float
+            The evidence for some or all of `counts`. The highest wins.
+        """
         raise NotImplementedError
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Explanation:
-    """A mixture of subspaces that holds for the samples.
+    """A fitted mixture of subspaces that holds for the samples, as a `MixtureModel` returns it.
 
-    Attributes
+    Parameters
     ----------
     posterior : FeatureMap
-        From samples to their probabilities: one for each subspace, which sum to 1, and a last
-        for being a stray instead.
+        Maps samples to probabilities of shape (n_samples, n_subspaces + 1): one for each subspace,
+        which sum to 1, and a last for being an outlier instead.
     dimensions : list of int
+        The dimension of each subspace.
     affine : bool
+        Whether the subspaces have offsets from the origin.
     noise : float
-        Its typical length, as a share of that of a sample's part within its subspace.
-    scores : dict
+        The typical length of the noise, as a share of that of a sample's part within its subspace.
+    scores : dict of int to float
         The evidence for this number of subspaces, which is the highest, and for any others.
-    certainty : float
+    certainty : float, default=1.0
         From 0 to 1, how sure the subspaces themselves are.
     """
 
@@ -114,12 +204,17 @@ class Explanation:
 
 
 class MixtureModel(Component):
-    """Fits a model of the samples, and tests whether it holds. `mixture=<name>` selects it.
+    """Base class for a generative model of the samples, with a test of whether it holds.
+
+    Where it holds, it counts and judges the clusters. `mixture=<name>` selects it.
 
     Attributes
     ----------
-    start : str
-        Where the model holds, it wins any race that this start is in, and the loop gets its graph.
+    name : str
+        What users select it by.
+    start : str, default="subclust-k_subspaces"
+        Where the model holds, it wins any model selection that has this start among its candidates,
+        and the loop gets that start's graph.
     """
 
     group: ClassVar[str] = "mixture"
@@ -132,24 +227,38 @@ class MixtureModel(Component):
         counts: range,
         rng: np.random.Generator,
     ) -> Explanation | None:
-        """The model, or None if it does not hold. It may find a count outside the wanted `counts`.
+        """Fit the model, and test whether it holds.
 
-        `guesses` are labels to start from, perhaps none, with -1 for the samples they leave out.
+        Parameters
+        ----------
+        samples : ndarray of shape (n_samples, n_features)
+            The fitted samples.
+        guesses : sequence of ndarray of shape (n_samples,)
+            Labels to start from, with -1 for the samples that they leave out. There may be none.
+        counts : range
+            The numbers of clusters that are wanted. The model may find another.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        Explanation or None
+            None if the model does not hold.
         """
         raise NotImplementedError
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Assessment:
-    """How far a clustering can be trusted.
+    """How far a clustering can be trusted, as a `Trust` returns it.
 
-    Attributes
+    Parameters
     ----------
-    stability : array of shape (n_clusters,)
-        From 0 to 1.
-    memberships : array of shape (n_samples, n_clusters)
-        How sure each sample is; `calibrate` puts these in place of fuzzy ones.
-    finer_count : int or None
+    stability : ndarray of shape (n_clusters,)
+        From 0 to 1 for each cluster; higher is more reliable.
+    memberships : ndarray of shape (n_samples, n_clusters)
+        How sure each sample's label is. `calibrate` puts these in place of fuzzy memberships.
+    finer_count : int, optional
         The number of groups, if there are plainly more than clusters.
     """
 
@@ -159,37 +268,89 @@ class Assessment:
 
 
 class Trust(Component):
-    """Judges the result where no mixture holds. `trust=<name>` selects it."""
+    """Base class for a rule that judges the result where no mixture model holds.
+
+    `trust=<name>` selects it.
+    """
 
     group: ClassVar[str] = "trust"
 
     def assess(
         self, result: State, rivals: Sequence[np.ndarray], survey: Survey, rng: np.random.Generator
     ) -> Assessment:
-        """`result` has the last `memberships`, and the best start's `affinity` or else the loop's.
+        """Estimate how reliable each cluster and each label is.
 
-        `rivals` are the labels of the candidates, best first, with -1 for samples they did not see.
+        Parameters
+        ----------
+        result : State
+            The final `memberships`, with the best start's `affinity` or else the loop's.
+        rivals : sequence of ndarray of shape (n_samples,)
+            The labels of the candidates, best first, with -1 for the samples that they did not see.
+        survey : Survey
+            The samples in the chosen view.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        Assessment
+            The clusters' stability, and calibrated memberships.
         """
         raise NotImplementedError
 
 
 class Score(Component):
-    """A figure for every labelled run, in result.json and the tables."""
+    """Base class for a measure of agreement with the true labels.
+
+    Every installed score is computed for every run that has true labels.
+
+    Attributes
+    ----------
+    name : str
+        Its key in result.json and its heading in the tables.
+    """
 
     group: ClassVar[str] = "score"
 
     def measure(self, truth: np.ndarray, labels: np.ndarray) -> float:
-        """Compare the true classes with the clusters; both are numbered from 0."""
+        """Compare the clusters with the true classes.
+
+        Parameters
+        ----------
+        truth : ndarray of int of shape (n_samples,)
+            The classes, numbered from 0.
+        labels : ndarray of int of shape (n_samples,)
+            The clusters, numbered from 0. Outliers count as one more cluster.
+
+        Returns
+        -------
+        float
+            The figure to report.
+        """
         raise NotImplementedError
 
 
 class Scheduler(Component):
-    """Runs trials and blocks on other machines. The first one that is installed is used."""
+    """Base class for what runs trials and blocks of samples on other machines.
+
+    The first one that is installed is used. Disable the plugin `scheduler` to use another.
+    """
 
     group: ClassVar[str] = "scheduler"
 
     def connected(self, address: str) -> AbstractContextManager[None]:
-        """A context in which joblib's work goes to `cluster=<address>`."""
+        """Connect joblib to a cluster of machines.
+
+        Parameters
+        ----------
+        address : str
+            The value of `cluster=`.
+
+        Returns
+        -------
+        context manager
+            Inside it, joblib's work goes to that cluster.
+        """
         raise NotImplementedError
 
 

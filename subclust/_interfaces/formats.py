@@ -12,16 +12,19 @@ from .data import Dataset
 
 @attrs.frozen(eq=False)
 class Table:
-    """The columns of a file, before any is known to hold ids, labels or a feature.
+    """Columns of numbers or text, before any is known to hold ids, labels or a feature.
 
-    Attributes
+    `table[rows]` selects the same rows of every column.
+
+    Parameters
     ----------
     columns : sequence of array-like of shape (n_rows,)
-        Numbers or text. None, NaN and "" are gaps.
+        Numbers or text. None, NaN and "" are missing values.
     names : sequence of str, optional
-        One name a column. Without them, a header is sought among the rows, as in a CSV file.
+        A name for each column. Without them, a header is sought among the rows, as in a CSV file.
     labels, ids : str, optional
-        The name of the column that the file itself declares to be that.
+        The name of the column that the file itself declares to hold the classes, or the samples'
+        names.
     """
 
     columns: Sequence[Any]
@@ -34,18 +37,21 @@ class Table:
 
 
 class FileFormat(Component):
-    """A kind of file for `data=file`: a frozen attrs class with a `name` and a `decode` method.
+    """Base class for a type of file that `subclust.read` and `data=file` can read.
 
-    A format only decodes; the header, ids and labels are found afterwards, alike for all formats.
-    A field that is named like an option of `data=file`, such as `encoding`, receives its value.
+    A subclass is a frozen attrs class that defines `decode`. It only decodes: the header, ids and
+    labels are found afterwards, alike for all formats. A field that is named like an option of
+    `data=file`, such as `encoding`, receives that option's value.
 
     Attributes
     ----------
-    signatures : tuple of bytes
+    name : str
+        The name under which it is registered.
+    signatures : tuple of bytes, default=()
         How a binary file of this format may start.
-    suffixes : tuple of str
+    suffixes : tuple of str, default=()
         In lower case and with the dot. They count when no format recognises the content.
-    samples_in_rows : bool
+    samples_in_rows : bool, default=True
         False if users of this format store samples in columns as well.
     """
 
@@ -55,14 +61,38 @@ class FileFormat(Component):
     samples_in_rows: ClassVar[bool] = True
 
     def recognises(self, path: Path, start: bytes) -> bool:
-        """Whether the content is in this format. `start` is the first 64 kB; empty for a folder."""
+        """Tell from its content whether a file is in this format.
+
+        Parameters
+        ----------
+        path : pathlib.Path
+            The file or folder.
+        start : bytes
+            The file's first 64 kB; empty for a folder.
+
+        Returns
+        -------
+        bool
+            By default, whether it starts with one of the `signatures`.
+        """
         return start.startswith(self.signatures)
 
     def decode(self, path: Path, notes: list[str]) -> Table | Mapping[str, Any] | Dataset:
-        """A table, or dense or sparse arrays by name. Sentences for the user go into `notes`.
+        """Read the content of a file.
 
-        The names count as in a .npz file: `X`, `images` or `cube`; `labels`, `ids`,
-        `feature_names`, `image_size` and `n_channels`. A file's only array may have the name "".
-        Samples of another `Kind` come as a `Dataset`, which is taken as it is.
+        Parameters
+        ----------
+        path : pathlib.Path
+            The file or folder.
+        notes : list of str
+            Append any sentences for the user to it.
+
+        Returns
+        -------
+        Table, mapping of str to array, or Dataset
+            A table, or dense or sparse arrays by name. The names count as in a .npz file: `X`,
+            `images` or `cube`; `labels`, `ids`, `feature_names`, `image_size` and `n_channels`. A
+            file's only array may have the name "". Samples of another `Kind` come as a `Dataset`,
+            which is taken as it is.
         """
         raise NotImplementedError

@@ -14,23 +14,30 @@ from .samples import Samples
 
 
 class Exhibit(Protocol):
-    """A clustering as a report has it.
+    """A clustering and its data, as a `Kind` gets them to draw its part of a report.
+
+    This is a protocol, which the reporter implements.
 
     Attributes
     ----------
     data : Dataset
         The samples as the caller gave them.
-    labels : array of shape (n_samples,)
-    rows : array
+    labels : ndarray of int of shape (n_samples,)
+        Each sample's cluster, or -1 for an outlier.
+    rows : ndarray of int
         The rows that it is cheap to look at: those that were fitted.
-    typical : list of array
+    typical : list of ndarray of int
         Each cluster's typical rows, the most typical first.
     features : list of dict
         As the estimator's `encoded_columns_`.
-    sizes : array of shape (n_clusters,)
-    means, variances : array of shape (n_clusters, n_features)
-    colours : array of shape (n_clusters + 1, 4)
-        The last is for the label -1.
+    sizes : ndarray of shape (n_clusters,)
+        The number of samples in each cluster.
+    means : ndarray of shape (n_clusters, n_features)
+        Each cluster's mean in the encoded features.
+    variances : ndarray of shape (n_clusters, n_features)
+        Each cluster's variance in them.
+    colours : ndarray of shape (n_clusters + 1, 4)
+        The clusters' RGBA colours. The last is for the label -1.
     are_curves : bool
         Whether neighbouring features are much more alike than distant ones.
     """
@@ -47,24 +54,48 @@ class Exhibit(Protocol):
     are_curves: bool
 
     def values(self, rows: np.ndarray) -> Any:
-        """These samples as numbers, with their gaps filled."""
+        """Return some samples as numbers, with their missing values filled.
+
+        Parameters
+        ----------
+        rows : ndarray of int of shape (n_rows,)
+            Their row numbers in `data`.
+
+        Returns
+        -------
+        ndarray or sparse array of shape (n_rows, n_features)
+            The encoded samples.
+        """
 
     def contrasts(self, names: Sequence[str] | None = None) -> list[list[tuple[str, str]]]:
-        """For each cluster, the features that set it apart, and how each does."""
+        """Find the features that set each cluster apart from the others.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            What to call the features, in place of the data's own names.
+
+        Returns
+        -------
+        list of list of (str, str)
+            For each cluster, pairs of a feature and how it differs, as for `Portrait.facts`.
+        """
 
 
 @attrs.frozen(eq=False)
 class Portrait:
-    """What a cluster's card shows. Text is escaped.
+    """The content of one cluster's card in a report.
 
-    Attributes
+    Parameters
     ----------
-    facts : list of (subject, remark), optional
-        If it is empty, the card says that no feature sets the cluster apart.
-    picture : array of shape (height, width) or (height, width, 3), optional
-    curves : list of array of shape (n_lines, n_steps)
+    facts : list of (str, str), optional
+        Pairs of a subject and a remark, which are escaped for HTML. If the list is empty, the card
+        says that no feature sets the cluster apart.
+    picture : ndarray of shape (height, width) or (height, width, 3), optional
+        An image of the cluster, such as its mean.
+    curves : sequence of ndarray of shape (n_lines, n_steps), default=()
         A small chart for each, with heights from 0 to 1. The first line is the strongest.
-    shows_mean : bool
+    shows_mean : bool, default=False
         Whether the mean of the features is drawn as a curve.
     """
 
@@ -76,16 +107,21 @@ class Portrait:
 
 @attrs.frozen
 class Kind(Component):
-    """Plain rows of numbers. A subclass overrides what differs for its kind of data.
+    """A kind of data: how its samples are recognised, prepared and shown.
+
+    This class is the kind "matrix", for plain rows of numbers. A subclass overrides what differs
+    for its data, as those for tables, texts, images and series do.
 
     Attributes
     ----------
-    encoded_by : tuple of str
-        The steps that turn its samples into numbers.
-    caption : str
-        How to read the clusters' cards.
-    is_relearned : bool
+    name : str, default="matrix"
+        The name under which it is registered. Views get it as `State.kind`.
+    encoded_by : tuple of str, default=()
+        The names of the steps that turn its samples into numbers.
+    is_relearned : bool, default=False
         Whether an update learns the encoding again. The model then keeps its exemplars' columns.
+    caption : str
+        The sentence in a report on how to read the clusters' cards.
     """
 
     group: ClassVar[str] = "kind"
@@ -98,33 +134,119 @@ class Kind(Component):
 
     @classmethod
     def recognises(cls, samples: Samples) -> bool:
-        """Whether the caller's samples are of this kind."""
+        """Tell whether the caller's samples are of this kind.
+
+        Parameters
+        ----------
+        samples : Samples
+            Their `values` are the caller's X, not yet encoded.
+
+        Returns
+        -------
+        bool
+            False unless overridden.
+        """
         return False
 
     @classmethod
     def recognises_columns(cls, names: Sequence[str]) -> bool:
-        """Whether a matrix is of this kind by its columns' names. It then comes as a `Table`."""
+        """Tell from its columns' names whether a matrix is of this kind.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The names of the columns.
+
+        Returns
+        -------
+        bool
+            If True, the matrix comes as a `Table`. False unless overridden.
+        """
         return False
 
     def with_encoder(self) -> "Kind | None":
-        """The kind that its samples are under an `encoder`. None leaves that to the encoders."""
+        """Choose the kind that these samples have when a pretrained `encoder` is set.
+
+        Returns
+        -------
+        Kind or None
+            None, as by default, has them taken for photos.
+        """
         return None
 
     def needs_encoder(self, data: Dataset) -> bool:
-        """Whether these samples have a meaning that only an encoder would show."""
+        """Tell whether the report should advise a pretrained encoder.
+
+        Parameters
+        ----------
+        data : Dataset
+            Samples that were clustered without one.
+
+        Returns
+        -------
+        bool
+            Whether they have a meaning that only an encoder would show. False unless overridden.
+        """
         return False
 
     def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
-        """The recipe as it suits these encoded samples, or a `SubclustError` if none can."""
+        """Adapt the recipe to the encoded samples.
+
+        By default, `view=auto` and the column weights are turned off if `is_weighed`.
+
+        Parameters
+        ----------
+        recipe : object
+            A frozen attrs record, as `Task.recipe`.
+        samples : Samples
+            All samples, encoded.
+        encodings : sequence of Encoding
+            The maps that turned the samples into numbers.
+
+        Returns
+        -------
+        object
+            The recipe to run.
+
+        Raises
+        ------
+        SubclustError
+            If no recipe can suit the samples.
+        """
         is_weighed = recipe.view == "auto" and self.is_weighed(encodings)
         return attrs.evolve(recipe, view=(), weighting="none") if is_weighed else recipe
 
     def is_weighed(self, encodings: Sequence[Encoding]) -> bool:
-        """Whether these have set the features' scales, which a view or weights would undo."""
+        """Tell whether the encoding has set the features' scales, which a view would undo.
+
+        Parameters
+        ----------
+        encodings : sequence of Encoding
+            The maps that turned the samples into numbers.
+
+        Returns
+        -------
+        bool
+            If True, `tailor` drops `view=auto` and its column weights. False unless overridden.
+        """
         return False
 
     def steps(self, recipe: Any, samples: Samples) -> list[str]:
-        """The steps after the encoding."""
+        """Name the steps of the preparation that follow the encoding.
+
+        Parameters
+        ----------
+        recipe : object
+            The settings, as `Task.recipe`.
+        samples : Samples
+            All samples, encoded.
+
+        Returns
+        -------
+        list of str
+            By default, those of "smoothing", "imputation", "weighting" and "correction" that the
+            recipe or the samples call for.
+        """
         asked = {
             "smoothing": samples.positions is not None or recipe.smoothing not in ("auto", 0),
             "imputation": recipe.missing != "refuse",
@@ -134,9 +256,21 @@ class Kind(Component):
         return [name for name, is_asked in asked.items() if is_asked]
 
     def check(self, data: Dataset) -> None:
-        """Refuse new samples that say that they are unlike the fitted ones.
+        """Refuse a file of new samples whose declared form differs from the fitted one.
 
-        Their width alone may fit by chance. A kind's parameters are compared with the data's.
+        Their width alone may fit by chance, so the kind's image size, number of channels and being
+        a graph are compared with the data's. The command line calls it when it reads samples for a
+        saved model.
+
+        Parameters
+        ----------
+        data : Dataset
+            The new samples.
+
+        Raises
+        ------
+        SubclustError
+            If the forms differ.
         """
         if data.precomputed and not hasattr(self, "precomputed"):
             raise SubclustError(
@@ -157,24 +291,81 @@ class Kind(Component):
                 )
 
     def gaps(self, block: np.ndarray) -> np.ndarray:
-        """Which values of some encoded rows are missing."""
+        """Mark the missing values.
+
+        Parameters
+        ----------
+        block : ndarray of shape (n_rows, n_features)
+            Some encoded rows.
+
+        Returns
+        -------
+        ndarray of bool of shape (n_rows, n_features)
+            By default, True at every NaN.
+        """
         return np.isnan(block)
 
     def present(self, view: Any) -> tuple[FeatureMap | None, dict[str, Any]]:
-        """A map to the form that a `View` takes, and the fields that its `State` gets.
+        """Say how the samples are handed to a view, such as colour images in grey.
 
-        For the samples as they are, `view` is None.
+        Parameters
+        ----------
+        view : View or None
+            None stands for the samples as they are, without a view.
+
+        Returns
+        -------
+        adapter : FeatureMap or None
+            A map to the form that the view takes, if one is needed.
+        fields : dict
+            Further fields for the view's `State`, such as `image_size`.
         """
         return None, {}
 
     def picture(self, exhibit: Exhibit, row: int) -> np.ndarray | None:
-        """An image that stands for one sample: (height, width), or (height, width, 3)."""
+        """Draw one sample for a report.
+
+        Parameters
+        ----------
+        exhibit : Exhibit
+            The clustering that is reported.
+        row : int
+            The sample's row in `exhibit.data`.
+
+        Returns
+        -------
+        ndarray of shape (height, width) or (height, width, 3), or None
+            None, as by default, if samples have no picture.
+        """
         return None
 
     def portraits(self, exhibit: Exhibit) -> list[Portrait]:
-        """One for each cluster."""
+        """Describe each cluster for its card in a report.
+
+        Parameters
+        ----------
+        exhibit : Exhibit
+            The clustering that is reported.
+
+        Returns
+        -------
+        list of Portrait
+            One for each cluster. By default, with the features that set it apart.
+        """
         return [Portrait(each, shows_mean=exhibit.are_curves) for each in exhibit.contrasts()]
 
     def figures(self, exhibit: Exhibit) -> list[tuple[str, str, np.ndarray | Callable[..., Any]]]:
-        """To head the report: a title, a caption, and an image or a function that draws on `ax`."""
+        """Give the figures that head a report, such as the map of a scene.
+
+        Parameters
+        ----------
+        exhibit : Exhibit
+            The clustering that is reported.
+
+        Returns
+        -------
+        list of (str, str, ndarray or callable)
+            For each a title, a caption, and an image or a function that draws on `ax`. There are
+            none by default.
+        """
         return []

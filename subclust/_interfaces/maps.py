@@ -12,38 +12,72 @@ from .samples import Samples
 
 
 class FeatureMap(Component):
-    """What a transform or a step learns: a frozen attrs class that also maps new samples.
+    """Base class for what a transform, a view or a step learns: a map that serves new samples too.
 
-    To be saved with a model, a subclass is registered like a stage and has only arrays, numbers
-    and text as fields.
+    A subclass is a frozen attrs class that defines `__call__`. To be saved with a model, it is
+    returned by the hook `subclust_stages`, and its fields are arrays without objects, sparse
+    arrays, numbers, text, None, registered `Record` objects, or lists and tuples of those.
+
+    Attributes
+    ----------
+    name : str
+        The name under which it is stored in model files.
     """
 
     group: ClassVar[str] = "map"
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
-        """Map (n_samples, n_inputs) to (n_samples, n_features), each row by itself."""
+        """Map each row by itself, without changing the argument.
+
+        Parameters
+        ----------
+        samples : ndarray of shape (n_samples, n_inputs)
+            A block of any number of rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            Finite features.
+        """
         raise NotImplementedError
 
     def apply(self, samples: Samples) -> Samples:
-        """The mapped samples. A step's map overrides this if it reads more than their values."""
+        """Map the values of a `Samples` record.
+
+        A step's map overrides this if it reads more than the values, such as batches or positions.
+
+        Parameters
+        ----------
+        samples : Samples
+            The rows, with all that belongs to them.
+
+        Returns
+        -------
+        Samples
+            The same record with the mapped values.
+        """
         return samples.with_values(self(samples.values))
 
 
 class Encoding(FeatureMap):
-    """The map of a step that turns the caller's X into numbers. It gets all rows at once.
+    """Base class for the map of a step that turns the caller's X into numbers.
+
+    Unlike other maps, it gets all rows at once.
 
     Attributes
     ----------
-    features : list of dict
+    features : sequence of dict, default=()
         Each resulting feature's `name`, the `column` and `kind` that it comes from, and the
         `factor` that it was multiplied by. Reports use them.
-    n_inputs : int, optional
+    n_inputs : int or None, default=None
         The caller's number of features, if that is not the resulting one.
-    view, words : str
-        If the encoding takes the place of a view: its name, and what a report calls it.
-    shows_groups : bool
-        False if the encoding has found that there are none, which its numbers would not show.
-    encoder : dict, optional
+    view : str, default=""
+        If the encoding takes the place of a view, the name of that view.
+    words : str, default=""
+        What a report calls that view.
+    shows_groups : bool, default=True
+        False if the encoding has found that there are no groups, which its numbers would not show.
+    encoder : dict or None, default=None
         The `name` and `revision` of the pretrained model that it uses.
     """
 
@@ -57,12 +91,12 @@ class Encoding(FeatureMap):
 
 @attrs.frozen(eq=False)
 class LinearMap(FeatureMap):
-    """x ↦ Ax.
+    """The linear map x ↦ Ax.
 
     Parameters
     ----------
-    matrix : array of shape (n_features, n_inputs), optional
-        None is the identity.
+    matrix : ndarray of shape (n_features, n_inputs), optional
+        A. None stands for the identity.
     """
 
     name: ClassVar[str] = "linear"
@@ -75,11 +109,12 @@ class LinearMap(FeatureMap):
 
 @attrs.frozen(eq=False)
 class ColumnWeights(FeatureMap):
-    """Each column of dense or sparse samples times its weight.
+    """The map that multiplies each column by a weight. Sparse samples stay sparse.
 
     Parameters
     ----------
-    weights : array of shape (n_inputs,)
+    weights : ndarray of shape (n_inputs,)
+        One factor for each column.
     """
 
     name: ClassVar[str] = "column_weights"
@@ -93,23 +128,65 @@ class ColumnWeights(FeatureMap):
 
 
 class BatchMap(FeatureMap):
-    """What a `correction` learns. Without batches, it changes nothing."""
+    """Base class for the map that a `correction` learns, which removes batch effects.
+
+    A subclass defines `corrected` and `extended`. Samples without batches are left as they are.
+    """
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         return samples
 
     def apply(self, samples: Samples) -> Samples:
+        """Correct the samples, if they have batches.
+
+        Parameters
+        ----------
+        samples : Samples
+            The rows, with their `batches` or None.
+
+        Returns
+        -------
+        Samples
+            The same record with the corrected values.
+        """
         if samples.batches is None:
             return samples
         return samples.with_values(self.corrected(samples.values, samples.batches))
 
     def corrected(self, features: np.ndarray, batches: np.ndarray) -> np.ndarray:
-        """Each row without the effect of its batch. Batches are numbered from 0."""
+        """Remove from each row the effect of its batch.
+
+        Parameters
+        ----------
+        features : ndarray of shape (n_samples, n_features)
+            The samples in the view in which the map was learned.
+        batches : ndarray of int of shape (n_samples,)
+            Each row's batch, numbered from 0.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The corrected rows.
+        """
         raise NotImplementedError
 
     def extended(self, features: np.ndarray) -> "BatchMap":
-        """The map with one more batch, estimated from these samples of it.
+        """Estimate the effect of a batch that the fit has not seen.
 
-        If it cannot be, raise a `SubclustError` with the reason, as a clause.
+        Parameters
+        ----------
+        features : ndarray of shape (n_samples, n_features)
+            Uncorrected samples of the new batch.
+
+        Returns
+        -------
+        BatchMap
+            A map that also knows this batch, under the next number.
+
+        Raises
+        ------
+        SubclustError
+            If the effect cannot be estimated. The message is a clause that continues "The batch is
+            new, and".
         """
         raise NotImplementedError

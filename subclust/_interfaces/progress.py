@@ -14,12 +14,39 @@ _log = logging.getLogger("subclust.progress")
 
 
 def report_progress(phase: str, done: int = 0, total: int | None = None) -> None:
-    """Say what is being done, and how many of the pieces are, if there are any."""
+    """Tell the progress display what is being done.
+
+    The report is an INFO record of the logger `subclust.progress`.
+
+    Parameters
+    ----------
+    phase : str
+        The work in a few words, such as "describing the clusters".
+    done : int, default=0
+        How many pieces are finished.
+    total : int, optional
+        How many pieces there are, if the work has any.
+    """
     _log.info(phase, extra={"done": done, "total": total})
 
 
 def reported_map(phase: str, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`thread_map`, with a report after each item."""
+    """Apply a function to each item in threads, and report progress after each.
+
+    Parameters
+    ----------
+    phase : str
+        What the progress display calls this work.
+    function : callable
+        Called with one item.
+    items : sequence
+        The pieces of the work.
+
+    Returns
+    -------
+    list
+        The results, in the order of `items`.
+    """
     finished = itertools.count(1)
 
     def step(item: T) -> R:

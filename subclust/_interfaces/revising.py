@@ -11,29 +11,42 @@ from .component import Component
 
 @attrs.frozen(eq=False, kw_only=True)
 class Stock:
-    """Some of the caller's samples, and then the model's exemplars. Arrays have one value for each.
+    """The samples on which a model is updated or edited, as a `Reviser` sees them.
 
-    Attributes
+    They are some of the caller's samples, followed by the exemplars that the model keeps of earlier
+    ones.
+
+    Parameters
     ----------
-    labels, weights : array
-        The clusters are those that the model gives.
-    known : array
-        What the caller now says of a sample: its place among the `names`, or -1.
-    is_held, is_linked : array
-        Whether the caller has placed it earlier, and whether it is now in a pair.
-    is_old, is_odd : array
-        Whether the model has seen it or its like, and whether it fits no cluster.
+    labels : ndarray of int of shape (n_samples,)
+        The clusters that the model gives them.
+    weights : ndarray of shape (n_samples,)
+        How many samples each stands for.
+    known : ndarray of int of shape (n_samples,)
+        The cluster that the caller now gives a sample, as a position in `names`, or -1.
+    is_held : ndarray of bool of shape (n_samples,)
+        Whether the caller has placed the sample earlier.
+    is_linked : ndarray of bool of shape (n_samples,)
+        Whether it is now in a pair of `together` or `apart`.
+    is_old : ndarray of bool of shape (n_samples,)
+        Whether the model has seen it or its like.
+    is_odd : ndarray of bool of shape (n_samples,)
+        Whether it fits no cluster.
     n_clusters : int
+        The model's number of clusters so far.
     names : list of str
-        One for each cluster, or "", and then those that are new in `known`.
+        The name of each cluster, or "", and then the names that are new in `known`.
     counts : range or None
-        The numbers of clusters, or of a split's parts, to choose from; None stands for any.
-    searched, added : float
-        The weight that the model had when its clusters were last sought, and has gained since.
+        The numbers of clusters, or of a split's parts, to choose from. None stands for any.
+    searched : float
+        The total weight that the model had when its clusters were last sought.
+    added : float
+        The weight that it has gained since.
     is_edited : bool
-        Whether the caller has placed all exemplars.
+        Whether the caller has placed all exemplars, as a split or a merge does.
     afresh : callable
-        `afresh(rows, n_clusters, is_weighed)` clusters those rows as if nothing were known of them.
+        `afresh(rows, n_clusters, is_weighed)` clusters those rows as if nothing were known of them,
+        with or without their weights, and returns their labels.
     """
 
     labels: np.ndarray
@@ -54,10 +67,22 @@ class Stock:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Plan:
-    """How a `Stock` is fitted: with `known` labels that hold, and `previous` ones that may change.
+    """A `Reviser`'s instructions for the fit on a `Stock`.
 
-    If the clusters are not sought, the model keeps its `searched` weight. In an edit, `heirs` has
-    a row for each old cluster that marks the new ones among which all of its samples stay.
+    Parameters
+    ----------
+    n_clusters : int or range
+        The number of clusters, or the numbers to choose from.
+    known : ndarray of int of shape (n_samples,)
+        The labels that have to hold, with -1 for the samples that are free.
+    names : list of str
+        The name of each cluster, or "".
+    previous : ndarray of int of shape (n_samples,), optional
+        The labels so far, which may change.
+    is_sought : bool, default=True
+        Whether the clusters are sought again. If not, the model keeps its `searched` weight.
+    heirs : ndarray of bool of shape (n_old_clusters, n_new_clusters), optional
+        In a split or a merge: for each old cluster, the new ones among which all its samples stay.
     """
 
     n_clusters: int | range
@@ -69,18 +94,58 @@ class Plan:
 
 
 class Reviser(Component):
-    """Plans `partial_fit`, `split` and `merge`. The first one that is installed is used."""
+    """Base class for what decides how `partial_fit`, `split` and `merge` change a model.
+
+    The first one that is installed is used. Disable the plugin `revision` to use another.
+    """
 
     group: ClassVar[str] = "reviser"
 
     def update(self, stock: Stock) -> Plan:
-        """Old clusters keep their numbers, and new groups get the next."""
+        """Plan a `partial_fit`.
+
+        Parameters
+        ----------
+        stock : Stock
+            The given samples and the model's exemplars.
+
+        Returns
+        -------
+        Plan
+            Old clusters keep their numbers, and new groups get the next ones.
+        """
         raise NotImplementedError
 
     def split(self, stock: Stock, cluster: int) -> Plan:
-        """The largest part keeps the number, and the others get the next."""
+        """Plan the split of one cluster.
+
+        Parameters
+        ----------
+        stock : Stock
+            The given samples and the model's exemplars.
+        cluster : int
+            The cluster to divide, into one of `stock.counts` parts.
+
+        Returns
+        -------
+        Plan
+            The largest part keeps the number, and the others get the next free ones.
+        """
         raise NotImplementedError
 
     def merge(self, stock: Stock, clusters: list[int]) -> Plan:
-        """They get the lowest of their numbers, which are sorted, and later clusters move up."""
+        """Plan the merging of some clusters.
+
+        Parameters
+        ----------
+        stock : Stock
+            The given samples and the model's exemplars.
+        clusters : list of int
+            Two or more distinct clusters, in ascending order.
+
+        Returns
+        -------
+        Plan
+            They get the lowest of their numbers, and the others are renumbered to leave none out.
+        """
         raise NotImplementedError

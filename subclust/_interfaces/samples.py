@@ -8,27 +8,31 @@ import numpy as np
 
 @attrs.frozen(eq=False)
 class Samples:
-    """Samples, and all that belongs to each of them.
+    """The rows of a data set, with all that belongs to each of them.
 
-    Attributes
+    Steps and the search get their samples in this record. `len` gives the number of rows.
+
+    Parameters
     ----------
-    values : array or sparse array of shape (n_samples, n_features)
+    values : ndarray or sparse array of shape (n_samples, n_features)
         Until it is encoded, this is the caller's X. Columns that are not all numbers are a `Table`.
-    rows : integer array of shape (n_samples,), optional
-        In a fit, which row of the caller's X each is.
-    known, batches : integer array of shape (n_samples,), optional
-        Numbered from 0. A sample whose cluster is not known has -1.
-    positions : integer array of shape (n_samples, 2), optional
+    rows : ndarray of int of shape (n_samples,), optional
+        In a fit, which row of the caller's X each sample is.
+    known : ndarray of int of shape (n_samples,), optional
+        The clusters that the caller gave, numbered from 0, and -1 for the other samples.
+    batches : ndarray of int of shape (n_samples,), optional
+        Each sample's batch, numbered from 0.
+    positions : ndarray of int of shape (n_samples, 2), optional
         Each pixel's row and column in its scene.
-    weights : array of shape (n_samples,), optional
+    weights : ndarray of shape (n_samples,), optional
         How many samples each counts as.
-    linked : integer array of shape (n_samples,), optional
-        A number that samples share which must be together, and by which `Task.apart` names them.
-        A sample that is in no pair has -1.
-    previous : integer array of shape (n_samples,), optional
-        In an update, the cluster that each has had, or -1.
+    linked : ndarray of int of shape (n_samples,), optional
+        A number that is shared by samples which must be together, and by which `Task.apart` names
+        them. A sample that is in no pair has -1.
+    previous : ndarray of int of shape (n_samples,), optional
+        In an update, the cluster that each sample had before, or -1.
     table : Table, optional
-        The columns before their encoding, if an update is to learn that again.
+        The columns before their encoding, if an update is to learn the encoding again.
     """
 
     values: Any
@@ -46,15 +50,40 @@ class Samples:
 
     @property
     def is_guided(self) -> np.ndarray:
-        """Whether the caller has said something of each: its cluster, or a pair that it is in."""
+        """A mask of shape (n_samples,) of the samples with a known cluster or in a pair."""
         said = [each >= 0 for each in (self.known, self.linked) if each is not None]
         return np.any(said, axis=0) if said else np.zeros(len(self), bool)
 
     def take(self, chosen: np.ndarray | slice, values: Any = None) -> "Samples":
-        """Some of the samples. Give their `values` if those have been read already."""
+        """Select some rows, with all that belongs to them.
+
+        Parameters
+        ----------
+        chosen : ndarray or slice
+            Their positions in this record.
+        values : ndarray or sparse array, optional
+            The values of those rows, if they have been read already.
+
+        Returns
+        -------
+        Samples
+            A record of the chosen rows.
+        """
         _, *others = attrs.astuple(self, recurse=False)
         values = self.values[chosen] if values is None else values
         return Samples(values, *(None if each is None else each[chosen] for each in others))
 
     def with_values(self, values: Any) -> "Samples":
+        """Replace the values, and keep all else.
+
+        Parameters
+        ----------
+        values : ndarray or sparse array of shape (n_samples, n_new_features)
+            The same rows in other features.
+
+        Returns
+        -------
+        Samples
+            A new record.
+        """
         return attrs.evolve(self, values=values)

@@ -17,9 +17,19 @@ from .state import State
 
 @attrs.frozen(eq=False)
 class Opening:
-    """The loop's first memberships, and the graph and the recipe that they come from.
+    """The first memberships of the loop, and where they come from.
 
-    If the loop only `polishes` them, it ends after a round that has moved no label.
+    Parameters
+    ----------
+    memberships : ndarray of shape (n_samples, n_clusters)
+        Non-negative rows that sum to 1.
+    graph : ndarray or sparse array of shape (n_samples, n_samples), or None
+        The graph on which they were found. Stages get it as `State.start_affinity`.
+    start : object
+        The recipe that found them. Where the loop's `center` and `normalize` are "auto", they
+        follow it.
+    polishes : bool, default=False
+        Whether the loop only refines them, and so ends after a round that has moved no label.
     """
 
     memberships: np.ndarray
@@ -29,48 +39,125 @@ class Opening:
 
 
 class Space(Protocol):
-    """Some or all of a problem's samples in one `view`, where recipes can run on them."""
+    """Some or all of a problem's samples in one view, on which recipes can run.
+
+    This is a protocol, which the core implements. `Problem.space` returns one.
+    """
 
     @property
-    def view(self) -> Any: ...
+    def view(self) -> Any:
+        """The learned view, which is one of `Problem.views` or `Problem.plain`."""
 
     @property
-    def samples(self) -> Samples: ...
+    def samples(self) -> Samples:
+        """The `Samples`, with their values in this view."""
 
     def take(self, rows: np.ndarray | slice, values: np.ndarray | None = None) -> "Space":
-        """The space of these samples, perhaps with other values."""
+        """Restrict the space to some samples.
+
+        Parameters
+        ----------
+        rows : ndarray of int, or slice
+            Their positions in `samples`.
+        values : ndarray of shape (n_rows, n_features), optional
+            Values to use in place of theirs.
+
+        Returns
+        -------
+        Space
+            That of those samples, in the same view.
+        """
 
     def directions(self, rank: int, normalize: bool, center: bool, lift: float) -> np.ndarray:
-        """The samples, prepared as a recipe would, in at most `rank` principal directions."""
+        """Prepare the samples as a recipe would, and project them on their principal directions.
+
+        Parameters
+        ----------
+        rank : int
+            The most directions to keep.
+        normalize : bool
+            Scale each sample to unit length, after centring and lifting.
+        center : bool
+            Subtract the mean sample.
+        lift : float
+            If not 0, append this constant to each sample.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_directions)
+            The coordinates, with the strongest direction first. There may be fewer than `rank`.
+        """
 
     def known_neighbors(self) -> np.ndarray | None:
-        """Each sample's nearest, if a recipe has sought them here by plain distance."""
+        """Return the samples' Euclidean neighbours, if a stage has already sought them.
+
+        Returns
+        -------
+        ndarray of int of shape (n_samples, n_neighbors) or None
+            Each sample's nearest others, the nearest first. None if there was no such search.
+        """
 
     def connect(self, recipe: Any, n_clusters: int, rng: np.random.Generator) -> State:
-        """The state with the first graph of a recipe, or of its keys."""
+        """Run a recipe as far as its first graph.
+
+        Parameters
+        ----------
+        recipe : object or mapping
+            A recipe as in `Task.recipe`, or its keys.
+        n_clusters : int
+            The number of clusters that its stages see.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        State
+            With the `representation` and `affinity` that the recipe has, and no memberships.
+        """
 
     def run(
         self, recipe: Any, n_clusters: int, rng: np.random.Generator, opening: Opening | None = None
     ) -> State:
-        """The last state of a recipe's loop. It does not see the known labels."""
+        """Run a recipe's whole loop, without the known labels.
+
+        Parameters
+        ----------
+        recipe : object
+            A recipe as in `Task.recipe`. Its own starts are not run.
+        n_clusters : int
+            The number of clusters to find.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+        opening : Opening, optional
+            The first memberships.
+
+        Returns
+        -------
+        State
+            The loop's last state.
+        """
 
 
 class Problem(Protocol):
-    """The prepared samples that the loop will see.
+    """The prepared samples and candidate views of a fit, as a `Search` gets them.
+
+    This is a protocol, which the core implements.
 
     Attributes
     ----------
     task : Task
+        The settings of the fit.
     samples : Samples
-        In the input space, with their gaps filled.
-    copies : integer array of shape (n_samples,), or None
-        If the search has asked for some samples several times, a number that equal ones share.
-    views : list of FeatureMap
+        Those that the loop will see, in the input space and with missing values filled.
+    copies : ndarray of int of shape (n_samples,) or None
+        If `Search.multiplicities` has asked for some samples several times, a number that equal
+        ones share.
+    views : sequence of FeatureMap
         The candidates, each with the `name`, `words`, `mends` and `spreads_ties` of its `View`.
     plain : FeatureMap
         The view that leaves the samples as they are.
     shows_groups : bool
-        False if an encoding has found that there are none.
+        False if an encoding has found that there are no groups.
     """
 
     task: Task
@@ -81,17 +168,57 @@ class Problem(Protocol):
     shows_groups: bool
 
     def viewed(self, view: Any) -> Any:
-        """The samples in all of a view's features, after any correction."""
+        """Return the samples in all of a view's features, after any correction of batches.
+
+        Parameters
+        ----------
+        view : FeatureMap
+            One of `views`, or `plain`.
+
+        Returns
+        -------
+        ndarray or sparse array of shape (n_samples, n_view_features)
+            The features, before any projection on leading directions.
+        """
 
     def space(
         self, view: Any, n_clusters: int, rows: np.ndarray | None = None, rank: int | None = None
     ) -> Space:
-        """For these `rows` or all, with the directions that the recipe needs, or with `rank`."""
+        """Build the space in which recipes run on one view.
+
+        Parameters
+        ----------
+        view : FeatureMap
+            One of `views`, or `plain`.
+        n_clusters : int
+            The number of clusters, on which the number of directions to keep depends.
+        rows : ndarray of int, optional
+            The positions in `samples` of those to take. By default, all.
+        rank : int, optional
+            How many directions to keep, in place of the recipe's `max_rank`.
+
+        Returns
+        -------
+        Space
+            Those samples in that view.
+        """
 
 
 @attrs.frozen(eq=False)
 class Proposal:
-    """What the loop gets. A search may derive from it, to keep its evidence for `assess`."""
+    """What a `Search` hands to the loop.
+
+    A search may derive from it, to keep its evidence for `conclude` and `assess`.
+
+    Parameters
+    ----------
+    space : Space
+        All of the problem's samples, in the chosen view.
+    n_clusters : int
+        The number of clusters to find.
+    opening : Opening, optional
+        The first memberships. Without them, the loop starts from nothing.
+    """
 
     space: Space
     n_clusters: int
@@ -100,9 +227,15 @@ class Proposal:
 
 @attrs.frozen(eq=False)
 class Conclusion:
-    """The loop's last state with the final memberships, in which no cluster is empty.
+    """The final clustering, as `Search.conclude` returns it.
 
-    There may be more or fewer clusters than the loop had. A search may derive from it too.
+    A search may derive from it, to keep its evidence for `assess`.
+
+    Parameters
+    ----------
+    state : State
+        The loop's last state with the final memberships, in which no cluster is empty. There may be
+        more or fewer clusters than the loop had.
     """
 
     state: State
@@ -110,9 +243,41 @@ class Conclusion:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Findings:
-    """What a search says of a result. `SubspaceClustering` documents each as an attribute.
+    """What a `Search` says of a result.
 
-    `label_next` and the labels of `alternatives` are about the problem's samples.
+    Each field becomes the attribute of `SubspaceClustering` with the same name and a trailing
+    underscore, which describes it in full. Here, rows and labels refer to the problem's samples.
+
+    Parameters
+    ----------
+    stability : float, optional
+        From 0 to 1, how far the fit can be trusted.
+    cluster_stability : ndarray of shape (n_clusters,), optional
+        The same for each cluster.
+    verdict : {"high", "moderate", "low"}, optional
+        The stability in a word.
+    cluster_count_scores : dict of int to float, optional
+        The evidence for each number of clusters.
+    cluster_count_rival : int, optional
+        A number that nearly tied with the chosen one.
+    cluster_count_levels : list of int, optional
+        The numbers of clusters at nested levels, broadest first.
+    mixed_clusters : list of dict, optional
+        The clusters that hold separate groups.
+    choice : dict, optional
+        The winner of model selection, and the runner-up.
+    chosen_starts : list of str, optional
+        The starts that gave the first memberships, best first.
+    start_words : list of str, optional
+        Those starts in words.
+    mixture : dict, optional
+        The mixture of subspaces, if one holds.
+    alternatives : list of dict, optional
+        Clearly different groupings, each with its `labels`.
+    deciding_feature : int, optional
+        The one feature that the clusters merely follow.
+    label_next : ndarray of int, optional
+        The samples that it would help most to label, best first.
     """
 
     stability: float | None = None
@@ -133,25 +298,27 @@ class Findings:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Judgement:
-    """The `findings`, and what the description may use of the search's work.
+    """What `Search.assess` returns: its findings, and work that the `Describer` can use again.
 
-    Attributes
+    Parameters
     ----------
-    findings : Findings
-    memberships : array of shape (n_samples, n_clusters), optional
-        Calibrated ones, with the same labels as the loop's.
+    findings : Findings, optional
+        What the user is told. Empty by default.
+    memberships : ndarray of shape (n_samples, n_clusters), optional
+        Calibrated memberships, with the same labels as the conclusion's.
     posterior : FeatureMap, optional
-        From new samples, as `Problem.viewed` gives them, to their memberships.
+        Maps new samples, as `Problem.viewed` gives them, to their memberships.
     dimensions : list of int, optional
-        Of each cluster's linear subspace, if a model knows them.
-    outliers : boolean array of shape (n_samples,), optional
+        The dimension of each cluster's linear subspace, if a model knows them.
+    outliers : ndarray of bool of shape (n_samples,), optional
         The samples that this model does not explain.
-    levels : list of arrays of shape (n_samples,)
+    levels : sequence of ndarray of shape (n_samples,), default=()
         Broader and finer labels, all nested with the result's, broadest first.
-    strays : boolean array of shape (n_samples,), optional
-        The samples that get -1 whatever their outlier score.
-    neighbors : list of (nearest, distances), each of shape (n_samples, n_neighbors)
-        Each sample's nearest others, in order: in the loop's features, and perhaps in the view.
+    strays : ndarray of bool of shape (n_samples,), optional
+        The samples that get the label -1 whatever their outlier score.
+    neighbors : sequence of (ndarray, ndarray), default=()
+        Each sample's nearest others and its distances from them, both of shape (n_samples,
+        n_neighbors) and nearest first: in the loop's features, and perhaps also in the view.
     """
 
     findings: Findings = attrs.Factory(Findings)
@@ -165,32 +332,122 @@ class Judgement:
 
 
 class Search(Component):
-    """Chooses and judges. The first one that is installed is used; this one does neither."""
+    """Base class for what chooses the view, start and number of clusters, and judges the result.
+
+    The first one that is installed is used. Disable the plugin `search` to use another. This base
+    class neither chooses nor judges: it runs the recipe in one view with a given number of
+    clusters, and raises a `SubclustError` if more is asked.
+    """
 
     group: ClassVar[str] = "search"
 
     def landmarks(self, matrix: Any, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The sorted rows to fit on, of a matrix with more. It may be larger than memory."""
+        """Choose the samples to fit on, where there are too many.
+
+        Parameters
+        ----------
+        matrix : array-like of shape (n_samples, n_features)
+            The samples, which may be larger than memory.
+        count : int
+            How many to choose; fewer than `n_samples`.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        ndarray of int of shape (count,)
+            Row numbers in ascending order. By default, a uniform draw.
+        """
         return np.sort(rng.choice(matrix.shape[0], count, replace=False))
 
     def multiplicities(self, distinct: Samples, most: int) -> np.ndarray:
-        """How often to fit each of some distinct samples, by their weights: `most` times in all."""
+        """Decide from their weights how often each distinct sample enters the loop.
+
+        Parameters
+        ----------
+        distinct : Samples
+            The samples without copies. Their `weights` include those of the copies.
+        most : int
+            The limit on the total.
+
+        Returns
+        -------
+        ndarray of int of shape (n_distinct,)
+            The number of times for each. By default, 1.
+        """
         return np.ones(len(distinct), int)
 
     def fewest_clusters(self, samples: Samples, task: Task) -> int:
-        """That the pairs allow. If that is more than the task does, raise a `SubclustError`."""
+        """Find the least number of clusters that the caller's pairs allow.
+
+        Parameters
+        ----------
+        samples : Samples
+            All samples, with `linked` and any `known` labels.
+        task : Task
+            The settings, with the pairs that must be `apart`.
+
+        Returns
+        -------
+        int
+            The fit chooses no lower number.
+
+        Raises
+        ------
+        SubclustError
+            If that is more than `task.counts` allows.
+        """
         raise _needs_a_search("Using pairs")
 
     def satisfy(self, memberships: np.ndarray, samples: Samples, task: Task) -> np.ndarray:
-        """The labels nearest to the memberships in which all pairs and known labels hold."""
+        """Find the labels nearest to some memberships in which all pairs and known labels hold.
+
+        Parameters
+        ----------
+        memberships : ndarray of shape (n_samples, n_clusters)
+            The preferences to follow where the constraints allow.
+        samples : Samples
+            Those samples, with `linked` and any `known` labels.
+        task : Task
+            The settings, with the pairs that must be `apart`.
+
+        Returns
+        -------
+        ndarray of int of shape (n_samples,)
+            Each sample's cluster.
+        """
         raise _needs_a_search("Using pairs")
 
     def screen(self, problem: Problem) -> np.ndarray:
-        """With `strays=auto`, which samples are outliers and stay out of the fit."""
+        """Find the outliers that stay out of the fit under `strays=auto`.
+
+        Parameters
+        ----------
+        problem : Problem
+            The samples, with the outliers still among them.
+
+        Returns
+        -------
+        ndarray of bool of shape (n_samples,)
+            True for an outlier.
+        """
         raise _needs_a_search("strays=auto")
 
     def propose(self, problem: Problem, last: Any = None) -> Proposal:
-        """`last` is the proposal that the preparation has just learned from, if it has."""
+        """Choose the view, the number of clusters and the first memberships.
+
+        Parameters
+        ----------
+        problem : Problem
+            The prepared samples and the candidate views.
+        last : Proposal, optional
+            The previous proposal, if the preparation has just been learned again from its clusters.
+
+        Returns
+        -------
+        Proposal
+            What the loop runs on.
+        """
         for what, is_asked in {
             "Choosing the number of clusters": problem.task.n_clusters is None,
             "Choosing among views": len(problem.views) > 1,
@@ -204,9 +461,23 @@ class Search(Component):
         return Proposal(problem.space(problem.views[0], count), count)
 
     def conclude(self, proposal: Any, state: State, sizes: np.ndarray | None) -> Conclusion:
-        """From the loop's last `state`.
+        """Turn the loop's result into the final clusters.
 
-        With `min_cluster_size`, `sizes` says how many of the caller's samples each one stands for.
+        By default, it only moves samples into the clusters that are empty.
+
+        Parameters
+        ----------
+        proposal : Proposal
+            What `propose` returned.
+        state : State
+            The loop's last state.
+        sizes : ndarray of shape (n_samples,) or None
+            With `min_cluster_size`, how many of the caller's samples each one stands for.
+
+        Returns
+        -------
+        Conclusion
+            The state with the final memberships.
         """
         memberships = np.asarray(state.memberships)
         labels, preference = state.labels, memberships - memberships.max(axis=1)[:, None]
@@ -218,7 +489,20 @@ class Search(Component):
         return Conclusion(state.on_same_graph(memberships=memberships))
 
     def assess(self, proposal: Any, conclusion: Any) -> Judgement:
-        """Judge what `conclude` has returned."""
+        """Judge the final clusters. `solve` skips this.
+
+        Parameters
+        ----------
+        proposal : Proposal
+            What `propose` returned.
+        conclusion : Conclusion
+            What `conclude` returned.
+
+        Returns
+        -------
+        Judgement
+            By default an empty one.
+        """
         return Judgement()
 
 

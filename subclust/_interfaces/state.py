@@ -16,48 +16,73 @@ _TOLERANCE = 2e-3
 
 @attrs.frozen(eq=False, kw_only=True)
 class State:
-    """The fit so far. It is immutable, and holds no true labels but `known`.
+    """The immutable record of a fit so far, which every stage reads and `solve` returns.
 
-    Attributes
+    It holds no true labels other than `known`. Its dense arrays are read-only during a fit. All
+    arguments are keyword-only, and become attributes.
+
+    Parameters
     ----------
-    samples : array of shape (n_samples, n_inputs)
-        The prepared samples, which a transform maps from.
-    features : array of shape (n_samples, n_features)
-        The samples under the current transform.
+    samples : ndarray of shape (n_samples, n_inputs)
+        The prepared samples, which a transform maps from. A view gets them unprepared.
+    features : ndarray of shape (n_samples, n_features)
+        The samples under the current transform, on which the other stages work.
     n_clusters : int
+        K, the number of clusters to find.
     rng : numpy.random.Generator
         The only source of randomness that a stage may use.
-    n_components : int or None
-        How many features a transform should give, at most `n_inputs`; None leaves it free.
-    transform : FeatureMap or None
-    representation : array or sparse array of shape (n_samples, n_samples), or None
-        Z: row i codes sample i.
-    affinity : array or sparse array of shape (n_samples, n_samples), or None
-        W: symmetric and non-negative.
-    memberships : array of shape (n_samples, n_clusters), or None
-        Q: rows on the simplex.
-    start_affinity : array or sparse array of shape (n_samples, n_samples), or None
+    n_components : int, optional
+        How many features a transform should give, at most `n_inputs`. None leaves it free.
+    transform : FeatureMap, optional
+        The current map from `samples` to `features`.
+    representation : ndarray or sparse array of shape (n_samples, n_samples), optional
+        Z, whose row i codes sample i. Like W and Q, it is None until a stage has made it.
+    affinity : ndarray or sparse array of shape (n_samples, n_samples), optional
+        W, symmetric and non-negative.
+    memberships : ndarray of shape (n_samples, n_clusters), optional
+        Q, with non-negative rows that sum to 1.
+    start_affinity : ndarray or sparse array of shape (n_samples, n_samples), optional
         The graph on which the start found the first Q.
-    observer : callable or None
+    observer : callable, optional
         If set, iterative solvers call `observer(solver_name, objective, residual)` at each step.
-    rows : array of shape (n_samples,), or None
-        Which row of the caller's X each sample is, for looking up side data. Copies, zeros and
-        samples that are not landmarks are absent. None outside a fit.
-    image_size : (height, width) or None
+    rows : ndarray of int of shape (n_samples,), optional
+        Which row of the caller's X each sample is, for looking up side data. During a fit, copies,
+        zeros and samples that are not landmarks are absent. None outside a fit.
+    image_size : tuple of (height, width), optional
         For a view: set if each sample is an image, stored row by row.
-    n_colours : int
+    n_colours : int, default=1
         For a view of colour images: 3 if each pixel has that many values, one after another.
-    n_channels : int or None
+    n_channels : int, optional
         For a view: set if each sample is a series, stored channel after channel.
-    precomputed : "affinity", "distances" or None
-        For a view of graphs: `samples` is then the symmetric N×N matrix, and
-        `n_clusters` the number that was asked for, or else 1.
-    batches : integer array of shape (n_samples,), or None
-        For a `correction`: each sample's, numbered from 0.
-    known : integer array of shape (n_samples,), or None
+    precomputed : {"affinity", "distances"}, optional
+        For a view of graphs: `samples` is then the symmetric N×N matrix, and `n_clusters` the
+        number that was asked for, or else 1.
+    batches : ndarray of int of shape (n_samples,), optional
+        For a `correction`: each sample's batch, numbered from 0.
+    known : ndarray of int of shape (n_samples,), optional
         The clusters that the caller gave for some samples, and -1 for the rest.
-    kind : str or None
+    kind : str, optional
         For a view: the name of the kind of data.
+    searches : object, optional
+        The cache behind `neighbors`, which the states of one fit share. Leave it out.
+
+    Examples
+    --------
+    A state is all that it takes to try a stage by itself:
+
+    >>> import numpy as np
+    >>> import subclust
+    >>> from subclust.toolkit import apply_stage
+    >>> from subclust_plugins.tsc import NearestAngles
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(30, 5))
+    >>> state = subclust.State(samples=X, features=X, n_clusters=2, rng=rng)
+    >>> state = apply_stage(NearestAngles(), state)
+    >>> state.affinity.shape, state.memberships
+    ((30, 30), None)
+    >>> values, vectors = state.spectrum()
+    >>> vectors.shape
+    (30, 3)
     """
 
     samples: np.ndarray
@@ -86,11 +111,26 @@ class State:
 
     @property
     def labels(self) -> np.ndarray:
-        """Each sample's likeliest cluster, once there are memberships."""
+        """Each sample's likeliest cluster, of shape (n_samples,), once there are memberships."""
         return np.argmax(np.asarray(self.memberships), axis=1)
 
     def spectrum(self, guess: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """`graph_spectrum(affinity, n_clusters + 1)`, computed once for all who ask this state."""
+        """Return the least eigenpairs of the normalised Laplacian of `affinity`.
+
+        They come from `numerics.graph_spectrum`, and are computed once for all stages that ask.
+
+        Parameters
+        ----------
+        guess : ndarray of shape (n_samples, n_vectors), optional
+            Approximate eigenvectors to start from, if they are not computed yet.
+
+        Returns
+        -------
+        values : ndarray of shape (n_clusters + 1,)
+            The eigenvalues, ascending.
+        vectors : ndarray of shape (n_samples, n_clusters + 1)
+            The eigenvectors, in columns.
+        """
         if self.n_clusters not in self._spectra:
             count = self.n_clusters + 1
             found = graph_spectrum(self.affinity, count, tolerance=_TOLERANCE, guess=guess)
@@ -99,11 +139,39 @@ class State:
         return values.copy(), vectors.copy()
 
     def neighbors(self, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """`ordered_neighbors`, sought once for all starts that measure in these very points."""
+        """Find each point's nearest neighbours by Euclidean distance.
+
+        The search is done once for all stages and starts that ask about equal points.
+
+        Parameters
+        ----------
+        points : ndarray of shape (n_samples, n_dimensions)
+            The coordinates in which to measure.
+        count : int
+            How many other points each one gets; fewer if there are not that many.
+
+        Returns
+        -------
+        nearest : ndarray of int of shape (n_samples, count)
+            Their row numbers, the nearest first.
+        distances : ndarray of shape (n_samples, count)
+            The distances from them.
+        """
         return self._searches.neighbors(points, count)
 
     def on_same_graph(self, **changes: Any) -> "State":
-        """A state with other pieces but the same `affinity`, which keeps its spectrum."""
+        """Return a copy with some fields replaced, which shares this state's `spectrum`.
+
+        Parameters
+        ----------
+        **changes
+            New values by field name. `affinity` must not be among them.
+
+        Returns
+        -------
+        State
+            The copy.
+        """
         state = attrs.evolve(self, **changes)
         object.__setattr__(state, "_spectra", self._spectra)
         return state

@@ -59,140 +59,206 @@ Consumer = Callable[[slice, dict[str, np.ndarray]], Any]
 class SubspaceClustering(
     ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, BaseEstimator
 ):
-    """Start with `subclust.make()`, which builds this estimator from the default recipe or another.
+    """Cluster samples that lie near a union of low-dimensional subspaces.
 
-    Built directly, it runs only the four stages that it is given, with no view and no race.
+    A fit writes each sample as a combination of the others (Z), builds a graph from that (W), and
+    cuts it into memberships (Q). It may then learn new features from the clusters, and repeat. Each
+    of these four stages can be swapped.
 
-    Each stage is a stage object, a name, a mapping such as `{"name": "fuzzy", "barrier": 0.1}`,
-    or None. `set_params(labels__barrier=0.1)` reaches a stage's parameters.
+    Start with `subclust.make`, which sets the parameters from the default recipe or another. With
+    the constructor's own defaults, only the four stages run: there are no views, and no model
+    selection among starts.
+
+    A stage is given as an object, a name, or a mapping such as `{"name": "fuzzy", "barrier": 0.1}`.
+    `set_params(labels__barrier=0.1)` reaches its parameters.
 
     Parameters
     ----------
-    n_clusters : int, "auto", or a range such as "5..20"
-    representation, affinity, labels, transform_learner : stage
-    start : str, mapping, list of those, or None
-        Recipes that supply the first memberships.
+    n_clusters : int or str, default="auto"
+        The number of clusters, "auto" to estimate it, or a range to choose from, such as "5..20".
+    representation : SelfRepresentation, str, mapping or None, default="weighted_l1"
+        The stage that computes Z. None leaves it out.
+    affinity : Affinity, str, mapping or None, default="symmetric"
+        The stage that computes W. None leaves it out.
+    labels : LabelModel, str or mapping, default="binary"
+        The stage that computes Q.
+    transform_learner : TransformLearner, str or mapping, default="identity"
+        The stage that learns the features. Recipes and the command line call it `transform`.
+    start : str, mapping or list of those, optional
+        Recipes that supply the first memberships. Several are candidates for model selection.
     selection : mapping, optional
-        How several starts are ranked.
-    counter : str
-        What estimates the number of clusters.
-    mixture : str
-        The model that counts and judges the clusters where it holds, or "none".
-    trust : str
-        What judges the clusters where it does not.
-    calibrate : bool
-        Whether fuzzy memberships are replaced by ones that say how sure each label is.
+        How the candidates are ranked: the `rule` ("ranks" or "race"), its options, and the weights
+        of criteria by name.
+    counter : str, default="communities"
+        The `Counter` that estimates the number of clusters.
+    mixture : str, default="subspaces"
+        The `MixtureModel` that counts and judges the clusters where it holds, or "none".
+    trust : str, default="consensus"
+        The `Trust` that judges the clusters where no mixture holds.
+    calibrate : bool, default=False
+        Whether fuzzy memberships are replaced by ones that say how sure each label is. No label
+        changes.
     rounds : int, optional
-        Outer rounds; the transform is learned between them. None takes the transform's default.
-    inner_rounds : int
+        Outer rounds, between which the transform is learned. None takes the transform's default.
+    inner_rounds : int, default=1
         Passes of representation, affinity and labels in each outer round.
-    n_components : int, str such as "10K", or None
-        How many features the transform gives.
-    view : "none", "auto", a view, or a list of candidates
-        The space in which the clusters are sought.
-    encoder : "none", "auto", a Hugging Face name, a folder, or a callable
-        A pretrained model that describes photos or texts. A callable gets lists of texts or of
-        Pillow's images, and returns an array with a row for each.
-    weighting : str
-        What learns a weight for each column, or "none".
-    correction : str
-        What removes the effect of `batches`; "none" ignores them.
-    image_size : (height, width) or (height, width, 3), optional
-        If each sample is an image, stored row by row with a pixel's colours together.
+    n_components : int or str, optional
+        How many features the transform gives: a number, or a multiple of the number of clusters,
+        such as "10K". None leaves it to the transform.
+    view : str, View, mapping or list of those, default="none"
+        The features in which the clusters are sought, such as "standard". Model selection chooses
+        among a list, and with "auto" among the views that suit the data.
+    encoder : str or callable, default="none"
+        A pretrained model that describes photos or texts: "auto", a Hugging Face name or a folder.
+        A callable gets lists of texts or of Pillow's images, and returns an array with a row for
+        each.
+    weighting : str, default="none"
+        What learns a weight for each column. "relevance" drops irrelevant features.
+    correction : str, default="batch_offsets"
+        What removes the effect of `batches`. "none" ignores them.
+    image_size : tuple of int or str, optional
+        (height, width), (height, width, 3) or a text such as "28x28", if each sample is an image,
+        stored row by row with a pixel's colours together.
     n_channels : int, optional
-        If each sample is a series; in a row, channel after channel. NaN ends a shorter one.
+        Says that each sample is a series with this many channels, stored one after another. NaN
+        ends a shorter series.
     precomputed : {"affinity", "distances"}, optional
-        If X holds those between all samples. A new sample is a row against the fitted ones.
-    missing : {"refuse", "fill", "auto"}
-        What to do about NaN. "auto" fills too, but leaves wide data that has no gaps as it is.
-    strays : float or "auto"
-        The share of samples to label -1 and keep out of the subspaces.
+        Says that X holds those between all samples. A new sample is a row against the fitted ones.
+    missing : {"refuse", "fill", "auto"}, default="refuse"
+        What to do about missing values (NaN). "fill" learns to fill them, in new samples too. So
+        does "auto", except for wide data in which none is missing.
+    strays : float or "auto", default=0.0
+        The share of outliers, up to 0.5. They get the label -1, and stay out of the subspaces.
     min_cluster_size : int, optional
-        Smaller groups are no clusters: they join one, or with `strays` get -1. If None, a group of
-        four samples is a cluster when it plainly stands apart.
-    smoothing : float or "auto"
-        With `positions`, the σ in pixels with which neighbours are blended.
-    center : bool or "auto"
-        Subtract the mean sample. "auto" here and in the next two leaves it to the starts.
-    lift : float or "auto"
-        Append this constant to each sample, which turns affine flats into subspaces.
-    normalize : bool or "auto"
+        Smaller groups are not clusters: they join one or, with `strays`, get -1. If None, a group
+        of four samples is a cluster when it plainly stands apart.
+    smoothing : float or "auto", default="auto"
+        With `positions`, the σ in pixels with which neighbouring pixels are blended; 0 for none.
+    center : bool or "auto", default=False
+        Subtract the mean sample. "auto", here and in the next two, leaves it to the starts.
+    lift : float or "auto", default=0.0
+        If not 0, append this constant to each sample, which turns affine subspaces into linear
+        ones.
+    normalize : bool or "auto", default=True
         Scale samples and features to unit length.
-    max_rank : int, str such as "15K", "auto" or None
-        Work in this many principal directions. "auto" is max(100, 15K); None does not rotate.
-    landmarks : int, "auto" or None
-        Fit on this many samples and predict the rest. "auto" takes at most 10,000.
+    max_rank : int, str or None, default="auto"
+        Work in this many principal directions: a number, or a multiple of the number of clusters,
+        such as "15K". "auto" is max(100, 15K). None keeps the data's own coordinates.
+    landmarks : int, "auto" or None, default="auto"
+        Fit on this many samples, and predict the rest. "auto" takes at most 10,000, and None all.
     n_jobs : int, optional
-        Threads; all cores by default. The result does not depend on it.
-    verbose : bool
+        The number of threads; all cores by default. The result does not depend on it.
+    random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+        The source of all randomness. Pass an int for repeatable results.
+    verbose : bool, default=False
         Show the progress of a fit on the error stream, or in the notebook.
-    random_state : int, Generator, RandomState or None
 
     Attributes
     ----------
-    labels_ : array of shape (n_samples,)
-        A stray has -1.
-    hierarchy_ : list of arrays of shape (n_samples,)
-        Nested labellings, broadest first: `labels_`, and every other level that is real.
-    memberships_ : array of shape (n_samples, n_clusters_)
-    n_clusters_, n_features_in_ : int
-    cluster_names_ : list of str, or None
+    labels_ : ndarray of int of shape (n_samples,)
+        Each sample's cluster, from 0. An outlier has -1.
+    memberships_ : ndarray of shape (n_samples, n_clusters_)
+        Each sample's share in each cluster. Rows sum to 1.
+    n_clusters_ : int
+        The number of clusters in the result.
+    hierarchy_ : list of ndarray of shape (n_samples,)
+        Nested labellings, broadest first: `labels_`, and every other level that the data shows.
+    cluster_names_ : list of str or None
         The known classes that the first clusters stand for.
-    cluster_centers_ : array of shape (n_clusters_, n_features)
+    cluster_centers_ : ndarray of shape (n_clusters_, n_features)
         Each cluster's mean in the input space. None in a model of an earlier release.
-    exemplars_ : list of arrays
+    exemplars_ : list of ndarray of int
         For each cluster, the rows of up to ten of its most typical samples, the best first.
-    representation_, affinity_ : array or sparse array of shape (n_samples, n_samples), or None
-        Z and W of the last round. Rows are empty for samples that were only predicted.
-    subspaces_ : list of objects with `basis`, of shape (n_features, dimension), and `dimension`
-    residuals_ : array of shape (n_samples,)
+    representation_ : ndarray or sparse array of shape (n_samples, n_samples), or None
+        Z of the last round. Rows are empty for samples that were only predicted.
+    affinity_ : ndarray or sparse array of shape (n_samples, n_samples), or None
+        W of the last round, with the same empty rows.
+    subspaces_ : list of object
+        For each cluster, its `dimension` and an orthonormal `basis` of shape (n_features,
+        dimension).
+    residuals_ : ndarray of shape (n_samples,)
         Each sample's distance from its cluster's subspace, as a share of its length.
-    outlier_scores_ : array of shape (n_samples,)
+    outlier_scores_ : ndarray of shape (n_samples,)
         Higher where a sample fits no cluster.
-    stability_, cluster_stability_, verdict_ : float, array of shape (n_clusters_,), str
-        From 0 to 1, how far the fit and each cluster can be trusted; "high", "moderate" or "low".
-        None in a model of format 1.
-    encoded_columns_ : list of dict
-        If X held more than numbers: each feature's `name`, `column`, `kind` and `factor`, and
-        for one of two levels the `opposite`. Subspaces and `complete` are in these features.
-    encoder_ : dict or None
-        The `name` and `revision` of the encoder.
+    stability_ : float or None
+        From 0 to 1, how far the fit can be trusted. Like the next two, it is None in a model of
+        format 1, and without the plugin `search`.
+    cluster_stability_ : ndarray of shape (n_clusters_,) or None
+        The same for each cluster.
+    verdict_ : {"high", "moderate", "low"} or None
+        The stability in a word.
     mixture_ : dict or None
         If the samples lie near a few subspaces: their `dimensions`, whether they are `affine`, the
-        `noise`, the share of `strays`, and all that in `words`.
-    feature_weights_ : array of shape (n_features,)
-        From 0 to 1, how much each column of X counts in the clustering.
-    batch_names_ : list of str, or None
+        `noise`, the share of outliers (`strays`), and all that in `words`.
     view_ : str
+        The name of the view in which the clusters were found, or "none".
     choice_ : dict or None
-        If candidates competed: the winner in `words`, the `runner_up`, and the keys that `pin` it.
-    label_next_ : array
-        The rows that it would help most to label, best first.
-    fitted_rows_ : array of shape (n_fitted,)
-        The samples that the loop saw: all but copies, zeros and those that are not landmarks.
-    history_ : array of shape (n_steps, n_fitted)
-        Their labels after the start, if there is one, and after each outer round. The last
-        row is the result, in which small groups may have been set apart.
-    chosen_starts_, start_words_ : list of str
+        After model selection: the winner in `words`, the `runner_up`, and under `pin` the settings
+        that select the winner directly.
+    chosen_starts_ : list of str
         The starts that gave the first memberships, best first.
-    cluster_count_scores_ : dict or None
-        With n_clusters="auto", the evidence for each number of clusters.
+    start_words_ : list of str
+        Those starts in words.
+    alternatives_ : list of dict
+        Up to three clearly different groupings, best first: each with `labels`, `words`, the
+        settings that `pin` it, and whether it `is_close` to the result in merit.
+    cluster_count_scores_ : dict of int to float, or None
+        If the number of clusters was estimated, the evidence for each number.
     cluster_count_rival_ : int or None
-        A count that nearly tied with the chosen one.
+        A number of clusters that nearly tied with the chosen one.
     cluster_count_levels_ : list of int
-        If the groups have several levels, their counts, broadest first. Otherwise it is empty.
+        If the groups have several levels, their numbers of clusters, broadest first. Otherwise it
+        is empty.
     mixed_clusters_ : list of dict
         Each `cluster` that holds separate groups, with the sizes of those `groups` if they are
         plain, and with none if it only seems to.
-    alternatives_ : list of dict
-        Up to three clearly different groupings, best first: each with `labels`, `words`, the keys
-        that `pin` it, and whether it `is_close` to the result in merit.
     deciding_feature_ : int or None
-        The column of X that the clusters merely follow, if there is one.
+        The one feature that the clusters merely follow, if there is one: a column of X, or a
+        position in `encoded_columns_` if that is not empty.
+    label_next_ : ndarray of int
+        The rows that it would help most to label, best first.
+    fitted_rows_ : ndarray of int of shape (n_fitted,)
+        The samples that the loop saw: all but copies, zeros and those that are not landmarks.
+    history_ : ndarray of int of shape (n_steps, n_fitted)
+        Their labels after the start, if there is one, and after each outer round. The last row is
+        the result, in which small groups may have been set apart.
+    encoded_columns_ : list of dict
+        If X held more than numbers: each feature's `name`, `column`, `kind` and `factor`, and for
+        one of two levels the `opposite`. Subspaces and `complete` are in these features.
+    encoder_ : dict or None
+        The `name` and `revision` of the pretrained encoder.
+    feature_weights_ : ndarray of shape (n_features_in_,)
+        From 0 to 1, how much each column of X counts in the clustering.
+    batch_names_ : list of str or None
+        The batches that the fit has seen.
     n_gaps_ : int
-        How many values were filled.
+        How many missing values were filled.
     smoothing_ : float or None
-        The σ in pixels with which a cube was blended.
+        The σ in pixels with which a scene was blended.
+    n_features_in_ : int
+        The number of features in X.
+    feature_names_in_ : ndarray of str of shape (n_features_in_,)
+        Their names. It is defined only if they have any.
+
+    See Also
+    --------
+    make : Build this estimator from a named recipe.
+    solve : Run a recipe without building a model.
+    load : Read a saved model.
+
+    Examples
+    --------
+    Three subspaces of dimension 3, with 40 samples each:
+
+    >>> import numpy as np
+    >>> import subclust
+    >>> rng = np.random.default_rng(0)
+    >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+    >>> model = subclust.SubspaceClustering(3, representation="ssc", random_state=0).fit(X)
+    >>> np.bincount(model.labels_).tolist()
+    [40, 40, 40]
+    >>> [subspace.dimension for subspace in model.subspaces_]
+    [3, 3, 3]
     """
 
     labels_: np.ndarray
@@ -289,32 +355,63 @@ class SubspaceClustering(
 
         Parameters
         ----------
-        X : array, memory map, sparse matrix, DataFrame, AnnData, Zarr or Dask array
-            Of shape (n_samples, n_features). A pandas or polars DataFrame, or a mapping of
-            columns by name, may also hold categories, yes and no, dates and free text.
-            X may also be a list or Series of texts, a list of views with equally many rows,
-            series of shape (n, channels, steps) or (n, steps, channels), or with an `encoder`,
-            a list of images or of their paths.
-        y : ignored
-        sample_weight : array of shape (n_samples,), optional
-            A row counts as that many. One with 0 is labelled, but plays no part.
-        together, apart : sequence of pairs of int, optional
-            Rows that must, or must not, share a cluster.
-        known : array of shape (n_samples,), optional
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The samples, which are never changed. A memory map, an AnnData, and a Zarr or Dask array
+            work too. A pandas or polars DataFrame, or a mapping of columns by name, may also hold
+            categories, yes and no, dates and free text. X may also be a list or Series of texts, a
+            list of views with equally many rows, series of shape (n, channels, steps) or (n, steps,
+            channels), or with an `encoder`, a list of images or of their paths.
+        y : None
+            Ignored. Labels that the fit may use go into `known`.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many samples each row counts as. A row with 0 is labelled, but plays no part.
+        together, apart : sequence of (int, int), optional
+            Pairs of rows that must, or must not, share a cluster.
+        known : array-like of shape (n_samples,), optional
             A cluster's name or number for some samples, which they keep. The rest have -1, None,
             NaN or "".
         cluster_names : sequence of str, optional
             What the clusters 0, 1, … of `known` are called.
-        positions : integer array of shape (n_samples, 2), optional
+        positions : array-like of int of shape (n_samples, 2), optional
             Each sample's row and column, if the samples are the pixels of one scene.
-        batches : array of shape (n_samples,), optional
+        batches : array-like of shape (n_samples,), optional
             A name or number for each sample. Differences between these groups are ignored.
         feature_names : sequence of str, optional
             The names of the columns, where X does not carry them.
-        label_all : bool
-            If False, the attributes cover `fitted_rows_` only; `describe_blocks` does the rest.
+        label_all : bool, default=True
+            If False, the attributes cover `fitted_rows_` only. `describe_blocks` can then label the
+            rest.
         observer : callable, optional
             Called as `observer(solver, objective, residual)` at each step of the loop's solvers.
+
+        Returns
+        -------
+        self : SubspaceClustering
+            The fitted estimator.
+
+        Raises
+        ------
+        SubclustError
+            If the input or a parameter is invalid.
+
+        Warns
+        -----
+        SubclustWarning
+            If the result is doubtful, as when the data shows no groups.
+
+        Examples
+        --------
+        One known label in each subspace names the clusters:
+
+        >>> import numpy as np
+        >>> import subclust
+        >>> rng = np.random.default_rng(0)
+        >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+        >>> known = [None] * 120
+        >>> known[0], known[40], known[80] = "ash", "elm", "oak"
+        >>> model = subclust.make("ssc", n_clusters=3, random_state=0).fit(X, known=known)
+        >>> [model.cluster_names_[label] for label in model.labels_[[39, 79, 119]]]
+        ['ash', 'elm', 'oak']
         """
         request = self._request(
             sample_weight=sample_weight,
@@ -347,11 +444,48 @@ class SubspaceClustering(
         positions: Any = None,
         batches: Any = None,
     ) -> "SubspaceClustering":
-        """Learn from more samples. The arguments are those of `fit`, which the first call is.
+        """Update the model with more samples. The first call is a `fit`.
 
         Old clusters keep their numbers and names. Samples that fit none and form a group get the
         next number, as far as `n_clusters` allows. Afterwards `labels_` is for this X. If the call
         fails, the model is as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The new samples, in the form of the earlier ones.
+        y : None
+            Ignored. Labels that the fit may use go into `known`.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many samples each row counts as. A row with 0 is labelled, but plays no part.
+        together, apart : sequence of (int, int), optional
+            Pairs of rows that must, or must not, share a cluster.
+        known : array-like of shape (n_samples,), optional
+            A cluster's name or number for some samples, which they keep. The rest have -1, None,
+            NaN or "".
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each sample's row and column, if the samples are the pixels of one scene.
+        batches : array-like of shape (n_samples,), optional
+            A name or number for each sample. Differences between these groups are ignored.
+
+        Returns
+        -------
+        self : SubspaceClustering
+            The updated estimator.
+
+        Examples
+        --------
+        A third subspace turns up after the first fit:
+
+        >>> import numpy as np
+        >>> import subclust
+        >>> rng = np.random.default_rng(0)
+        >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+        >>> model = subclust.make("ssc", random_state=0).partial_fit(X[:80])
+        >>> model.n_clusters_
+        2
+        >>> model.partial_fit(X[80:]).n_clusters_
+        3
         """
         side = {"sample_weight": sample_weight, "together": together, "apart": apart}
         side |= {"known": known, "positions": positions, "batches": batches}
@@ -362,61 +496,252 @@ class SubspaceClustering(
     def split(
         self, X: Any, cluster: int | str, n_clusters: int | str = "auto", **side: Any
     ) -> "SubspaceClustering":
-        """A new model in which this cluster's samples are clustered afresh.
+        """Divide one cluster by clustering its samples afresh.
 
-        The largest part keeps the number, the others get the next ones, and all other samples keep
-        their clusters. `side` takes the `sample_weight`, `positions` and `batches` of X.
+        The largest part keeps the cluster's number, and the others get the next free ones. All
+        other samples keep their clusters.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given, usually the fitted ones. A slim model needs
+            some of every cluster.
+        cluster : int or str
+            The cluster's number or name.
+        n_clusters : int or str, default="auto"
+            The number of parts, or a range of them. With "auto", a cluster that shows no groups
+            stays whole, with a warning.
+        **side
+            The `sample_weight`, `positions` and `batches` of X, as for `fit`.
+
+        Returns
+        -------
+        SubspaceClustering
+            A new fitted model, whose `labels_` are for X. This one is unchanged.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import subclust
+        >>> rng = np.random.default_rng(0)
+        >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+        >>> model = subclust.make("ssc", n_clusters=2, random_state=0).fit(X)
+        >>> largest = np.bincount(model.labels_).argmax()
+        >>> np.bincount(model.split(X, largest, n_clusters=2).labels_).tolist()
+        [40, 40, 40]
         """
         change = partial(revision.split, cluster=cluster)
         return self._edited(self._revised(change, X, side, n_clusters=n_clusters))
 
     def merge(self, X: Any, clusters: Sequence[int | str], **side: Any) -> "SubspaceClustering":
-        """A new model in which these clusters are one, under the lowest of their numbers.
+        """Join several clusters into one.
 
-        All other samples keep their clusters, whose numbers close up. `side` is as for `split`.
+        It gets the lowest of their numbers. All other samples keep their clusters, which are
+        renumbered to leave no number out.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given, usually the fitted ones. A slim model needs
+            some of every cluster.
+        clusters : sequence of int or str
+            The numbers or names of two or more clusters.
+        **side
+            The `sample_weight`, `positions` and `batches` of X, as for `fit`.
+
+        Returns
+        -------
+        SubspaceClustering
+            A new fitted model, whose `labels_` are for X. This one is unchanged.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import subclust
+        >>> rng = np.random.default_rng(0)
+        >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+        >>> model = subclust.make("ssc", n_clusters=3, random_state=0).fit(X)
+        >>> np.bincount(model.merge(X, [0, 2]).labels_).tolist()
+        [80, 40]
         """
         return self._edited(self._revised(partial(revision.merged, clusters=clusters), X, side))
 
     def predict(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
-        """The cluster of each row of X, of shape (n_samples,); -1 for a stray."""
+        """Assign each sample to one of the fitted clusters.
+
+        A sample of the fit is recognised and keeps its label, unless the model is slim.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+
+        Returns
+        -------
+        ndarray of int of shape (n_samples,)
+            Each sample's cluster, or -1 for an outlier.
+
+        Warns
+        -----
+        SubclustWarning
+            If many more samples fit no cluster than in the fit.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import subclust
+        >>> rng = np.random.default_rng(0)
+        >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+        >>> model = subclust.make("ssc", n_clusters=3, random_state=0).fit(X[::2])
+        >>> np.array_equal(model.predict(X[1::2]), model.labels_)
+        True
+        """
         return self.describe(X, positions, batches)["labels"]
 
     def predict_proba(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
-        """Memberships of shape (n_samples, n_clusters_). A fitted sample keeps its own."""
+        """Compute each sample's memberships in the fitted clusters.
+
+        A sample of the fit is recognised and keeps its own, unless the model is slim.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters_)
+            Non-negative rows that sum to 1.
+        """
         return self.describe(X, positions, batches)["memberships"]
 
     def transform(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
-        """The features in which clustering was done, of shape (n_samples, n_components)."""
+        """Map samples to the features in which the clustering was done.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            The samples after the preparation, the view and the learned transform.
+        """
         with self._threads():
             matrix = self._checked(X)
             return self._fit.transform(matrix, positions, self._heeded(batches))
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> np.ndarray:
-        """`fit` with these arguments, and then `transform`."""
+        """Cluster the rows of X, and map them to the features in which that was done.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples, as for `fit`.
+        y : None
+            Ignored.
+        **fit_params
+            The other arguments of `fit`. `positions` and `batches` go to `transform` too.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            As from `transform`.
+        """
         self.fit(X, y, **fit_params)
         return self.transform(X, fit_params.get("positions"), fit_params.get("batches"))
 
     def residuals(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
-        """As `residuals_`, for the rows of X and their predicted clusters."""
+        """Measure how far each sample lies from the subspace of its predicted cluster.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The distance, as a share of the sample's length.
+        """
         return self.describe(X, positions, batches)["residuals"]
 
     def outlier_scores(self, X: Any, positions: Any = None, batches: Any = None) -> np.ndarray:
-        """As `outlier_scores_`, for the rows of X."""
+        """Score how badly each sample fits the clusters.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Higher where a sample fits no cluster, as in `outlier_scores_`.
+        """
         return self.describe(X, positions, batches)["outlier_scores"]
 
     def describe(self, X: Any, positions: Any = None, batches: Any = None) -> dict[str, np.ndarray]:
-        """The `labels`, `memberships`, `residuals` and `outlier_scores` of X, in one pass.
+        """Compute labels, memberships, residuals and outlier scores in one pass.
 
         For a description of the clusters, see `summary`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+
+        Returns
+        -------
+        dict of str to ndarray
+            "labels", "residuals" and "outlier_scores" of shape (n_samples,), and "memberships" of
+            shape (n_samples, n_clusters_).
         """
         with self._threads():
             matrix = self._checked(X)
             return self._fit.describe(matrix, positions, self._heeded(batches))
 
     def summary(self, X: Any, positions: Any = None, batches: Any = None) -> Any:
-        """The findings, and what sets each cluster of X apart: text, or cards in a notebook.
+        """Summarise the findings, and what sets each cluster apart.
 
-        X is the fitted samples, new ones, or a `Dataset` from `subclust.read`.
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or Dataset
+            The fitted samples, new ones, or the result of `subclust.read`.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+
+        Returns
+        -------
+        object
+            It prints as text, and a notebook shows it as a card for each cluster.
         """
         with self._threads():
             return shown.summary(*self._shown(X, positions, batches))
@@ -428,7 +753,24 @@ class SubspaceClustering(
         positions: Any = None,
         batches: Any = None,
     ) -> Path:
-        """Write the command line's report on X, which is as for `summary`, and return its path."""
+        """Write the command line's report, a self-contained HTML page.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or Dataset
+            The fitted samples, new ones, or the result of `subclust.read`.
+        path : str or path-like, default="report.html"
+            The file to write, or an existing folder for report.html.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
         with self._threads():
             data, result = self._shown(X, positions, batches)
             return shown.report(data, result, self.settings(), Path(path).expanduser())
@@ -441,12 +783,30 @@ class SubspaceClustering(
         batches: Any = None,
         sample_weight: Any = None,
     ) -> float:
-        """How far the groups that held-out samples form by themselves are the predicted ones.
+        """Measure how well held-out samples reproduce the clusters, without true labels.
 
-        They are clustered with `n_clusters="auto"`, which takes a fit. The score is the information
-        that both labellings share, less what the predicted one has alone: 0 for one cluster, log K
-        for K equal ones that recur exactly, and negative for clusters that X does not show. `y` is
-        ignored, and `sample_weight` says how much each sample counts in the comparison.
+        X is clustered by itself with `n_clusters="auto"`, which takes a whole fit, and those groups
+        are compared with the predicted ones. The score is the information that both labellings
+        share, less what the predicted one has alone.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Held-out samples, in the form that `fit` was given.
+        y : None
+            Ignored.
+        positions : array-like of int of shape (n_samples, 2), optional
+            Each pixel's row and column, if the model was fitted with `positions`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch. The effect of a new batch is estimated from its rows in X.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each sample counts in the comparison.
+
+        Returns
+        -------
+        float
+            Higher is better: 0 for one cluster, log K for K equal ones that recur exactly, and
+            negative for clusters that X does not show.
         """
         predicted, again = self.predict(X, positions, batches), clone(self)
         weights = arguments.sample_weights(sample_weight, len(predicted))
@@ -461,10 +821,25 @@ class SubspaceClustering(
         return reproduced_information(predicted, own, 1 if weights is None else weights)
 
     def describe_blocks(self, X: Any, consume: Consumer, batches: Any = None) -> list[Any]:
-        """Call `consume(rows, described)` on each block where it is computed; list the results.
+        """Run `describe` block by block, for more samples than their results would leave room for.
 
-        `rows` is a slice and `described` is as from `describe`. Under Dask this happens on the
-        workers, so only what `consume` returns passes through the client.
+        Under Dask, `consume` runs on the workers, so only what it returns passes through the
+        client.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given. They may be larger than memory.
+        consume : callable
+            Called as `consume(rows, described)` for each block, perhaps from several threads.
+            `rows` is a slice, and `described` is as from `describe`.
+        batches : array-like of shape (n_samples,), optional
+            Each sample's batch.
+
+        Returns
+        -------
+        list
+            What `consume` returned for each block, in order.
         """
         with self._threads():
             matrix = self._checked(X)
@@ -473,20 +848,75 @@ class SubspaceClustering(
             return map_samples("labelling the samples", work, samples)
 
     def encode(self, X: Any) -> Any:
-        """X as the matrix of numbers that is clustered; `encoded_columns_` says what that holds."""
+        """Convert samples, such as a table with categories, to the numbers that are clustered.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given.
+
+        Returns
+        -------
+        array-like of shape (n_samples, n_encoded_features)
+            The matrix, whose columns `encoded_columns_` describes. Missing values are not filled,
+            and a plain matrix stays as it is.
+        """
         check_is_fitted(self)
         return self._fit.encode(X)
 
     def complete(self, X: Any) -> np.ndarray:
-        """The samples with their gaps filled. No observed value changes."""
+        """Fill in the missing values of samples.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Samples in the form that `fit` was given, with NaN for missing values.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_encoded_features)
+            The result of `encode`, with its missing values filled. No observed value changes.
+
+        Raises
+        ------
+        SubclustError
+            If values are missing, and the model has not learned to fill them (see `missing`).
+        """
         with self._threads():
             matrix = self._checked(X)
             return self._fit.complete(matrix)
 
     def save(self, path: str | PathLike[str], slim: bool = False) -> None:
-        """Write the fitted model to one file, without pickle; `subclust.load` reads it.
+        """Write the fitted model to one file, without pickle. `subclust.load` reads it.
 
-        A `slim` model only predicts: it holds nothing for each sample, so its size does not grow.
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write, by convention with the suffix .npz. It is replaced only once the new
+            one is complete.
+        slim : bool, default=False
+            Keep only what predicts. Such a model holds nothing for each sample, so its size does
+            not grow with their number.
+
+        Raises
+        ------
+        SubclustError
+            If the model holds a stage or a map that no installed plugin registers, or if the file
+            cannot be written.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import numpy as np
+        >>> import subclust
+        >>> rng = np.random.default_rng(0)
+        >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+        >>> model = subclust.make("ssc", n_clusters=3, random_state=0).fit(X)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/model.npz", slim=True)
+        ...     slim = subclust.load(f"{folder}/model.npz")
+        >>> slim.labels_.shape, slim.predict(X).shape
+        ((0,), (120,))
         """
         check_is_fitted(self)
         parameters = self.get_params(deep=False)
@@ -505,9 +935,19 @@ class SubspaceClustering(
         storage.write(Path(path).expanduser(), content)
 
     def settings(self) -> dict[str, Any]:
-        """The recipe and `landmarks` as plain values, with every default spelt out.
+        """Check the parameters, and return the recipe with every default spelt out.
 
-        It checks every parameter, and so finds a mistake without any data.
+        It needs no data, and so finds a mistake before a fit.
+
+        Returns
+        -------
+        dict
+            The keys of the recipe and `landmarks`, as plain values.
+
+        Raises
+        ------
+        SubclustError
+            If a parameter is invalid.
         """
         worker_count(self.n_jobs)
         arguments.cluster_counts(self.n_clusters)
@@ -518,7 +958,18 @@ class SubspaceClustering(
         }
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The parameters; with `deep`, those of stage objects too, as `labels__barrier`."""
+        """Return the estimator's parameters.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Also give those of the stages that are objects, under names such as `labels__barrier`.
+
+        Returns
+        -------
+        dict
+            The values by name.
+        """
         parameters: dict[str, Any] = super().get_params(deep=False)
         for name, value in list(parameters.items()) if deep else ():
             if isinstance(value, Stage):
@@ -526,7 +977,24 @@ class SubspaceClustering(
         return parameters
 
     def set_params(self, **params: Any) -> "SubspaceClustering":
-        """Set parameters, and those of stages as `labels__barrier`."""
+        """Set parameters of the estimator and of its stages.
+
+        Parameters
+        ----------
+        **params
+            New values by name. A stage's parameter is named as in `labels__barrier`, and a key of
+            `selection` likewise. `transform` is another name for `transform_learner`.
+
+        Returns
+        -------
+        self : SubspaceClustering
+            The estimator.
+
+        Raises
+        ------
+        SubclustError
+            If a name is unknown, or a stage refuses a value. Nothing is changed then.
+        """
         known = self.get_params(deep=False)
         nested: dict[str, dict[str, Any]] = {}
         for key, value in params.items():

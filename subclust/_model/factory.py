@@ -15,17 +15,51 @@ from .estimator import KEY_OF, PARAMETER_OF, SubspaceClustering
 def make(
     algo: str | Mapping[str, Any] = "dtl_fssc", *, preset: str | None = None, **params: Any
 ) -> SubspaceClustering:
-    """An estimator for a named recipe.
+    """Build an unfitted estimator from a recipe. This is the usual way to start.
+
+    It gives the same labels as the command line does for the same settings.
 
     Parameters
     ----------
-    algo : str or mapping
-        The recipe's name, as in `algo=` on the command line, or its keys.
+    algo : str or mapping, default="dtl_fssc"
+        The recipe's name, such as "ssc" or "lrr", or its keys. `subclust list algo` prints the
+        names.
     preset : str, optional
-        Use the settings tuned for this benchmark set, as `data=` does on the command line.
+        Use the settings that were tuned for this benchmark set, as `data=` does on the command
+        line.
     **params
-        Any parameter of `SubspaceClustering`, with `transform` for `transform_learner`, and stage
-        parameters as `labels__barrier=0.1`.
+        Any parameter of `SubspaceClustering`, with `transform` as another name for
+        `transform_learner`, and parameters of stages, as in `labels__barrier=0.1`.
+
+    Returns
+    -------
+    SubspaceClustering
+        With the recipe's settings as its parameters.
+
+    Raises
+    ------
+    SubclustError
+        If the recipe, a stage or a parameter is unknown, or a stage's parameter is invalid.
+
+    See Also
+    --------
+    solve : Run a recipe without building a model.
+
+    Examples
+    --------
+    The default recipe estimates the number of clusters:
+
+    >>> import numpy as np
+    >>> import subclust
+    >>> rng = np.random.default_rng(0)
+    >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+    >>> subclust.make(random_state=0).fit(X).n_clusters_
+    3
+
+    Another method, with a parameter of one of its stages:
+
+    >>> subclust.make("ssc", n_clusters=3, representation__alpha=50).representation.alpha
+    50
     """
     changes = {KEY_OF[name]: params.pop(name) for name in list(params) if name in KEY_OF}
     if "transform" in params:
@@ -54,6 +88,39 @@ def _with_preset(start: Any, preset: str | None) -> Any:
 
 
 def load(path: str | PathLike[str]) -> SubspaceClustering:
-    """Read a model that `SubspaceClustering.save` wrote. Only registered stages are built."""
+    """Read a model that `SubspaceClustering.save` or the command line wrote.
+
+    Nothing is unpickled: only the classes that installed plugins register are built.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The model file, of this release or an earlier one.
+
+    Returns
+    -------
+    SubspaceClustering
+        The fitted model.
+
+    Raises
+    ------
+    SubclustError
+        If the file is absent, damaged or of a later format, or needs a plugin that is not
+        installed.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import subclust
+    >>> rng = np.random.default_rng(0)
+    >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
+    >>> model = subclust.make("ssc", n_clusters=3, random_state=0).fit(X)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/model.npz")
+    ...     loaded = subclust.load(f"{folder}/model.npz")
+    >>> np.array_equal(loaded.predict(X), model.labels_)
+    True
+    """
     content = storage.read(Path(path).expanduser())
     return SubspaceClustering().set_params(**content["parameters"])._adopt(content["fit"])

@@ -10,15 +10,40 @@ from .._interfaces.data import Dataset
 
 
 def read(path: str | PathLike[str], **options: Any) -> Dataset:
-    """Read a file or a folder, as `data.path` does on the command line.
+    """Read samples from a file or a folder, as `data.path` does on the command line.
 
-    Fit on the result's `table`. Its `notes` say what was understood.
+    The format, the header, and any columns of ids and true labels are detected.
 
     Parameters
     ----------
-    path : str or path
+    path : str or path-like
+        A table, a file of arrays, a folder of images or texts, or any other installed format.
     **options
-        Those of `data.`, such as `labels="species"` or `samples="nodes"`.
+        The command line's `data.` options, such as `labels="species"` or `samples="nodes"`.
+        `subclust list file` prints them all.
+
+    Returns
+    -------
+    Dataset
+        Fit on its `table`. Its `notes` say how the file was understood.
+
+    Raises
+    ------
+    SubclustError
+        If the file cannot be read. If it can be read in several ways, the message shows the call
+        for the likeliest.
+
+    Examples
+    --------
+    >>> import csv, tempfile
+    >>> import subclust
+    >>> rows = [[1.4, 0.2, "a"], [1.3, 0.3, "a"], [4.7, 1.4, "b"], [4.5, 1.5, "b"]]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     with open(f"{folder}/flowers.csv", "w", newline="") as file:
+    ...         csv.writer(file).writerows([["length", "width", "species"], *rows])
+    ...     data = subclust.read(file.name, labels="species")
+    >>> data.samples.shape, list(data.feature_names), data.labels.tolist()
+    ((4, 2), ['length', 'width'], ['a', 'a', 'b', 'b'])
     """
     try:
         return build(registry().find("data", "file"), {"path": fspath(path), **options}).load()

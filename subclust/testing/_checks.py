@@ -21,7 +21,26 @@ _OUTPUT = {"labels": "memberships", "transform": "features"}
 
 
 def check_representation(stage: SelfRepresentation, examples: int = 10) -> None:
-    """Z is N×N, finite and not all zero. See docs/plugins.md for what every check also asks."""
+    """Check that a stage returns codes Z that are N×N, finite and not all zero.
+
+    Parameters
+    ----------
+    stage : SelfRepresentation
+        An instance, with the parameters to test.
+    examples : int, default=10
+        How many random problems to try.
+
+    Raises
+    ------
+    AssertionError
+        If the stage breaks this contract, or one that all checks of `subclust.testing` share.
+
+    Examples
+    --------
+    >>> from subclust.testing import check_representation
+    >>> from subclust_plugins.lsr import Ridge
+    >>> check_representation(Ridge(gamma=0.1), examples=3)
+    """
 
     def extra(_: State, after: State) -> None:
         _require(abs(after.representation).sum() > 0, stage, "returned codes that are all zero")
@@ -30,7 +49,39 @@ def check_representation(stage: SelfRepresentation, examples: int = 10) -> None:
 
 
 def check_affinity(stage: Affinity, examples: int = 10) -> None:
-    """W is N×N, finite, symmetric and non-negative, and links some samples."""
+    """Check that a stage returns a valid graph W that links some samples.
+
+    W has to be N×N, finite, symmetric and non-negative.
+
+    Parameters
+    ----------
+    stage : Affinity
+        An instance, with the parameters to test.
+    examples : int, default=10
+        How many random problems to try.
+
+    Raises
+    ------
+    AssertionError
+        If the stage breaks this contract, or one that all checks of `subclust.testing` share.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> import subclust
+    >>> from subclust.testing import check_affinity
+    >>> @attrs.frozen
+    ... class Products(subclust.Affinity):
+    ...     name = "products"
+    ...     power: int = 2
+    ...
+    ...     def connect(self, state):
+    ...         return (state.features @ state.features.T) ** self.power
+    >>> check_affinity(Products(), examples=3)
+    >>> check_affinity(Products(power=1), examples=3)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    AssertionError: affinity=products (...) returned negative weights...
+    """
 
     def extra(_: State, after: State) -> None:
         graph = as_dense(after.affinity)
@@ -40,7 +91,26 @@ def check_affinity(stage: Affinity, examples: int = 10) -> None:
 
 
 def check_label_model(stage: LabelModel, examples: int = 10) -> None:
-    """Q is N×K, has rows on the simplex and has rank K."""
+    """Check that a stage returns memberships Q that are N×K, on the simplex and of rank K.
+
+    Parameters
+    ----------
+    stage : LabelModel
+        An instance, with the parameters to test.
+    examples : int, default=10
+        How many random problems to try.
+
+    Raises
+    ------
+    AssertionError
+        If the stage breaks this contract, or one that all checks of `subclust.testing` share.
+
+    Examples
+    --------
+    >>> from subclust.testing import check_label_model
+    >>> from subclust_plugins.basic import KMeansLabels
+    >>> check_label_model(KMeansLabels(restarts=2), examples=3)
+    """
 
     def extra(before: State, after: State) -> None:
         rank = np.linalg.matrix_rank(np.asarray(after.memberships))
@@ -50,7 +120,28 @@ def check_label_model(stage: LabelModel, examples: int = 10) -> None:
 
 
 def check_transform(stage: TransformLearner, examples: int = 10) -> None:
-    """The map gives finite features, at most `n_components` of them, for each sample by itself."""
+    """Check that a stage returns a map that treats each sample by itself.
+
+    Its features have to be finite, not all zero, and no more than `state.n_components`.
+
+    Parameters
+    ----------
+    stage : TransformLearner
+        An instance, with the parameters to test.
+    examples : int, default=10
+        How many random problems to try.
+
+    Raises
+    ------
+    AssertionError
+        If the stage breaks this contract, or one that all checks of `subclust.testing` share.
+
+    Examples
+    --------
+    >>> from subclust.testing import check_transform
+    >>> from subclust_plugins.basic import Pca
+    >>> check_transform(Pca(whiten=0.5), examples=3)
+    """
 
     def extra(before: State, after: State) -> None:
         assert after.transform is not None

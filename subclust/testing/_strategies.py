@@ -10,7 +10,17 @@ from ..numerics import sparse_codes, unit_rows
 
 
 class Union(NamedTuple):
-    """Unit-length samples in rows, each one's subspace, and each subspace's basis in columns."""
+    """A random problem with its answer, as `unions_of_subspaces` draws it.
+
+    Parameters
+    ----------
+    samples : ndarray of shape (n_samples, n_features)
+        Rows of unit length.
+    labels : ndarray of int of shape (n_samples,)
+        Each sample's subspace.
+    bases : list of ndarray of shape (n_features, dimension)
+        Each subspace's basis, in orthonormal columns.
+    """
 
     samples: np.ndarray
     labels: np.ndarray
@@ -27,15 +37,28 @@ def unions_of_subspaces(
     noise: float = 0.0,
     orthogonal: bool = False,
 ) -> Union:
-    """Shuffled samples on independent subspaces, which may differ in dimension and size.
+    """Return a Hypothesis strategy for shuffled samples on independent linear subspaces.
+
+    The subspaces may differ in dimension and size. There are at least twice as many features as
+    their dimensions add up to.
 
     Parameters
     ----------
-    n_clusters, dimension, samples_per_dimension : (least, most)
-    noise : float
-        The expected length of the Gaussian noise on each sample.
-    orthogonal : bool
+    n_clusters : tuple of (int, int), default=(2, 4)
+        The least and the greatest number of subspaces.
+    dimension : tuple of (int, int), default=(2, 4)
+        The least and the greatest dimension of each.
+    samples_per_dimension : tuple of (int, int), default=(6, 10)
+        The least and the greatest number of samples that a subspace has for each of its dimensions.
+    noise : float, default=0.0
+        The root-mean-square length of the Gaussian noise on a sample of length 1.
+    orthogonal : bool, default=False
         Make the subspaces mutually orthogonal.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It draws a `Union`.
     """
     dimensions = [draw(st.integers(*dimension)) for _ in range(draw(st.integers(*n_clusters)))]
     sizes = [each * draw(st.integers(*samples_per_dimension)) for each in dimensions]
@@ -54,7 +77,16 @@ def unions_of_subspaces(
 
 @st.composite
 def states(draw: st.DrawFn) -> State:
-    """The state in the middle of a fit, with sparse or dense Z and W and a rough, fuzzy Q."""
+    """Return a Hypothesis strategy for the state in the middle of a fit.
+
+    The samples come from `unions_of_subspaces`, with or without noise. Z and W are sparse or dense,
+    and Q is a blurred form of the true labels.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It draws a `State`.
+    """
     union = draw(unions_of_subspaces(noise=draw(st.sampled_from([0.0, 0.1]))))
     n_samples, n_clusters = len(union.labels), len(union.bases)
     rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
