@@ -20,17 +20,17 @@ from subclust.numerics import (
 
 @attrs.frozen
 class Symmetric(Affinity):
-    """W = (|Z| + |Z|ᵀ)/2.
+    """The graph of the codes' magnitudes, W = (|Z| + |Z|ᵀ)/2.
 
     Parameters
     ----------
-    power : float
-        Raise each |z| to this power first; more than 1 favours strong links.
-    unit_codes : bool
-        Scale each code to unit length first.
-    anchor : float, optional
-        The share of W that is taken from the start's graph, if there is a start. If None, from 0.6
-        to 1: the more cleanly that graph splits, the more it is trusted.
+    power : float, default=1.0
+        Raise each |z| to this power first. More than 1 favours strong links.
+    unit_codes : bool, default=False
+        Scale each code to unit length before that.
+    anchor : float or None, default=0.0
+        The share of W that is taken from the start's graph, if there is a start. None chooses from
+        0.6 to 1: the more cleanly that graph splits, the more it is trusted.
     """
 
     name: ClassVar[str] = "symmetric"
@@ -57,7 +57,13 @@ class Symmetric(Affinity):
 
 @attrs.frozen
 class BinaryLabels(LabelModel):
-    """Hard labels by spectral clustering of W, with the best of `restarts` k-means runs."""
+    """Hard labels by spectral clustering of the graph W.
+
+    Parameters
+    ----------
+    restarts : int, default=20
+        Runs of k-means on the eigenvectors, of which the best is kept.
+    """
 
     name: ClassVar[str] = "binary"
     needs: ClassVar[tuple[str, ...]] = ("affinity",)
@@ -71,13 +77,17 @@ class BinaryLabels(LabelModel):
 
 @attrs.frozen
 class KMeansLabels(LabelModel):
-    """Hard labels by k-means on the features; uses no graph.
+    """Hard labels by k-means on the features, without a graph.
+
+    It minimises Σ_i ‖x_i − c_label(i)‖² over the labels and the centres c.
 
     Parameters
     ----------
-    restarts : int
+    restarts : int, default=20
+        Runs from different centres, of which the best is kept.
     dimension : int, optional
-        Use this many principal directions, or 2K if that is more. Unit lengths stay so.
+        Use this many principal directions, or 2K if that is more. Features of unit length are
+        scaled back to it. None uses the features as they are.
     """
 
     name: ClassVar[str] = "kmeans"
@@ -100,15 +110,17 @@ class KMeansLabels(LabelModel):
 
 @attrs.frozen
 class SmoothedKMeans(LabelModel):
-    """k-means on directions that were averaged along the graph's links, which cancels their noise.
+    """Hard labels by k-means on features that were averaged along the graph's links.
+
+    The averaging cancels noise. The features have unit length before and after each step.
 
     Parameters
     ----------
-    steps : int
-        How often each sample is replaced by the mean of its neighbours, at unit length.
-    restarts : int
-        Fewer with many clusters.
-    dimension : int
+    steps : int, default=3
+        How often each sample is replaced by the weighted mean of its neighbours.
+    restarts : int, default=5
+        Runs of k-means, of which the best is kept. There are fewer with many clusters.
+    dimension : int, default=50
         Use this many principal directions, or 2K if that is more.
     """
 
@@ -137,7 +149,7 @@ class SmoothedKMeans(LabelModel):
 
 @attrs.frozen
 class Identity(TransformLearner):
-    """The samples as they are; with n_components, their leading principal directions."""
+    """The samples as they are or, with n_components, their leading principal directions."""
 
     name: ClassVar[str] = "identity"
 
@@ -153,9 +165,9 @@ class Pca(TransformLearner):
 
     Parameters
     ----------
-    whiten : float
-        Divide each direction by its standard deviation to this power.
-    center : bool
+    whiten : float, default=0.0
+        Divide each direction by its standard deviation to this power, from 0 to 1.
+    center : bool, default=True
         Measure variance about the mean, not about the origin. The map is linear either way.
     """
 
@@ -174,7 +186,7 @@ class Pca(TransformLearner):
 
 @attrs.frozen
 class RandomProjection(TransformLearner):
-    """A Gaussian matrix with n_components rows, which keeps lengths on average."""
+    """Projection by a Gaussian matrix with n_components rows, which keeps lengths on average."""
 
     name: ClassVar[str] = "random"
 

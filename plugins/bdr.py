@@ -12,18 +12,27 @@ from subclust.numerics import require_nonzero, thin_svd
 
 @attrs.frozen
 class BlockDiagonal(SelfRepresentation):
-    """min ½‖X − ZX‖² + (λ/2)‖Z − B‖² + γ·(the sum of the K least eigenvalues of B's Laplacian).
+    """Codes that are drawn towards a matrix with K diagonal blocks (BDR).
 
-    B is symmetric and non-negative with a zero diagonal. That sum is 0 when B has K blocks. Each
-    step minimises exactly over Z, over B, and over the eigenvectors in the sum.
+    It minimises
+
+        ½‖X − ZX‖² + (λ/2)‖Z − B‖² + γ·(the sum of the K least eigenvalues of B's Laplacian)
+
+    over Z and over B, which is symmetric and non-negative with a zero diagonal. That sum is 0 when
+    B has K blocks. Each step minimises exactly over Z, over B, and over the eigenvectors in the
+    sum.
 
     Parameters
     ----------
-    coupling, gamma : float
-        λ and γ, for samples of root-mean-square length 1.
-    output : {"B", "Z"}
-    max_steps : int
-    tolerance : float
+    coupling : float, default=10.0
+        λ, which ties Z to B, for samples of root-mean-square length 1.
+    gamma : float, default=0.1
+        γ, the pull towards K blocks, on the same scale.
+    output : {"B", "Z"}, default="B"
+        Which matrix is returned as the codes.
+    max_steps : int, default=100
+        The limit on the alternating steps.
+    tolerance : float, default=1e-4
         Stop when no entry of B changes by more than this.
     """
 

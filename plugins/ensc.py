@@ -22,14 +22,19 @@ _PAPER = (
 
 @attrs.frozen
 class ElasticNet(SelfRepresentation):
-    """Elastic-net codes: min t‖z‖₁ + ((1 − t)/2)‖z‖² + (g/2)‖x_i − Σ_j z_j x_j‖² with z_i = 0.
+    """Elastic-net codes, which are sparse but better connected than ℓ1 codes (EnSC).
+
+    The code z of sample i minimises, with z_i = 0,
+
+        t‖z‖₁ + ((1 − t)/2)‖z‖² + (g/2)‖x_i − Σ_j z_j x_j‖².
 
     Parameters
     ----------
-    gamma : float
-        g = gamma·t / (the sample's largest correlation with another).
-    l1_ratio : float
-        t.
+    gamma : float, default=50.0
+        Sets g = gamma·t / max_j |x_i·x_j|, over the other samples j. Larger values fit more
+        closely. At 1 or below, the codes are zero.
+    l1_ratio : float, default=0.9
+        t, above 0 and at most 1. Larger values give sparser codes.
     """
 
     name: ClassVar[str] = "elastic_net"

@@ -51,15 +51,19 @@ def likely_dimension(points: np.ndarray, count: int, rng: np.random.Generator) -
 
 @attrs.frozen
 class KSubspaces(LabelModel):
-    """Hard labels by the nearest of K subspaces, each refitted to its samples; uses no graph.
+    """Hard labels by the nearest of K subspaces, without a graph.
+
+    It lowers Σ_i dist²(x_i, S_label(i)) by assigning the samples and refitting the linear subspaces
+    S in turn, from random ones.
 
     Parameters
     ----------
-    dimension : int
-        Of each subspace.
-    restarts : int
-        The run with the least sum of squared distances is kept.
-    max_steps : int
+    dimension : int, default=5
+        The dimension of each subspace, which is kept below the number of features.
+    restarts : int, default=30
+        Runs, of which the one with the least sum is kept.
+    max_steps : int, default=50
+        The limit on the refits in a run, which also ends when no label changes.
     """
 
     name: ClassVar[str] = "k_subspaces"
@@ -79,17 +83,20 @@ class KSubspaces(LabelModel):
 
 @attrs.frozen
 class CoAssociation(Affinity):
-    """How often runs of K-subspaces put two samples together.
+    """A graph of how often runs of K-subspaces put two samples together (EKSS).
 
     A run counts by the share of the samples' energy that its subspaces hold.
 
     Parameters
     ----------
     dimension : int, optional
-        Of each subspace. If None, it is estimated from short runs.
-    candidates : float
-        Each run has this many subspaces for each cluster.
-    runs, steps : int
+        The dimension of each subspace. If None, it is estimated from short runs.
+    candidates : float, default=1.0
+        Each run has this many subspaces for each cluster, and at least 2 in all.
+    runs : int, default=100
+        The size of the ensemble. Each run begins with random subspaces.
+    steps : int, default=30
+        The limit on the refits in a run.
     n_neighbors : int, optional
         Keep this many links of each sample. If None, a sixth of an average cluster, and at least 3.
     """

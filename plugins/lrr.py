@@ -16,15 +16,22 @@ _PAPER = (
 
 @attrs.frozen
 class LowRank(SelfRepresentation):
-    """Low-rank codes: min ‖Z‖_* + λ·Σ_i ‖x_i − Σ_j z_ij x_j‖. A sample may use itself.
+    """Low-rank codes that tolerate some corrupted samples (LRR).
+
+    An augmented Lagrangian method minimises
+
+        ‖Z‖_* + λ·Σ_i ‖x_i − Σ_j z_ij x_j‖,
+
+    where ‖Z‖_* is the nuclear norm. A sample may use itself.
 
     Parameters
     ----------
-    fidelity : float
-        λ, for samples of root-mean-square length 1.
-    max_steps : int
-    tolerance : float
-        The augmented Lagrangian method stops at this largest residual, or after `max_steps`.
+    fidelity : float, default=1.0
+        λ, for samples of root-mean-square length 1. Larger values fit more closely.
+    max_steps : int, default=300
+        The limit on the solver's steps.
+    tolerance : float, default=1e-6
+        Stop when the largest residual of the constraints is below this.
     """
 
     name: ClassVar[str] = "low_rank"
@@ -70,7 +77,15 @@ def _shrink_rows(matrix: np.ndarray, threshold: float) -> np.ndarray:
 
 @attrs.frozen
 class ShapeInteraction(Affinity):
-    """LRR's graph: with Z = UΣVᵀ and M the unit rows of V√Σ, W = |MMᵀ| to the given power."""
+    """LRR's graph, from the angles between the samples in the codes' singular vectors.
+
+    With Z = UΣVᵀ, and M the rows of V√Σ at unit length, W_ij = |m_i·m_j|^power.
+
+    Parameters
+    ----------
+    power : float, default=4.0
+        Larger values suppress weak links more.
+    """
 
     name: ClassVar[str] = "shape_interaction"
     reference: ClassVar[str] = _PAPER

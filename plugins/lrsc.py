@@ -13,17 +13,22 @@ _NEWTON_STEPS = 50
 
 @attrs.frozen
 class ClosedLowRank(SelfRepresentation):
-    """The symmetric Z of min ‖Z‖_* + (τ/2)‖A − ZA‖² + (α/2)‖X − A‖², in closed form.
+    """Symmetric low-rank codes in closed form (LRSC).
+
+    They minimise, over a symmetric Z and the cleaned samples A,
+
+        ‖Z‖_* + (τ/2)‖A − ZA‖² + (α/2)‖X − A‖².
 
     A has the singular vectors U of X, with values λ, and Z = U·diag(1 − 1/(τλ²))₊·Uᵀ.
 
     Parameters
     ----------
     tau : float, optional
-        τ. If None, the largest at which Z has a rank of `dimension` for each cluster.
+        τ. If None, the largest at which the Z of clean samples has the rank `dimension` × K.
     alpha : float, optional
         α over τ. If None, the samples count as clean: A = X.
-    dimension : float
+    dimension : float, default=5.0
+        The rank for each cluster, which is used only if `tau` is None.
     """
 
     name: ClassVar[str] = "closed_low_rank"

@@ -23,14 +23,20 @@ _PAPER = (
 
 @attrs.frozen
 class LowRankTransform(TransformLearner):
-    """Subgradient steps on Σ_k ‖AX_k‖_* − ‖AX‖_* for the hard labels, keeping ‖A‖₂ = 1.
+    """A linear map that makes each cluster low-rank, and all together high-rank (LRT).
+
+    With the samples of cluster k as the columns of X_k, by the hard labels, subgradient steps lower
+
+        Σ_k ‖AX_k‖_* − ‖AX‖_*, subject to ‖A‖₂ = 1.
+
+    The first A holds the leading principal directions.
 
     Parameters
     ----------
-    steps : int
-        Steps in each round.
-    step_size : float
-        The spectral norm of a step. One that raises the objective is undone and halved.
+    steps : int, default=10
+        Subgradient steps in each round.
+    step_size : float, default=0.05
+        The spectral norm of a step. One that does not lower the objective is undone and halved.
     """
 
     name: ClassVar[str] = "lrt"
@@ -63,13 +69,17 @@ def _unit_norm(matrix: np.ndarray) -> np.ndarray:
 
 @attrs.frozen
 class LocalAffine(SelfRepresentation):
-    """Each sample as an affine combination of its nearest neighbours, by least squares.
+    """Codes that write each sample as an affine combination of its nearest neighbours.
+
+    The code z of sample i minimises ‖x_i − Σ_j z_j x_j‖² + ridge·s‖z‖² with Σ_j z_j = 1, where s is
+    the sum of its squared distances from those neighbours.
 
     Parameters
     ----------
-    n_neighbors : int
-    ridge : float
-        A penalty on the code's squared length, relative to the neighbours' squared distances.
+    n_neighbors : int, default=8
+        How many samples a code uses.
+    ridge : float, default=1e-3
+        The penalty on the code's squared length, relative to s.
     """
 
     name: ClassVar[str] = "local_affine"

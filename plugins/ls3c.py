@@ -23,9 +23,19 @@ def _latent_directions(coordinates: np.ndarray, state: State, retention: float) 
 
 @attrs.frozen
 class Latent(TransformLearner):
-    """LS3C's projection: the orthonormal P that best keeps both the codes and the samples.
+    """The orthonormal projection that best keeps both the codes and the samples (LS3C).
 
-    It minimises ‖PX − PXZ‖² + retention·‖X − PᵀPX‖², with n_components rows (10K if not set).
+    With samples as columns, P minimises
+
+        ‖PX − PXZ‖² + retention·‖X − PᵀPX‖², subject to PPᵀ = I.
+
+    It has n_components rows, or 10K if that is not set. The first P holds the leading principal
+    directions.
+
+    Parameters
+    ----------
+    retention : float, default=1.0
+        The weight of keeping the samples, against that of keeping the codes valid.
     """
 
     name: ClassVar[str] = "latent"
@@ -42,7 +52,21 @@ class Latent(TransformLearner):
 
 @attrs.frozen(eq=False)
 class KernelMap(FeatureMap):
-    """x ↦ Ψᵀk(X, x). `width` is the Gaussian's 2σ², or the polynomial's constant."""
+    """The map x ↦ Ψᵀk(X, x) that the kernel transforms learn.
+
+    Parameters
+    ----------
+    anchors : ndarray of shape (n_anchors, n_inputs)
+        X, the fitted samples.
+    weights : ndarray of shape (n_anchors, n_features)
+        Ψ, which combines the kernel's values into features.
+    kernel : {"polynomial", "gaussian"}
+        ((x·y + width)/(1 + width))^degree, or exp(−‖x − y‖²/width).
+    width : float
+        The polynomial's constant, or the Gaussian's 2σ².
+    degree : int
+        The polynomial's degree.
+    """
 
     name: ClassVar[str] = "kernel"
 
@@ -53,6 +77,18 @@ class KernelMap(FeatureMap):
     degree: int
 
     def similarities(self, samples: np.ndarray) -> np.ndarray:
+        """Evaluate the kernel between samples and the anchors.
+
+        Parameters
+        ----------
+        samples : ndarray of shape (n_samples, n_inputs)
+            Fitted or new samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_anchors)
+            The kernel's values.
+        """
         if self.kernel == "gaussian":
             return np.exp(-squared_distances(samples, self.anchors) / self.width)
         return ((samples @ self.anchors.T + self.width) / (1 + self.width)) ** self.degree
@@ -63,17 +99,22 @@ class KernelMap(FeatureMap):
 
 @attrs.frozen
 class KernelLatent(TransformLearner):
-    """NLS3C's projection: LS3C's, in the feature space of a kernel.
+    """The projection of LS3C in the feature space of a kernel (NLS3C).
+
+    It minimises the objective of `latent` with the samples mapped into that space.
 
     Parameters
     ----------
-    retention : float
-    kernel : {"polynomial", "gaussian"}
+    retention : float, default=1.0
+        The weight of keeping the samples, against that of keeping the codes valid.
+    kernel : {"polynomial", "gaussian"}, default="polynomial"
         ((x·y + offset)/(1 + offset))^degree, or exp(−‖x − y‖²/2σ²).
-    degree : int
-    offset : float
-    bandwidth : float
-        σ² as a multiple of the mean squared distance between samples.
+    degree : int, default=2
+        The polynomial's degree.
+    offset : float, default=1.0
+        The polynomial's constant.
+    bandwidth : float, default=1.0
+        The Gaussian's σ², as a multiple of the mean squared distance between samples.
     """
 
     name: ClassVar[str] = "kernel_latent"
@@ -99,9 +140,21 @@ class KernelLatent(TransformLearner):
 
 @attrs.frozen
 class KernelFeatures(TransformLearner):
-    """Features whose inner products are the kernel's, so that SSC on them is kernel SSC.
+    """Features whose inner products are a kernel's, so that SSC on them is kernel SSC.
 
-    The parameters are those of `kernel_latent`. With n_components, only the first are kept.
+    They come from the eigenvectors of the kernel matrix. With n_components, only the leading ones
+    are kept.
+
+    Parameters
+    ----------
+    kernel : {"polynomial", "gaussian"}, default="polynomial"
+        ((x·y + offset)/(1 + offset))^degree, or exp(−‖x − y‖²/2σ²).
+    degree : int, default=2
+        The polynomial's degree.
+    offset : float, default=1.0
+        The polynomial's constant.
+    bandwidth : float, default=1.0
+        The Gaussian's σ², as a multiple of the mean squared distance between samples.
     """
 
     name: ClassVar[str] = "kernel"

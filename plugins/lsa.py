@@ -16,13 +16,15 @@ _PAPER = (
 
 @attrs.frozen
 class LocalAngles(Affinity):
-    """W_ij = exp(−Σ sin²θ) over the principal angles between two samples' local subspaces.
+    """A graph from the angles between subspaces that are fitted around each sample (LSA).
+
+    W_ij = exp(−Σ sin²θ), over the principal angles θ between the local subspaces of i and j.
 
     Parameters
     ----------
-    dimension : int
-        The rank of each local subspace.
-    n_neighbors : int
+    dimension : int, default=4
+        The dimension of each local subspace.
+    n_neighbors : int, default=7
         It is fitted to the sample and this many others, the nearest by angle.
     """
 

@@ -15,19 +15,21 @@ _MAX_SWEEPS = 1000
 
 @attrs.frozen
 class Ridge(SelfRepresentation):
-    """Ridge codes: min ‖x_i − Σ_j z_j x_j‖² + γ‖z‖² with z_i = 0.
+    """Least-squares codes with a ridge penalty, in closed form (LSR).
+
+    The code z of sample i minimises ‖x_i − Σ_j z_j x_j‖² + γ‖z‖² with z_i = 0.
 
     Parameters
     ----------
     gamma : float, optional
         γ. If None, it follows the data through `dimension`.
-    dimension : float
+    dimension : float, default=4.0
         Choose γ so that the codes have this many degrees of freedom for each cluster.
-    keep : int, optional
-        Keep this many entries of each code, and form no N×N array. None keeps them all.
-    signs : {"both", "positive", "auto"}
-        Whether negative entries are kept. "auto" drops them if the samples lie in a cone, as
-        images do; there they mostly link different clusters.
+    keep : int or None, default=64
+        Keep this many of each code's largest entries, and form no N×N array. None keeps them all.
+    signs : {"both", "positive", "auto"}, default="auto"
+        Whether negative entries are kept. "auto" drops them if the samples lie in a cone, as images
+        do; there they mostly link different clusters.
     """
 
     name: ClassVar[str] = "ridge"
@@ -82,15 +84,16 @@ def _in_cone(features: np.ndarray) -> bool:
 
 @attrs.frozen
 class DoublyStochastic(Affinity):
-    """The symmetric W with unit row sums that minimises −⟨|Z|, W⟩ + (η/2)‖W‖².
+    """A doubly stochastic graph that follows the codes' magnitudes.
 
-    Links lie where Z or Zᵀ has an entry, or on the diagonal, which is dropped afterwards.
+    W is symmetric and non-negative with unit row sums, and minimises −⟨|Z|, W⟩ + (η/2)‖W‖². Links
+    lie where Z or Zᵀ has an entry, or on the diagonal, which is dropped afterwards.
 
     Parameters
     ----------
     eta : float, optional
-        η. If None, it follows the data through `n_neighbors`.
-    n_neighbors : int
+        η. Larger values give more links. If None, it follows the data through `n_neighbors`.
+    n_neighbors : int, default=10
         Choose η so that a sample has about this many links.
     """
 

@@ -17,18 +17,21 @@ _SETTLED = 5e-4  # nats a sample
 
 @attrs.frozen
 class GaussianMixture(LabelModel):
-    """The posterior of Gaussian clusters, each with its own covariance, by EM.
+    """Memberships from a mixture of Gaussians with full covariances, without a graph.
 
-    It maximises the likelihood with each covariance drawn slightly towards the pooled one. Short
-    runs begin from k-means and from small neighbourhoods, and the likeliest is finished.
+    EM maximises the likelihood, with each covariance drawn slightly towards the pooled one. Short
+    runs begin from k-means and from small neighbourhoods, and the likeliest is finished. The hard
+    labels of k-means are returned if there are too few directions for the clusters, or if one ends
+    up empty.
 
     Parameters
     ----------
-    dimension : int
+    dimension : int, default=10
         Use at most this many principal directions, and fewer where clusters are small.
-    restarts : int
-        Short runs from neighbourhoods; fewer with many clusters or directions.
-    max_steps : int
+    restarts : int, default=16
+        Short runs from neighbourhoods. There are fewer with many clusters or directions.
+    max_steps : int, default=30
+        The limit on the EM steps that finish the likeliest run.
     """
 
     name: ClassVar[str] = "mixture"

@@ -18,14 +18,18 @@ _PAPER = (
 
 @attrs.frozen
 class MatchingPursuit(SelfRepresentation):
-    """Greedy codes: add the sample most correlated with the residual, and refit by least squares.
+    """Sparse codes by orthogonal matching pursuit (SSC-OMP).
+
+    It greedily lowers ‖x_i − Σ_j z_j x_j‖² with z_i = 0 and at most `n_atoms` entries. Each step
+    adds the sample that is most correlated with the residual, and refits by least squares.
 
     Parameters
     ----------
-    n_atoms : int
+    n_atoms : int, default=5
         The most samples in a code.
-    tolerance : float
-        Stop at a residual of this share of the sample's length.
+    tolerance : float, default=1e-4
+        Stop when no other sample explains more of the residual than this share of the sample's
+        length.
     """
 
     name: ClassVar[str] = "omp"

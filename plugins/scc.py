@@ -14,17 +14,19 @@ _MAX_SAMPLINGS = 20
 
 @attrs.frozen
 class Curvature(Affinity):
-    """W = AAᵀ, where A says how flat each sample lies with each of many random tuples.
+    """A graph that links samples which lie on the same affine subspaces (SCC).
 
-    Tuples are drawn from all samples, then again inside the clusters found, while that brings the
-    clusters over 1% nearer to their fitted flats. The kernel width is chosen by the same measure.
+    W = AAᵀ, where A says by the polar curvature how flat each sample lies with each of many random
+    tuples. Tuples are drawn from all samples, and then again inside the clusters found, while that
+    brings the clusters over 1% nearer to their fitted subspaces. The kernel width is chosen by the
+    same measure.
 
     Parameters
     ----------
-    dimension : int
-        The dimension d of the affine flats; a tuple has d + 1 samples.
-    tuples : int
-        Tuples for each cluster.
+    dimension : int, default=3
+        The dimension d of the affine subspaces. A tuple has d + 1 samples.
+    tuples : int, default=100
+        How many tuples are drawn for each cluster.
     """
 
     name: ClassVar[str] = "curvature"

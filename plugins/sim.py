@@ -11,13 +11,17 @@ from subclust.numerics import strongest_products, thin_svd, unit_rows
 
 @attrs.frozen
 class Shape(SelfRepresentation):
-    """Cosines between the samples' leading singular vectors; zero across independent subspaces.
+    """The shape interaction matrix: cosines between samples in the leading singular vectors.
+
+    With U those left singular vectors of X, and its rows at unit length, Z holds the largest
+    entries of UUᵀ off the diagonal. Without noise and at the data's rank, they are zero between
+    independent subspaces.
 
     Parameters
     ----------
-    dimension : float
+    dimension : float, default=4.0
         Use this many singular vectors for each cluster.
-    keep : int
+    keep : int, default=128
         Keep this many entries of each row, but beyond 12 no more than three average clusters hold.
     """
 

@@ -25,26 +25,34 @@ _PAPER = (
 
 @attrs.frozen
 class SparseCodes(SelfRepresentation):
-    """SSC's ℓ1 codes, for dense noise or for sparse outlying entries.
+    """Sparse ℓ1 codes, for dense noise or for gross errors in a few entries (SSC).
 
-    The noise model minimises ‖Z‖₁ + (λ/2)‖X − ZX‖², with λ = alpha / min_i max_j |x_i·x_j|.
-    The outlier model minimises ‖Z‖₁ + g‖X − ZX‖₁, with g = alpha / max_i ‖x_i‖₁; set
-    max_rank=null with it, so that the entries are those of the data. Z has a zero diagonal.
+    Z has a zero diagonal. The noise model minimises
+
+        ‖Z‖₁ + (λ/2)‖X − ZX‖², with λ = alpha / min_i max_j |x_i·x_j|,
+
+    and the outlier model minimises
+
+        ‖Z‖₁ + g‖X − ZX‖₁, with g = alpha / max_i ‖x_i‖₁.
+
+    Set max_rank=null with the latter, so that the entries are those of the data.
 
     Parameters
     ----------
-    alpha : float
+    alpha : float, default=20.0
         Larger values fit the samples more closely.
-    model : {"noise", "outlier"}
-    affine : bool
-        Make each code sum to 1.
-    solver : {"auto", "admm"}
+    model : {"noise", "outlier"}, default="noise"
+        Whether the errors are dense and small, or gross in a few entries.
+    affine : bool, default=False
+        Make each code sum to 1, for affine subspaces.
+    solver : {"auto", "admm"}, default="auto"
         "auto" solves the noise model exactly, with no N×N array, unless the data is wide and the
-        codes have hundreds of atoms. The authors' ADMM stops early, and its denser codes connect
-        a graph better on motions. The outlier model always uses ADMM.
-    max_steps : int
-    tolerance : float
-        ADMM stops at this largest residual, or after `max_steps`.
+        codes have hundreds of atoms. The authors' ADMM stops early, and its denser codes connect a
+        graph better on motions. The outlier model always uses ADMM.
+    max_steps : int, default=150
+        The limit on the steps of ADMM.
+    tolerance : float, default=2e-4
+        ADMM stops when its largest residual is below this.
     """
 
     name: ClassVar[str] = "ssc"
@@ -72,7 +80,18 @@ class SparseCodes(SelfRepresentation):
         )
 
     def places(self, state: State) -> np.ndarray:
-        """Rows p, for which |z_ij| costs 1 + ‖p_i − p_j‖²."""
+        """Give the points p for which |z_ij| costs 1 + ‖p_i − p_j‖².
+
+        Parameters
+        ----------
+        state : State
+            The fit so far.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_dimensions)
+            Without columns, all entries cost the same.
+        """
         return np.empty((len(state.features), 0))
 
     def _code(self, features: np.ndarray, start: Any, places: np.ndarray) -> sparse.csr_array:
@@ -136,13 +155,29 @@ def _shrink(values: np.ndarray, threshold: Any) -> np.ndarray:
 
 @attrs.frozen
 class StructuredCodes(SparseCodes):
-    """SSC's codes, in which |z_ij| costs 1 + (structure/2)‖q_i − q_j‖², by the last round's q.
+    """Sparse codes that avoid the samples of other clusters, by the last round's labels (S3C).
+
+    It minimises the objective of `ssc`, in which |z_ij| costs 1 + (structure/2)‖q_i − q_j‖² for the
+    memberships q. Until there are any, it is plain SSC.
 
     Parameters
     ----------
-    structure : float
-    soft : bool
-        Take for q the unit rows of the graph's first K eigenvectors, and not the labels.
+    alpha : float, default=20.0
+        Larger values fit the samples more closely.
+    model : {"noise", "outlier"}, default="noise"
+        Whether the errors are dense and small, or gross in a few entries.
+    affine : bool, default=False
+        Make each code sum to 1, for affine subspaces.
+    solver : {"auto", "admm"}, default="auto"
+        As in `ssc`: the exact solver where it applies, or the authors' ADMM.
+    max_steps : int, default=150
+        The limit on the steps of ADMM.
+    tolerance : float, default=2e-4
+        ADMM stops when its largest residual is below this.
+    structure : float, default=1.0
+        The extra cost of an entry between two clusters.
+    soft : bool, default=False
+        Take for q the unit rows of the graph's first K eigenvectors, and not the memberships.
     """
 
     name: ClassVar[str] = "structured_ssc"
@@ -165,11 +200,14 @@ class StructuredCodes(SparseCodes):
 
 @attrs.frozen
 class Thresholded(Affinity):
-    """SSC's graph: each code's largest entries, divided by its very largest, plus the transpose.
+    """SSC's graph, from the largest entries of each code.
+
+    Each row of |Z| is cut to its largest entries and divided by its maximum. W is that matrix plus
+    its transpose.
 
     Parameters
     ----------
-    mass : float
+    mass : float, default=1.0
         Keep the entries that make up this share of the code's ℓ1 norm.
     """
 

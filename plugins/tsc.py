@@ -12,12 +12,15 @@ from subclust.numerics import strongest_products, unit_rows
 
 @attrs.frozen
 class NearestAngles(Affinity):
-    """W = A + Aᵀ, with A_ij = exp(−2θ_ij) for the lines j at the least angles θ from sample i's.
+    """A graph that links each sample to those at the least angles from it (TSC).
+
+    W = A + Aᵀ, with A_ij = exp(−2θ_ij) for the neighbours j of sample i. θ is the angle between the
+    lines through the two samples, so their signs do not count.
 
     Parameters
     ----------
     n_neighbors : int, optional
-        If None, a twentieth of an average cluster, and at least 3.
+        The neighbours of each sample. If None, a twentieth of an average cluster, and at least 3.
     """
 
     name: ClassVar[str] = "nearest_angles"

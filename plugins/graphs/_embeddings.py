@@ -53,15 +53,18 @@ class GraphMap(FeatureMap):
 
 @attrs.frozen
 class SpectralEmbedding(View):
-    """The first 2K eigenvectors of D^-½ W D^-½, each weighed by its eigenvalue's lead on the next.
+    """Coordinates for the nodes of a graph, from its regularised leading eigenvectors.
 
-    Each degree in D is raised by τ, so that loose ends get no eigenvector of their own.
+    They are the first 2K eigenvectors of D^-½ W D^-½, each weighted by how far its eigenvalue
+    exceeds that of the first one left out. Each degree in D is raised by τ, so that loosely
+    attached nodes get no eigenvector of their own. Distances are first turned into Gaussian
+    weights. It needs `precomputed`.
 
     Parameters
     ----------
     regularisation : float, optional
-        τ over the mean degree. If None, τ is the mean degree less twice the lowest tenth's, or 0:
-        a graph with no loose ends needs none.
+        τ over the mean degree. If None, τ is the mean degree less twice the degrees' 10% quantile,
+        or 0 if that is negative: a graph without loosely attached nodes needs none.
     """
 
     name: ClassVar[str] = "spectral_embedding"
@@ -197,9 +200,12 @@ class ScalingMap(FeatureMap):
 class ClassicalScaling(View):
     """Points whose distances best match the given ones (principal coordinates).
 
+    They come from the leading eigenvectors of the doubly centred squared distances. It needs
+    `precomputed=distances`, with every distance given.
+
     Parameters
     ----------
-    dimension : int
+    dimension : int, default=100
         At most this many coordinates, or 2K if that is more.
     """
 

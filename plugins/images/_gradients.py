@@ -88,14 +88,16 @@ def _gradient_map(
 
 @attrs.frozen
 class Gradients(ImageView):
-    """Which way the edges run in each part of an image: shapes, whatever the stroke or shift.
+    """Histograms of edge directions on a coarse grid, for shapes whatever their stroke or shift.
+
+    It needs `image_size`.
 
     Parameters
     ----------
-    orientations : int
-        Directions around the full circle.
-    grid : int
-        Cells along each side.
+    orientations : int, default=8
+        The number of directions around the full circle, from 2 to 32.
+    grid : int, default=5
+        The number of cells along each side of the image.
     """
 
     name: ClassVar[str] = "gradients"
@@ -124,12 +126,16 @@ class Gradients(ImageView):
 
 @attrs.frozen
 class FineGradients(ImageView):
-    """Edge directions in cells of two pixels at equal contrast: surfaces, whatever the light.
+    """Edge directions in small cells at equal contrast, for surfaces whatever their lighting.
+
+    A cell is two pixels wide, after the image is scaled to a mean side of 16 to 48 pixels. It needs
+    `image_size`.
 
     Parameters
     ----------
-    orientations : int
-        Directions around half the circle; dark to light counts as light to dark.
+    orientations : int, default=6
+        The number of directions around half the circle, from 2 to 32. An edge from dark to light
+        counts as one from light to dark.
     """
 
     name: ClassVar[str] = "fine_gradients"

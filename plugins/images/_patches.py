@@ -51,12 +51,15 @@ def _patches(samples: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.nd
 
 @attrs.frozen
 class Patches(ImageView):
-    """How much of each typical small patch an image holds: colours and textures, wherever they are.
+    """How much of each typical small patch an image holds, for colours and textures anywhere.
+
+    The patches have 5×5 pixels, and are whitened and learned by k-means. Each one's rectified
+    response is averaged over the whole image. It needs `image_size`.
 
     Parameters
     ----------
-    filters : int
-        Whitened patches of 5×5 pixels, learned by k-means.
+    filters : int, default=64
+        The number of patches to learn, and so of features.
     """
 
     name: ClassVar[str] = "patches"

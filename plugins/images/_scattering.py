@@ -88,13 +88,17 @@ class ScatteringMap(FeatureMap):
 
 @attrs.frozen
 class Scattering(ImageView):
-    """Wavelet moduli at three scales, and theirs in turn: textures and shapes that may bend.
+    """Two levels of wavelet scattering, for textures and for shapes that may bend.
+
+    The features are local means of the moduli of Morlet wavelets at three scales, and of those
+    moduli's own at the coarser scales. It needs `image_size`.
 
     Parameters
     ----------
-    orientations : int
-    grid : int
-        Cells along each side.
+    orientations : int, default=6
+        The number of wavelet directions around half the circle.
+    grid : int, default=4
+        The number of cells along each side, in which the means are taken.
     """
 
     name: ClassVar[str] = "scattering"

@@ -78,12 +78,17 @@ class OffsetMap(BatchMap):
 class BatchOffsets(TransformLearner):
     """Removes each batch's offset: first by matching mutual neighbours, then within each cluster.
 
-    With memberships q it minimises Σ q_ik ‖x_i − μ_k − β_b − γ_bk‖² + shrinkage·Σ ‖γ_bk‖², so a
-    batch is compared with the others only in the clusters that they share.
+    Given the memberships q, it minimises
+
+        Σ_ik q_ik ‖x_i − μ_k − β_b − γ_bk‖² + shrinkage·Σ_bk ‖γ_bk‖²,
+
+    where b is the batch of sample i, μ_k a cluster's centre, β_b a batch's offset, and γ_bk its
+    further offset in one cluster. So a batch is compared with the others only in the clusters that
+    they share. `correction=batch_offsets` selects it.
 
     Parameters
     ----------
-    shrinkage : float
+    shrinkage : float, default=5.0
         A batch needs about this many samples in a cluster to get an offset of its own there.
     """
 

@@ -18,18 +18,20 @@ _MOST_UNRELATED = 4
 
 @attrs.frozen
 class Relevance(View):
-    """Weight 0 for columns that depend on no other, have one mode, and do not part the clusters.
+    """Column weights that drop irrelevant features, learned without labels.
 
-    The others keep weight 1. One that only the clusters speak for gets the root of its share of
-    variance between them, over that of a typical kept column.
+    A column gets the weight 0 if it depends on no other, has one mode, and does not separate the
+    clusters. The others keep the weight 1, except for one that only the clusters speak for: it gets
+    the root of its share of variance between them, over that of a typical kept column. With fewer
+    than 40 samples or 3 columns, all are kept. `weighting=relevance` selects it.
 
     Parameters
     ----------
-    idle : float
-        Unless at least this share of the columns says nothing, all are kept: a few do no harm.
-    structure : float
-        All are also kept if those columns together have this many times the structure of chance,
-        as when each holds a little of the grouping.
+    idle : float, default=0.5
+        Unless at least this share of the columns is irrelevant, all are kept: a few do no harm.
+    structure : float, default=1.15
+        All are also kept if those columns together have this many times the structure of chance, as
+        when each holds a little of the grouping.
     """
 
     name: ClassVar[str] = "relevance"

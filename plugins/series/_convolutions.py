@@ -123,13 +123,17 @@ def _are_aligned(samples: np.ndarray) -> bool:
 
 @attrs.frozen
 class Convolutions(View):
-    """How often random short patterns occur in each third of a series.
+    """How often random short patterns occur in each part of a series (after ROCKET).
+
+    A feature is the share of one part in which a kernel's response exceeds one of three thresholds.
 
     Parameters
     ----------
-    kernels : int
-        Each has 9 taps that sum to 0, spread over up to the whole length, on some of the channels.
-    parts : int
+    kernels : int, default=80
+        The number of random kernels. Each has 9 taps that sum to 0, spread over up to the whole
+        length, on some of the channels.
+    parts : int, default=3
+        The number of equal stretches into which a series is divided.
     """
 
     name: ClassVar[str] = "convolutions"
@@ -190,7 +194,18 @@ class Convolutions(View):
 
 @attrs.frozen
 class GlobalConvolutions(Convolutions):
-    """As `convolutions`, over the whole series, so that a shift in time does not count."""
+    """How often random short patterns occur in a whole series, whatever its shift in time.
+
+    It is `convolutions` with a single part.
+
+    Parameters
+    ----------
+    kernels : int, default=80
+        The number of random kernels. Each has 9 taps that sum to 0, spread over up to the whole
+        length, on some of the channels.
+    parts : int, default=1
+        The number of equal stretches into which a series is divided. With more, shifts count.
+    """
 
     name: ClassVar[str] = "global_convolutions"
     words: ClassVar[str] = "random convolutions of the series, at any time"

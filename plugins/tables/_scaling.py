@@ -72,7 +72,10 @@ class ColumnScaling(FeatureMap):
 
 @attrs.frozen
 class Standard(View):
-    """Each column with variance 1, so that units do not count, and mean 0 unless it is sparse."""
+    """Standardised columns, so that their units do not count.
+
+    Each gets the variance 1 and, unless the samples are sparse, the mean 0.
+    """
 
     name: ClassVar[str] = "standard"
     words: ClassVar[str] = "standardised columns"
@@ -117,13 +120,14 @@ class LogScaling(FeatureMap):
 
 @attrs.frozen
 class LogStandard(View):
-    """As `standard`, after the logarithm of skewed amounts such as money, counts and durations.
+    """Standardised columns, after the logarithm of skewed amounts such as money or durations.
 
-    A column with two values gets the range 1: by its spread, a rare level would outweigh all else.
+    A column with two values gets the range 1 and not the variance 1, under which a rare level would
+    outweigh all else.
 
     Parameters
     ----------
-    skewness : float
+    skewness : float, default=1.5
         A column with no negative value and more skewness than this is an amount. That of an
         exponential distribution is 2.
     """

@@ -53,15 +53,17 @@ class DespikingMap(FeatureMap):
 
 @attrs.frozen
 class Despiked(View):
-    """Gross errors in single entries replaced from the principal directions: a robust PCA.
+    """The samples with gross errors in single entries replaced, by a robust PCA.
 
-    It alternates between probabilistic PCA of the mended samples, and mending them.
+    It alternates between fitting probabilistic PCA to the repaired samples, and replacing each
+    entry that is far from what the rest of its row predicts.
 
     Parameters
     ----------
-    threshold : float
+    threshold : float, default=3.0
         An entry is an error beyond this many robust standard deviations from its prediction.
-    rounds : int
+    rounds : int, default=6
+        How often the two steps alternate.
     """
 
     name: ClassVar[str] = "despiked"
@@ -73,7 +75,18 @@ class Despiked(View):
     rounds: int = parameter(6, at_least=1)
 
     def suits(self, state: State) -> bool:
-        """Whether far entries strike both ways, and strike each row by chance alone."""
+        """Tell whether a dense table seems to have gross errors in single entries.
+
+        Parameters
+        ----------
+        state : State
+            The samples, with their form.
+
+        Returns
+        -------
+        bool
+            True if far entries lie on both sides, and strike each row by chance alone.
+        """
         samples = state.samples
         if (
             sparse.issparse(samples)

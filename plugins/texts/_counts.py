@@ -69,7 +69,12 @@ class CountMap(FeatureMap):
 
 @attrs.frozen
 class Tfidf(View):
-    """Log counts times each column's log inverse frequency, at unit length: for words."""
+    """Tf-idf weights, for counts of words.
+
+    Each count becomes log(1 + count) times its column's log inverse frequency, and each sample is
+    scaled to unit length. Counts are measured in units of the median positive one. Negative values
+    are refused.
+    """
 
     name: ClassVar[str] = "tfidf"
     words: ClassVar[str] = "tf-idf weights"
@@ -90,7 +95,12 @@ class Tfidf(View):
 
 @attrs.frozen
 class LogCounts(View):
-    """The logarithm of counts, after scaling each sample to the median total: for sequencing."""
+    """Logarithms of size-normalised counts, for sequencing data.
+
+    Each sample is scaled to the median total, and each count then becomes log(1 + count). In data
+    that is mostly zero, counts are measured in units of the median positive one. Negative values
+    are refused.
+    """
 
     name: ClassVar[str] = "log_counts"
     words: ClassVar[str] = "logarithms of size-normalised counts"

@@ -79,10 +79,11 @@ class _Fit:
 
 @attrs.frozen
 class SubspaceMixture(MixtureModel):
-    """Linear or affine subspaces, each of its own dimension, with noise and a share of outliers.
+    """A mixture of linear or affine subspaces of any dimensions, with noise and outliers.
 
-    A mixture of probabilistic PCA with Student-t tails. Subspaces are dropped, joined and split
-    while the likelihood gains more than the parameters cost.
+    Each component is a probabilistic PCA with Student-t tails. The likelihood is maximised less a
+    cost for each parameter: subspaces are dropped, joined and split while that improves. It gives
+    no explanation of fewer than 20 samples, or if a tenth of a varying column's values are equal.
     """
 
     name: ClassVar[str] = "subspaces"

@@ -14,16 +14,20 @@ _SETTLED, _DECIDED = 1e-4, 0.8
 
 @attrs.frozen
 class SoftSubspaces(LabelModel):
-    """K-subspaces with soft memberships and no set dimension; uses no graph.
+    """K-subspaces with soft memberships and no set dimension, without a graph.
 
-    It maximises the likelihood of a mixture of angular Gaussians, whose scatters flatten onto the
-    subspaces. It finds subspaces that overlap too much for any graph, such as hyperplanes.
+    EM maximises the likelihood of a mixture of angular Gaussians, whose scatter matrices flatten
+    onto the subspaces. It finds subspaces that overlap too much for any graph, such as hyperplanes.
 
     Parameters
     ----------
-    dimension : int
-        Use at most this many principal directions, and no more than a cluster has samples for.
-    restarts, max_steps : int
+    dimension : int, default=64
+        Use at most this many principal directions, and no more than a third of an average cluster's
+        size.
+    restarts : int, default=4
+        Runs from random memberships, of which the likeliest is kept.
+    max_steps : int, default=40
+        The limit on the EM steps of a run.
     """
 
     name: ClassVar[str] = "soft_subspaces"
