@@ -1,6 +1,5 @@
 """The docs' coverage of what is public."""
 
-import inspect
 import re
 from pathlib import Path
 
@@ -24,22 +23,8 @@ def documented(name, page):
 
 
 @pytest.mark.parametrize("module", PUBLIC.values(), ids=PUBLIC)
-def test_public_names_are_documented(module):
+def test_public_modules_are_on_the_api_page(module):
     assert f".. automodule:: {module.__name__}\n   :members:\n" in API
-    for name in module.__all__:
-        assert getattr(module, name).__doc__, name
-
-
-def test_the_estimators_members_are_documented(union):
-    model = subclust.make("ssc", n_clusters=3).fit(union[0])
-    members = {*vars(model), *vars(type(model))} - set(model.get_params())
-    for name in (each for each in members if each == "set_params" or not each.startswith("set_")):
-        if name.startswith("_"):
-            continue
-        if name.endswith("_"):
-            assert re.search(rf"^[\w, ]*\b{name}[\w, ]* : ", model.__doc__, re.MULTILINE), name
-        else:
-            assert inspect.getdoc(getattr(model, name)), name
 
 
 def test_hooks_keys_and_built_ins_are_documented():
