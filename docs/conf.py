@@ -32,8 +32,12 @@ napoleon_use_ivar = True
 
 
 def as_plain_text(app, what, name, item, options, lines):
-    """Bars and a fitted attribute's last underscore are not markup."""
+    """Bars and a fitted attribute's last underscore are not markup. Examples stay as they are."""
+    is_example = False
     for number, line in enumerate(lines):
+        is_example = line.lstrip().startswith(">>>") or (is_example and bool(line.strip()))
+        if is_example:
+            continue
         pieces = line.split("`")
         pieces[::2] = (re.sub(r"\||(?<=\w)_\b", r"\\\g<0>", each) for each in pieces[::2])
         lines[number] = "`".join(pieces)
