@@ -15,7 +15,7 @@ from ._columns import far_out
 from ._density import Density, Mixture, fit_densities, fit_temperature
 from ._novelty import novelty
 from ._outliers import OutlierScale, neighbourhood_signs, own_neighbors, score_outliers
-from ._subspaces import Subspace, fit_subspace
+from ._subspaces import Subspace, fit_subspace, subspace_along
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -102,13 +102,16 @@ class DensityDescriber(Describer):
 
         def described(members: np.ndarray) -> tuple[Densities, np.ndarray, np.ndarray]:
             def subspace(cluster: int) -> Subspace:
-                rows, dimension = (
-                    members == cluster,
-                    judgement.dimensions and judgement.dimensions[cluster],
-                )
+                rows = members == cluster
+                dimension = judgement.dimensions[cluster] if judgement.dimensions else 0
                 if dimension and np.any(rows & ~unexplained):
                     rows &= ~unexplained
-                return fit_subspace(values[np.flatnonzero(rows)], dimension or None)
+                own = values[np.flatnonzero(rows)]
+                if dimension and judgement.coordinates:
+                    return subspace_along(
+                        own, judgement.coordinates[cluster][rows[labels == cluster]]
+                    )
+                return fit_subspace(own, dimension or None)
 
             densities, pieces = fit_densities(features, members, count, rng)
             likelihoods, held_out = Mixture(densities).held_out(features, pieces)

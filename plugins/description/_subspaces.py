@@ -1,5 +1,6 @@
 """Each cluster's subspace, with its dimension measured against the noise floor."""
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from subclust import Record
-from subclust.numerics import as_dense, scaled, unit_rows
+from subclust.numerics import as_dense, reciprocals, scaled, unit_rows
 
 _MAX_DIMENSION = 100
 _SPECTRUM_SIZE = 500  # the side of the largest Gram matrix that is decomposed
@@ -18,7 +19,7 @@ _MEAN_GAP = 4.0
 _LEAST_SHARE = 0.03
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Subspace(Record):
     """A linear subspace of the input space.
 
@@ -44,21 +45,27 @@ class Subspace(Record):
     def basis(self) -> np.ndarray:
         if self.columns is None:
             return self.stored
-        rows = self.stored.astype(np.float64)
         basis = np.zeros((self.n_features, self.dimension))
-        # A Newton step restores the orthonormality that was lost in rounding.
-        basis[self.columns] = 1.5 * rows - 0.5 * rows @ (rows.T @ rows)
+        basis[self.columns] = self.stored @ self._correction
         return basis
+
+    @cached_property
+    def _correction(self) -> np.ndarray:
+        """A Newton step, which restores the orthonormality that was lost in rounding."""
+        rows = self.stored.astype(np.float64)
+        return 1.5 * np.eye(self.dimension) - 0.5 * rows.T @ rows
 
     def residuals(self, samples: Any) -> np.ndarray:
         """Each sample's distance from the subspace, as a share of its length."""
         rows, squares = _measured(samples)
-        basis = self.basis
-        along = rows @ basis
+        if self.columns is None:
+            along = rows @ self.stored
+        else:
+            along = rows[:, self.columns] @ self.stored @ self._correction
         outside = np.maximum(squares - np.einsum("ij,ij->i", along, along), 0)
         close = outside < 1e-6 * squares  # the difference has lost half of its digits
         if close.any() and not sparse.issparse(rows):
-            errors = rows[close] - along[close] @ basis.T
+            errors = rows[close] - along[close] @ self.basis.T
             outside[close] = np.einsum("ij,ij->i", errors, errors)
         return np.sqrt(outside / np.where(squares > 0, squares, 1))
 
@@ -85,7 +92,7 @@ def fit_subspace(cluster: Any, dimension: int | None = None) -> Subspace:
     """The subspace of a cluster's rows, dense or sparse. Its `dimension` is found if not given."""
     rows, squares = _measured(cluster)
     n_features, is_sparse = rows.shape[1], sparse.issparse(rows)
-    columns = np.unique(rows.indices) if is_sparse else np.flatnonzero(rows.any(axis=0))
+    columns = np.flatnonzero(np.bincount(rows.indices) if is_sparse else rows.any(axis=0))
     if not len(columns):
         return Subspace(np.zeros((n_features, 0)))
     lengths = np.sqrt(squares[squares > 0])
@@ -111,6 +118,18 @@ def fit_subspace(cluster: Any, dimension: int | None = None) -> Subspace:
     whole = np.zeros((n_features, basis.shape[1]))
     whole[columns] = basis
     return Subspace(whole)
+
+
+def subspace_along(cluster: np.ndarray, coordinates: np.ndarray) -> Subspace:
+    """That of dense rows whose `coordinates` in it are known, so that nothing is factored anew.
+
+    The rows are regressed on them at unit length, and a power step follows.
+    """
+    directions = unit_rows(cluster)
+    scales = reciprocals(np.einsum("ij,ij->i", directions, cluster))
+    left = np.linalg.qr(coordinates * (scales / (scales.max() or 1))[:, None])[0]
+    left = np.linalg.qr(directions @ np.linalg.qr(directions.T @ left)[0])[0]
+    return Subspace(np.linalg.qr(directions.T @ left)[0])
 
 
 def _leading_directions(

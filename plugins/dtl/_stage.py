@@ -72,8 +72,8 @@ class Dtl(TransformLearner):
         matrix = state.transform(span).T
         samples = state.samples @ span.T
         # Z codes the features as they were scaled, so scale each sample to match its feature.
-        lengths = np.linalg.norm(samples @ matrix.T, axis=1)
-        scales = np.linalg.norm(state.features, axis=1) / np.where(lengths > 0, lengths, 1)
+        lengths = _lengths(samples @ matrix.T)
+        scales = _lengths(state.features) / np.where(lengths > 0, lengths, 1)
         samples *= scales[:, None]
         step = 1
         if self.relative:
@@ -113,3 +113,7 @@ class Dtl(TransformLearner):
         target = self.fidelity * latent.T @ samples + inertia * matrix
         solve = solve_admm if self.solver == "admm" else solve_by_majorising
         return solve(matrix, hessian, target, self.barrier, state.observer)
+
+
+def _lengths(rows: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))

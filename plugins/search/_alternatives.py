@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from subclust.numerics import adjusted_rand, unit_rows
+from subclust.numerics import adjusted_rand, reciprocals
 
 from ._candidates import Candidate, summed_costs
+from ._geometry import indicators
 from ._groups import neighbor_graph, scores, untied
 
 _MOST = 3
@@ -106,11 +107,11 @@ def deciding_feature(samples: Any, labels: np.ndarray) -> int | None:
     if sparse.issparse(samples) or samples.shape[1] < 2 or len(sizes) < 2:
         return None
     centred = samples - samples.mean(axis=0)
-    columns = unit_rows(centred.T)
-    means = columns @ np.eye(len(sizes))[labels] / sizes
-    explained = means**2 @ sizes
+    centred *= reciprocals(np.maximum(centred.max(axis=0), -centred.min(axis=0)))
+    means = indicators(labels).T @ centred / sizes[:, None]
+    explained = sizes @ means**2 * reciprocals(np.einsum("ij,ij->j", centred, centred))
     second, first = np.argsort(explained)[-2:]
-    nearest = np.abs(columns[first][:, None] - means[first]).argmin(axis=1)
+    nearest = np.abs(centred[:, [first]] - means[:, first]).argmin(axis=1)
     # Chance alone explains (K − 1)/N of a feature.
     is_alone = explained[second] < _UNRELATED + 2 * len(sizes) / len(labels)
     return int(first) if is_alone and np.mean(nearest == labels) >= _FOLLOWING - 0.05 else None

@@ -12,7 +12,7 @@ from ._candidates import start_words
 from ._conclusion import Evidence, Outcome
 from ._count import rival_count
 from ._explaining import Explained, MixtureMemberships
-from ._modelled import matching_order, model_stability, summary
+from ._modelled import coordinates_in, matching_order, model_stability, summary
 from ._selection import Choice, ModelSelection
 from ._structure import Structure, structure_of
 from ._ties import shared_by_copies
@@ -39,10 +39,12 @@ def judge(choice: Choice, outcome: Outcome) -> Judgement:
         trust = attrs.evolve(trust, stability=0 * trust.stability, finer_count=None)
     else:
         trust = attrs.evolve(trust, stability=structure.tempered(trust.stability))
-    findings, dimensions, posterior = _findings(choice, outcome, trust, structure), None, None
+    findings = _findings(choice, outcome, trust, structure)
+    dimensions = coordinates = posterior = None
     if explained and (order := matching_order(explained, labels)) is not None:
         model = explained.explanation
         dimensions = [model.dimensions[k] + model.affine for k in order]
+        coordinates = coordinates_in(model, problem.viewed(explained.view), labels, order)
         if recipe.calibrate and explained.view is choice.space.view:
             posterior = MixtureMemberships(model.posterior, order)
     calibrated = None
@@ -55,6 +57,7 @@ def judge(choice: Choice, outcome: Outcome) -> Judgement:
         memberships=calibrated,
         posterior=posterior,
         dimensions=dimensions,
+        coordinates=coordinates,
         outliers=explained and explained.outliers,
         levels=structure.others,
         neighbors=[each.sought for each in geometries[: 1 if len(labels) > _MANY else None]],

@@ -129,16 +129,17 @@ def from_count(survey: PooledSurvey, start: Any, n_clusters: int) -> Candidate |
 
 
 def _costs(name: str, candidates: Sequence[Candidate]) -> np.ndarray:
-    criterion = find("criterion", name)()
-    costs = np.array(
-        criterion.costs([each.state for each in candidates], candidates[0].survey), float
-    )
+    """One criterion's. The same field is ranked several times, and costed once."""
+    states, survey = tuple(each.state for each in candidates), candidates[0].survey
+    if (name, states) in survey.pool.costs:
+        return survey.pool.costs[name, states]
+    costs = np.array(find("criterion", name)().costs(list(states), survey), float)
     if costs.shape != (len(candidates),) or np.isnan(costs).any():
         raise SubclustError(
             f"The criterion {name} did not return one number for each start: set "
             f"selection.{name}=0, or report this to its author."
         )
-    return costs.clip(-1e100, 1e100)
+    return survey.pool.costs.setdefault((name, states), costs.clip(-1e100, 1e100))
 
 
 def summed_ranks(weights: Mapping[str, float], candidates: Sequence[Candidate]) -> np.ndarray:
@@ -175,8 +176,8 @@ def judged(candidates: Sequence[Candidate]) -> tuple[list[Candidate], np.ndarray
     """The candidates with their readings, and what the guidance adds to each one's cost."""
 
     def read(each: Candidate) -> Candidate:
-        readings = each.readings or each.survey.guidance.readings(each.state)
-        return attrs.evolve(each, readings=readings)
+        return attrs.evolve(each, readings=each.survey.guidance.readings(each.state))
 
-    candidates = thread_map(read, candidates)
+    fresh = iter(thread_map(read, [each for each in candidates if not each.readings]))
+    candidates = [each if each.readings else next(fresh) for each in candidates]
     return candidates, np.array([np.mean([r.cost for r in each.readings]) for each in candidates])

@@ -29,7 +29,7 @@ NEIGHBORS, _SOUGHT = 10, 24
 _MOST_DIRECTIONS, _WHITENED_RANK = 200, 30
 # Among many samples, the neighbours are sought in the leading directions, and then ordered in all.
 _MANY_SAMPLES, _SEARCHED_RANK = 3000, 64
-_TINY, _PIECE_VALUES = 1e-9, 200_000
+_TINY = 1e-9
 # Even in the smallest group, this many neighbours are its own.
 _WITHIN_SMALLEST = 3
 # A part's gaps are measured from some of its members: from fewer, if that would take many pairs.
@@ -181,8 +181,7 @@ class Geometry:
 def _centred(features: np.ndarray) -> np.ndarray:
     mean = features.mean(axis=0)
     peak = np.maximum(features.max(axis=0) - mean, mean - features.min(axis=0)).max() or 1
-    size = _PIECE_VALUES // features.shape[1] + 1
-    points = map_rows(lambda rows: ((rows - mean) / peak).astype(np.float32), features, size)
+    points = map_rows(lambda rows: ((rows - mean) / peak).astype(np.float32), features)
     if points.shape[1] > 1.5 * _MOST_DIRECTIONS:
         points = points @ sketch_directions(points, _MOST_DIRECTIONS).T.astype(np.float32)
     points /= np.sqrt(np.einsum("ij,ij->i", points, points).mean()) or 1

@@ -1,5 +1,6 @@
 """Whether there are any groups: the samples against others like them that have none."""
 
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -17,7 +18,7 @@ from subclust.numerics import (
 
 from ._graphs import Graph, as_links
 
-MOST_SAMPLES = 1000
+_ENOUGH_SAMPLES = 1000
 _DIRECTIONS = 20
 _CUTS = (2, 3, 4, 6, 8)
 _FEWEST_SAMPLES = 12
@@ -34,21 +35,29 @@ _FEW_NEIGHBORS, _ALONGSIDE = 8, 1.5
 _MARGIN, _MARGIN_OF_FEW = 0.3, 3.0
 
 
-def has_groups(samples: np.ndarray, rng: np.random.Generator) -> bool:
+def has_groups(
+    samples: np.ndarray,
+    rng: np.random.Generator,
+    known: Callable[[np.ndarray], np.ndarray | None] = lambda _: None,
+) -> bool:
     """Whether a valley parts the samples, or their graph is easier to cut than a reference's.
 
     The references have the same covariance: one is normal, and one has the samples' own skew and
-    tails in each column (a Gaussian copula).
+    tails in each column (a Gaussian copula). `known` gives the neighbours among some points, if
+    those have been sought already.
     """
     if len(samples) < _FEWEST_SAMPLES:
         return False
-    samples = samples[rng.permutation(len(samples))[:MOST_SAMPLES]]
+    if len(samples) > _ENOUGH_SAMPLES:
+        samples = samples[rng.permutation(len(samples))[:_ENOUGH_SAMPLES]]
     samples = untied(samples, rng)
     points = scores(samples)
     cuts = [k for k in _CUTS if k == 2 or _FEWEST_SAMPLES * k <= len(points)]
     # With this many mutual neighbours, one chain in fifty breaks.
     enough, wide = int(np.log2(100 * len(points))), _neighbor_count(points)
-    nearest = ordered_neighbors(points, max(enough, wide))[0]
+    nearest = known(points)
+    if nearest is None or nearest.shape[1] < max(enough, wide):
+        nearest = ordered_neighbors(points, max(enough, wide))[0]
     if _falls_apart(nearest, enough, wide):
         return True
     graph = Graph((links := as_links(nearest[:, :wide])) + links.T, rng).solved(cuts[-1])

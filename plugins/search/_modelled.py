@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from subclust import Explanation
 from subclust.numerics import best_matching
 
 from ._explaining import Explained
@@ -18,6 +19,16 @@ def matching_order(explained: Explained, labels: np.ndarray) -> np.ndarray | Non
     matched = best_matching(table)
     is_alike = table[matched].sum() >= (1 - _DIFFERING) * table.sum()
     return matched[1] if is_alike and len(table) == explained.count else None
+
+
+def coordinates_in(
+    explanation: Explanation, samples: np.ndarray, labels: np.ndarray, order: np.ndarray
+) -> list[np.ndarray] | None:
+    """Those of each cluster's members in its subspace. An affine one's offset is a last, of 1."""
+    if explanation.bases is None:
+        return None
+    found = (samples[labels == k] @ explanation.bases[own] for k, own in enumerate(order))
+    return [np.hstack([each, np.ones((len(each), int(explanation.affine)))]) for each in found]
 
 
 def _shared(explained: Explained, labels: np.ndarray, memberships: np.ndarray) -> np.ndarray:

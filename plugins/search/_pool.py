@@ -15,6 +15,7 @@ from subclust.toolkit import read_only
 
 from ._geometry import Geometry
 from ._graphs import PROBES, STANDS_FOR, Graph
+from ._groups import has_groups
 from ._ties import untied
 from .guidance import Guidance
 
@@ -90,6 +91,17 @@ class PooledSurvey:
         padded[slice(None) if self.rows is None else self.rows] = labels
         return padded
 
+    def has_groups(self, rng: np.random.Generator) -> bool:
+        """Whether its view shows any. The count and the trust share one test, and its search."""
+
+        def known(points: np.ndarray) -> np.ndarray | None:
+            is_all = len(points) == len(self.samples)
+            return self.space.take(slice(None), points).known_neighbors() if is_all else None
+
+        if (view := self.space.view) not in self.pool.are_grouped:
+            self.pool.are_grouped[view] = has_groups(self.samples, rng, known)
+        return self.pool.are_grouped[view]
+
     def probed_labels(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
         """The cuts of the graphs that the count is read from, in this view."""
         some = self.pool.for_probes(self.space.view, self.pool.subsample(count))
@@ -107,7 +119,11 @@ def graph_key(start: Any, n_clusters: int) -> str:
 
 @attrs.frozen(eq=False, slots=False)
 class Pool:
+    """With the `costs` of each field of candidates, and which views `are_grouped`."""
+
     problem: Problem
+    costs: dict[Any, np.ndarray] = attrs.Factory(dict)
+    are_grouped: dict[Any, bool] = attrs.Factory(dict)
     _surveys: dict[Any, PooledSurvey] = attrs.Factory(dict)
 
     @property

@@ -15,6 +15,7 @@ from subclust.toolkit import default_weights, find, report_progress, reported_ma
 from ._candidates import Candidate, across_views, carried_over, from_count, judged, summed_costs
 from ._pool import Pool, PooledSurvey
 from ._voting import Ballot, ballot, by_ranks, run_starts
+from .hierarchy import are_same_groups
 
 # The first few starts run in every view, and only the best view gets the others.
 _FIRST_STARTS = 3
@@ -150,7 +151,9 @@ class ModelSelection:
         (leader, *others), forms = self._voters(ranked), []
         if (name := self.pool.recipe.selection.repair) != "none":
             report_progress("mending the best start")
-            forms.append(find("repair", name)().mend(leader.state, self.pool.rng("loop")))
+            mended = find("repair", name)().mend(leader.state, self.pool.rng("loop"))
+            if mended is not None and not are_same_groups(mended, leader.labels):
+                forms.append(mended)
         forms.append(leader.survey.guidance.continued(leader.state.memberships))
         members = (np.eye(self.n_clusters)[each] for each in forms if each is not None)
         states = (leader.state.on_same_graph(memberships=each) for each in members)
@@ -185,7 +188,7 @@ class ModelSelection:
         others = [pair for pair, each in zip(pairs, ready, strict=True) if not each]
         fresh = iter(run_starts(self.pool.recipe, others, self.n_clusters, rng, map_))
         found = [each or next(fresh) for each in ready]
-        return [attrs.evolve(each, is_named=self.starts_compete) for each in found]
+        return judged([attrs.evolve(each, is_named=self.starts_compete) for each in found])[0]
 
 
 def mixture_start(recipe: Any) -> Any:

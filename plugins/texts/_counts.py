@@ -11,7 +11,6 @@ from subclust.numerics import is_mostly_zero, map_rows, reciprocals, scaled, uni
 
 # Rescaling each sample spends a dimension, which a narrow table cannot spare.
 _FEWEST_COUNTED = 10
-_PIECE_VALUES = 200_000
 
 
 def _values(samples: Any) -> np.ndarray:
@@ -50,7 +49,7 @@ class CountMap(FeatureMap):
     def __call__(self, samples: Any) -> Any:
         if sparse.issparse(samples) or not len(samples):
             return self._mapped(samples)
-        return map_rows(self._mapped, samples, _PIECE_VALUES // samples.shape[1] + 1)
+        return map_rows(self._mapped, samples)
 
     def _mapped(self, samples: Any) -> Any:
         # A fit refuses negative counts. In a new sample they come from filled gaps or rounding.

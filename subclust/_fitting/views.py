@@ -147,7 +147,7 @@ def learn_projection(features: Any, recipe: Recipe, n_clusters: int) -> Projecti
         require_dense_room(features)
         return None
     if sparse.issparse(features):
-        columns = np.unique(features.indices)
+        columns = np.flatnonzero(np.bincount(features.indices)).astype(features.indices.dtype)
         basis = sketch_directions(features[:, columns], rank)
         return Projection(np.asfortranarray(basis, dtype=np.float32), columns)
     if len(features) > 2 * rank:

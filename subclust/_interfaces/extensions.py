@@ -193,6 +193,9 @@ class Explanation:
         The evidence for this number of subspaces, which is the highest, and for any others.
     certainty : float, default=1.0
         From 0 to 1, how sure the subspaces themselves are.
+    bases : list of ndarray of shape (n_features, dimension), optional
+        For each subspace, the matrix that takes a sample to its coordinates in it. With these, the
+        clusters need not be factored again for `subspaces_`.
     """
 
     posterior: FeatureMap
@@ -201,6 +204,7 @@ class Explanation:
     noise: float
     scores: dict[int, float]
     certainty: float = 1.0
+    bases: list[np.ndarray] | None = None
 
 
 class MixtureModel(Component):

@@ -319,6 +319,8 @@ class Judgement:
     neighbors : sequence of (ndarray, ndarray), default=()
         Each sample's nearest others and its distances from them, both of shape (n_samples,
         n_neighbors) and nearest first: in the loop's features, and perhaps also in the view.
+    coordinates : list of ndarray of shape (n_members, dimension), optional
+        For each cluster, its members' coordinates in its subspace, if a model knows them.
     """
 
     findings: Findings = attrs.Factory(Findings)
@@ -329,6 +331,7 @@ class Judgement:
     levels: Sequence[np.ndarray] = ()
     strays: np.ndarray | None = None
     neighbors: Sequence[tuple[np.ndarray, np.ndarray]] = ()
+    coordinates: list[np.ndarray] | None = None
 
 
 class Search(Component):

@@ -13,6 +13,8 @@ Neighbors = tuple[np.ndarray, np.ndarray]
 
 
 class Searches:
+    """Finished searches, by the points that they were made in."""
+
     def __init__(self) -> None:
         self._found: dict[tuple[int, bytes, int], tuple[np.ndarray, Neighbors]] = {}
 

@@ -10,8 +10,7 @@ from .._interfaces.maps import FeatureMap
 from .._interfaces.samples import Samples
 from .._interfaces.searches import Searches
 from ..numerics import map_rows, principal_directions, unit_rows
-
-_PIECE_VALUES = 200_000
+from ..numerics._rows import PIECE_VALUES
 
 
 @attrs.frozen(eq=False)
@@ -25,8 +24,8 @@ class Frame(FeatureMap):
     basis: np.ndarray | None = None
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
-        if samples.size > 2 * _PIECE_VALUES:  # large temporaries cost more than the arithmetic
-            return map_rows(self._prepared, samples, _PIECE_VALUES // samples.shape[1] + 1)
+        if samples.size > 2 * PIECE_VALUES:  # large temporaries cost more than the arithmetic
+            return map_rows(self._prepared, samples)
         return self._prepared(samples)
 
     def _prepared(self, samples: np.ndarray) -> np.ndarray:
@@ -57,8 +56,8 @@ class Frames:
         self.searches = searches
         peak = max(values.max(), -values.min()) or 1.0
         # Root-mean-square length 1, by a route on which 1e±150 neither overflows nor vanishes.
-        pieces = np.array_split(values, values.size // _PIECE_VALUES + 1)
-        length = np.linalg.norm([np.linalg.norm(each / peak) for each in pieces])
+        self._pieces = np.array_split(values, values.size // PIECE_VALUES + 1)
+        length = np.linalg.norm([np.linalg.norm(each / peak) for each in self._pieces])
         self._scale = float(peak * (length / np.sqrt(len(samples)) or 1))
         self._rotated: dict[tuple[bool, bool, float], tuple[Frame, np.ndarray]] = {}
         self._locks: dict[tuple[bool, bool, float], Lock] = {}
@@ -82,9 +81,8 @@ class Frames:
 
     @cached_property
     def _mean(self) -> np.ndarray:
-        values = self.samples.values
-        pieces = np.array_split(values, values.size // _PIECE_VALUES + 1)
-        return np.sum([(each / self._scale).sum(axis=0) for each in pieces], axis=0) / len(values)
+        sums = [(each / self._scale).sum(axis=0) for each in self._pieces]
+        return np.sum(sums, axis=0) / len(self.samples)
 
     def _plain(self, normalize: bool, center: bool, lift: float) -> tuple[Frame, np.ndarray]:
         mean = self._mean if center else None

@@ -7,6 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from scipy import linalg, sparse
 
 from ._compile import bare_kernel
@@ -17,6 +21,8 @@ _MAX_FILTERS = 40
 _MAX_DEGREE = 200
 # A filter works in float32, so its strongest vector may not drown its weakest.
 _MAX_GAIN = 2e3
+_STRIP = 16
+_FLAGS = ("reassoc", "contract")
 
 
 def top_eigenpairs(
@@ -27,7 +33,7 @@ def top_eigenpairs(
     The first `count` have residuals below `tolerance`; the rest only serve as a next `guess`.
     """
     size = matrix.shape[0]
-    width = min(size, -(-(count + max(5, count // 5)) // 16) * 16)
+    width = min(size, -(-(count + max(5, count // 5)) // _STRIP) * _STRIP)
     if size <= max(_DENSE_LIMIT, 3 * width):
         return _by_lapack(as_dense(matrix), count)
     single = matrix.astype(np.float32)
@@ -87,6 +93,7 @@ def _recur(
             previous,
             np.float32(centre),
             np.float32(scale),
+            np.empty(current.shape[1], np.float32),
         )
     else:
         previous[:] = scale * (matrix @ current - centre * current) - previous
@@ -101,26 +108,54 @@ def _recur_rows(
     previous: np.ndarray,
     centre: np.float32,
     scale: np.float32,
+    sums: np.ndarray,
 ) -> None:
-    width = current.shape[1]
     for i in range(len(current)):
-        for k in range(width):
-            previous[i, k] = -scale * centre * current[i, k] - previous[i, k]
-        middle = starts[i] + (starts[i + 1] - starts[i]) % 4
-        for entry in range(starts[i], middle):
-            j, weight = columns[entry], scale * weights[entry]
-            for k in range(width):
-                previous[i, k] += weight * current[j, k]
-        for e in range(middle, starts[i + 1], 4):  # four rows for each store
-            j0, j1, j2, j3 = columns[e], columns[e + 1], columns[e + 2], columns[e + 3]
-            w0, w1, w2, w3 = weights[e], weights[e + 1], weights[e + 2], weights[e + 3]
-            for k in range(width):
-                previous[i, k] += scale * (
-                    w0 * current[j0, k]
-                    + w1 * current[j1, k]
-                    + w2 * current[j2, k]
-                    + w3 * current[j3, k]
-                )
+        for strip in range(0, len(sums), _STRIP):
+            _sum_strip(columns, weights, current, sums, starts[i], starts[i + 1], strip)
+        own, last = current[i], previous[i]
+        for k in range(len(sums)):
+            last[k] = scale * (sums[k] - centre * own[k]) - last[k]
+
+
+@intrinsic
+def _sum_strip(
+    _: Any, columns: Any, weights: Any, block: Any, sums: Any, first: Any, last: Any, strip: Any
+) -> Any:
+    """sums[strip : strip + 16] ← Σ_e weights[e]·block[columns[e], those], for first ≤ e < last.
+
+    numba would keep a sum of so few columns in memory, and not in a vector register.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        index, weight, source, target = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[:4], values[:4], strict=True)
+        )
+        vector, place = ir.VectorType(ir.FloatType(), _STRIP), values[6]
+        width = builder.extract_value(source.shape, 1)
+
+        def strip_at(array: Any, offset: Any) -> Any:
+            return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+
+        total = cgutils.alloca_once(builder, vector)
+        builder.store(vector(None), total)
+        with cgutils.for_range_slice(builder, values[4], values[5], place.type(1)) as (entry, _):
+            row = builder.sext(builder.load(builder.gep(index.data, [entry])), place.type)
+            row = builder.load(
+                strip_at(source, builder.add(builder.mul(row, width), place)), align=4
+            )
+            factor = builder.load(builder.gep(weight.data, [entry]))
+            factors = builder.insert_element(vector(None), factor, ir.IntType(32)(0))
+            factors = builder.shuffle_vector(
+                factors, factors, ir.VectorType(ir.IntType(32), _STRIP)(None)
+            )
+            term = builder.fmul(factors, row, flags=_FLAGS)
+            builder.store(builder.fadd(builder.load(total), term, flags=_FLAGS), total)
+        builder.store(builder.load(total), strip_at(target, place), align=4)
+        return context.get_dummy_value()
+
+    return types.void(columns, weights, block, sums, *[types.intp] * 3), generate
 
 
 def _rayleigh_ritz(matrix: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

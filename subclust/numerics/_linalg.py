@@ -127,7 +127,9 @@ def _orthonormal(tall: np.ndarray, kind: type = np.float64) -> np.ndarray:
 
 def principal_directions(samples: np.ndarray, count: int | None = None) -> np.ndarray:
     """Orthonormal rows along which the samples (not centred) have most energy; at least one."""
-    if samples.shape[1] <= min(len(samples), _EXACT_LIMIT) and _principal_lengths(samples) is None:
+    if _principal_lengths(samples) is not None:
+        directions = np.eye(samples.shape[1])[:count]
+    elif samples.shape[1] <= min(len(samples), _EXACT_LIMIT):
         directions = _gram_spectrum(samples)[1][:, :count].T.copy()  # without the left vectors
     else:
         directions = thin_svd(samples, count)[2]

@@ -1,6 +1,7 @@
 """Samples in the one form that a fit works on, and what is done to each by itself."""
 
 from collections.abc import Callable
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ._threads import thread_map
 # Sparse products overtake dense ones at about this share of entries, and only if there are many.
 _SPARSE_SHARE = 0.08
 _SPARSE_WIDTH = 500
+# Temporaries of this many values stay in the processor's cache.
+PIECE_VALUES = 200_000
 
 
 def dense_copy(block: Any) -> np.ndarray:
@@ -102,18 +105,22 @@ def reciprocals(values: np.ndarray) -> np.ndarray:
     return 1 / np.where(values > 0, values, np.inf)
 
 
-def map_rows(function: Callable[[np.ndarray], np.ndarray], samples: Any, size: int) -> np.ndarray:
+def map_rows(
+    function: Callable[[np.ndarray], np.ndarray], samples: Any, size: int | None = None
+) -> np.ndarray:
     """The function's rows for `size` samples at a time, in threads; only those are ever dense."""
-    n_rows = samples.shape[0]
-    whole: dict[None, np.ndarray] = {}
+    (n_rows, width), lock = samples.shape, Lock()
+    size, whole = size or PIECE_VALUES // width + 1, np.empty(0)
 
     def fill(first: int) -> None:
+        nonlocal whole
         part = np.asarray(function(as_dense(samples[first : first + size])))
-        rows = whole.setdefault(None, np.empty((n_rows, part.shape[1]), part.dtype))
-        rows[first : first + size] = part
+        with lock:  # whichever piece is ready first tells the width and the type
+            whole = whole if len(whole) else np.empty((n_rows, part.shape[1]), part.dtype)
+        whole[first : first + size] = part
 
     thread_map(fill, range(0, n_rows, size))
-    return whole[None]
+    return whole
 
 
 def is_mostly_zero(matrix: Any) -> bool:

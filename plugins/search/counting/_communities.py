@@ -50,7 +50,7 @@ class Communities(Counter):
         )
         scores = _searched(graphs, counts, self.resolution)
         best = max(scores.values(), default=0)
-        if not scores or (counts[0] == 1 and not any(has_groups(s.samples, rng) for s in surveys)):
+        if not scores or (counts[0] == 1 and not any(s.has_groups(rng) for s in surveys)):
             return scores | {counts[0]: best + _DECISIVE}
         levels = {
             count: (graph, survey)

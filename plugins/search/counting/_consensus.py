@@ -9,8 +9,6 @@ import numpy as np
 from subclust import Assessment, State, Trust
 from subclust.numerics import overlaps
 
-from .._groups import has_groups
-
 _FEWEST_RIVALS = 4
 _WALK_STEPS = 3
 # No cut is known to be cleaner than this, and no eigenvalue to be smaller.
@@ -47,7 +45,7 @@ class Consensus(Trust):
             separation = _separation(result, labels)
             memberships = _walked(result.affinity, np.eye(count)[labels], memberships)
         stability = np.maximum(stability, separation)
-        if separation.min() < _CERTAIN and not has_groups(survey.samples, rng):
+        if separation.min() < _CERTAIN and not survey.has_groups(rng):
             stability *= _WITHOUT_GROUPS
         return Assessment(stability=stability, memberships=memberships)
 
@@ -85,10 +83,11 @@ def _votes(rivals: Sequence[np.ndarray], tables: Sequence[np.ndarray]) -> np.nda
 def _walked(graph: Any, members: np.ndarray, votes: np.ndarray) -> np.ndarray:
     """The mean of the votes and of where a walk ends. A sample with none takes those around it."""
     degrees = np.ravel(graph.sum(axis=1))[:, None] + 1e-300
-    ends, nearby = members, votes
+    ends, nearby, unseen = members, votes.copy(), np.flatnonzero(~votes.any(axis=1))
+    around = graph[unseen]
     for _ in range(_WALK_STEPS):
         ends = graph @ ends / degrees
-        nearby = np.where(votes.any(axis=1, keepdims=True), votes, _on_simplex(graph @ nearby))
+        nearby[unseen] = _on_simplex(around @ nearby)
     return _on_simplex(ends + nearby + 1e-9 * members)
 
 

@@ -1,5 +1,7 @@
 """Which samples it would help most to label."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -27,10 +29,15 @@ def most_helpful(state: State, labels: np.ndarray) -> np.ndarray:
     chosen: list[int] = []
     while len(chosen) < _SUGGESTIONS and free.any():
         best = int(np.where(free, inflow @ doubt, -1).argmax())
-        near = np.zeros(len(labels))
-        near[walk.indices[walk.indptr[best] : walk.indptr[best + 1]]] = 1
-        doubt[near + inflow @ near > 0] *= 0.5
+        near = _linked(walk, [best])
+        doubt[np.append(near, _linked(walk, near))] *= 0.5
         doubt[labels == labels[best]] *= 0.7
         free[best] = False
         chosen.append(best)
     return np.array(chosen, int)
+
+
+def _linked(graph: sparse.csr_array, rows: Any) -> np.ndarray:
+    """The samples that these have links to, some of them repeatedly."""
+    links = [graph.indices[graph.indptr[row] : graph.indptr[row + 1]] for row in rows]
+    return np.concatenate([graph.indices[:0], *links])

@@ -5,7 +5,7 @@ are set apart from the loop's clusters (`_islands`), and all these parts are joi
 separate first (`_cuts`, `_tree`). `_levels` and `_sizes` read that tree.
 """
 
-from ._cuts import Cut, Regrouping
+from ._cuts import Cut, Regrouping, are_same_groups
 from ._islands import SMALLEST, Islands
 from ._levels import Levels, levels_of, nested
 from ._sizes import without_small
@@ -16,6 +16,7 @@ __all__ = [
     "Islands",
     "Levels",
     "Regrouping",
+    "are_same_groups",
     "levels_of",
     "nested",
     "without_small",

@@ -119,13 +119,13 @@ class Regrouping:
         if (whole := self._undivided(tree, min(count, found.max() + 1), counts)) is not None:
             return whole, {k: each for k, each in evidence.items() if k <= whole.max() + 1}
         if found.max() and self.view.are_clear(found).all():
-            is_needless = _are_same_groups(found, labels) and self.view.are_clear(labels).all()
+            is_needless = are_same_groups(found, labels) and self.view.are_clear(labels).all()
             return (labels, None) if is_needless else (found, evidence)
         if evidence := {k: each for k, each in evidence.items() if k >= count}:
             shares = np.bincount(found := self._best_cut(tree, evidence)) / len(labels)
             is_uneven = len(shares) * shares @ shares >= len(shares) ** _UNEVEN
             is_new = is_uneven or len(shares) >= _FAR_FINER * count
-            if is_new and not _are_same_groups(found, labels):
+            if is_new and not are_same_groups(found, labels):
                 return found, evidence
         rare = len(labels) / (_FAR_FINER * count)
         found = labels
@@ -199,7 +199,7 @@ class Regrouping:
         return parts
 
 
-def _are_same_groups(cut: np.ndarray, labels: np.ndarray) -> bool:
+def are_same_groups(cut: np.ndarray, labels: np.ndarray) -> bool:
     """Whether the cut only moves borders, which the loop draws better."""
     owners = overlaps(cut, labels).argmax(axis=1)
     is_matched = len({*owners}) == len(owners) == labels.max() + 1

@@ -307,4 +307,5 @@ def _explanation(
         noise=float(noise) if max(flat.noise for flat in flats) > EXACT else 0.0,
         scores=scores,
         certainty=certainty,
+        bases=[(f.basis.T if matrix is None else matrix @ f.basis.T) / scale for f in flats],
     )
