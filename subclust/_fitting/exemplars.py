@@ -9,7 +9,8 @@ from scipy import sparse
 
 from .._interfaces.formats import Table
 from .._interfaces.samples import Samples
-from ..numerics import as_dense, forward_filled
+from ..numerics import as_dense, forward_filled, row_blocks, thread_map
+from ..numerics._rows import PIECE_VALUES
 from .landmarks import places_in_groups, weights_of
 
 _MOST_ROWS, _MOST_VALUES, _FEWEST_IN_CLUSTER = 2000, 4_000_000, 10
@@ -107,8 +108,12 @@ def typical_rows(
     labels, memberships = described["labels"][places], described["memberships"]
     signs = [described["outlier_scores"][places]]
     if isinstance(values, np.ndarray) and isinstance(centres, np.ndarray):
-        offsets = np.nan_to_num(forward_filled(values) - centres[labels], copy=False)
-        signs.append(np.abs(offsets, out=offsets).sum(axis=1))
+
+        def distances(some: slice) -> np.ndarray:
+            return np.nansum(abs(forward_filled(values[some]) - centres[labels[some]]), axis=1)
+
+        pieces = row_blocks(len(values), PIECE_VALUES // values.shape[1] + 1)
+        signs.append(np.concatenate(thread_map(distances, pieces)))
     ranks = np.sum([np.lexsort((each, labels)).argsort() for each in signs], axis=0)
     order = np.lexsort((ranks, labels))
     ends = np.searchsorted(labels[order], np.arange(memberships.shape[1] + 1))

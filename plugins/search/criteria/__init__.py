@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import entr
 
 from subclust import Criterion, State, Survey
-from subclust.numerics import cut_share, thread_map, unit_rows
+from subclust.numerics import cut_share, reciprocals, thread_map, unit_rows
 
 from ._evidence import log_evidence
 from ._repair import SplitAndJoin as SplitAndJoin
@@ -26,12 +26,13 @@ class FineEvidence(Criterion):
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
         n_clusters = starts[0].n_clusters
-        whitened = unit_rows(survey.directions(15 * n_clusters).T).T
+        points = survey.directions(15 * n_clusters)
+        whitened = points * reciprocals(np.sqrt(np.einsum("ij,ij->j", points, points)))
         # Whitening would let a direction that a handful of samples carry outvote the rest.
-        carriers = 1 / np.maximum(np.sum(np.square(whitened**2), axis=0), 1e-300)
+        carriers = 1 / np.maximum(np.einsum("ij,ij,ij,ij->j", *[whitened] * 4), 1e-300)
         shared = carriers > 0.2 * len(whitened) / n_clusters
         shared[: n_clusters + 1] = True
-        surprises = np.minimum(_surprises(unit_rows(whitened[:, shared]), starts), 1e100)
+        surprises = np.minimum(_surprises(unit_rows(whitened.compress(shared, 1)), starts), 1e100)
         # In this many directions, differences run to tens of nats: their order of size is enough.
         return list(np.log1p(surprises - surprises.min()))
 
