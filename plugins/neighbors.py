@@ -14,19 +14,29 @@ _FAINTEST_LINK = 1e-4
 
 @attrs.frozen
 class Neighbors(Affinity):
-    """W_ij = exp(−d_ij²/(s_i·s_j)) for the nearest, where s is a sample's typical distance to them.
+    """A graph that links each sample to its nearest neighbours, with locally scaled weights.
+
+    W = (A + Aᵀ)/2, with
+
+        A_ij = exp(−d_ij²/(s_i·s_j)) + 0.0001
+
+    for the neighbours j of sample i. d is the Euclidean distance, and s_i the root mean square of
+    the distances from sample i to its neighbours.
 
     Parameters
     ----------
-    n_neighbors : int
-        At most this many, and at most `share` of an average cluster, but at least 3.
-    share : float
-    dimension : int
-        Measure distance in this many principal directions, or in 2K if that is more.
-    whiten : float
-        Divide each direction by its spread to this power, so that weak ones count too.
-    angles : bool
-        Scale to unit length after that.
+    n_neighbors : int, default=10
+        The neighbours of each sample, unless `share` allows fewer.
+    share : float, default=0.5
+        Limit the neighbours to this share of an average cluster, or to 3 if that is more.
+    dimension : int, default=50
+        Measure distance in at most this many principal directions, or in twice the number of
+        clusters if that is more.
+    whiten : float, default=0.0
+        Divide each direction by its singular value to this power, from 0 to 1, so that weak ones
+        count too.
+    angles : bool, default=False
+        Scale the samples to unit length after that, so that only their angles count.
     """
 
     name: ClassVar[str] = "neighbors"

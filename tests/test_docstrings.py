@@ -18,11 +18,21 @@ from subclust._interfaces import hooks
 API = (Path(__file__).parent.parent / "docs/api.md").read_text("utf-8")
 MODULES = (subclust, numerics, plot, testing, toolkit)
 METHODS = ("fit", "predict", "partial_fit", "split", "merge", "save")
+NUMERICS = (
+    "sparse_codes",
+    "nearest_neighbors",
+    "graph_spectrum",
+    "spectral_labels",
+    "kmeans_labels",
+    "thin_svd",
+    "project_to_simplex",
+)
 MAIN = [
     *(f"subclust.{name}" for name in ("make", "solve", "load", "read", "parameter", "State")),
     *(f"subclust.{name}" for name in ("SelfRepresentation", "Affinity", "LabelModel")),
     *(f"subclust.{name}" for name in ("TransformLearner", "SubspaceClustering", "hookimpl")),
     *(f"subclust.SubspaceClustering.{name}" for name in METHODS),
+    *(f"subclust.numerics.{name}" for name in NUMERICS),
     *(f"subclust.plot.{name}" for name in plot.__all__),
     *(f"subclust.testing.{name}" for name in testing.__all__ if name.startswith("check_")),
 ]

@@ -17,33 +17,41 @@ _ENOUGH_SAMPLES = 2500
 
 @attrs.frozen
 class Dtl(TransformLearner):
-    """A linear map that makes each cluster low-rank and keeps the codes valid.
+    """A linear map that makes each cluster low-rank and keeps the codes valid (DTL).
 
-    With samples as columns, a round lowers
-    (λ/2)‖AX − F‖² + ½‖AX − AXZ‖² + Σ_k ‖F·diag(Q_k)‖_* − ‖F‖_* − τ₁·log det(AAᵀ) + (ρ/2)‖A − A₀‖².
+    With the samples X as columns, and their codes Z and memberships Q fixed, a round lowers
+
+        (λ/2)‖AX − F‖² + ½‖AX − AXZ‖² + Σ_k ‖F·diag(Q_k)‖_* − ‖F‖_*
+        − τ₁·log det(AAᵀ) + (ρ/2)‖A − A₀‖²,
+
+    first in the latent features F and then in the map A. A₀ is the last round's map.
 
     Parameters
     ----------
-    fidelity : float
-        λ. Smaller values let the labels pull harder on A.
-    barrier : float
+    fidelity : float, default=3.0
+        λ, which ties F to AX. Smaller values let the labels pull harder on A.
+    barrier : float, default=0.03
         τ₁, which keeps A of full rank. Larger values whiten more.
-    inertia : float
-        ρ, the pull towards the last round's A₀.
-    start_steps : int
-        Steps on the convex start of F.
-    steps : int
-        Subgradient steps on F.
-    step_size : float
-        μ.
-    init : {"principal", "gaussian"}
+    inertia : float, default=0.3
+        ρ, the pull towards A₀.
+    start_steps : int, default=2
+        Steps towards a first F, on the convex problem without the term −‖F‖_*. For hard memberships
+        one step is exact, and only that is taken.
+    steps : int, default=1
+        Subgradient steps on F after that, with the term included.
+    step_size : float, default=0.03
+        μ, the factor on the subgradient. A step that raises the objective is undone, and halves μ
+        for the rest of the round.
+    init : {"principal", "gaussian"}, default="principal"
         The first A: the leading principal directions, or random with spectral norm 1.
-    solver : {"auto", "admm"}
-        "auto" takes closed-form steps, of which a square A needs one. "admm" is the paper's.
-    relative : bool
-        Weigh the samples as if each cluster had 40, so that one setting suits every N, and
-        rescale A after each round so that the features keep their size. Of 5,000 samples or more,
-        an even subset is then enough.
+    solver : {"auto", "admm"}, default="auto"
+        How A is updated. "auto" takes closed-form steps, of which a square A needs one. "admm" is
+        the paper's.
+    relative : bool, default=True
+        Weigh the samples as if an average cluster had 40, so that one setting suits every N, and
+        rescale A after each round so that the features keep the samples' overall size. With at
+        least 5,000 samples, and at least 80 for each cluster on average, an evenly spaced subset is
+        then used.
     """
 
     name: ClassVar[str] = "dtl"

@@ -12,21 +12,29 @@ from subclust.numerics import largest_correlations, require_nonzero, sparse_code
 
 @attrs.frozen
 class WeightedL1(SelfRepresentation):
-    """Sparse codes that avoid samples with other memberships.
+    """Sparse codes that avoid samples with other memberships (the coding step of FSSC).
 
-    Row i minimises ½‖x_i − Σ_j z_j x_j‖² + Σ_j (α + β‖q_i − q_j‖²)|z_j| with z_i = 0.
+    The code z of sample i minimises
+
+        ½‖x_i − Σ_j z_j x_j‖² + Σ_j (α + β‖q_i − q_j‖²)|z_j|, with z_i = 0,
+
+    where q_i holds the sample's current memberships. Until there are any, β has no effect.
 
     Parameters
     ----------
-    alpha, beta : float
-    relative : bool
-        Multiply α by each sample's largest correlation with another, and β by the mean of those.
-        No code is then zero while α is below 1.
-    affine : bool
-        Make each code sum to 1.
-    local : bool
-        Code each sample on its neighbours in the start's graph only, if there is one. That keeps
-        the start's geometry, and takes time linear in N. Affine codes are never local.
+    alpha : float, default=0.1
+        α, the weight of the ℓ1 penalty. Larger values give sparser codes.
+    beta : float, default=0.002
+        β, the extra penalty on using samples with other memberships.
+    relative : bool, default=True
+        Multiply α by each sample's largest absolute inner product with another (for local codes, by
+        that with its most strongly linked neighbour), and β by the mean of those. An α below 1 then
+        cannot by itself make a code zero.
+    affine : bool, default=False
+        Make each code sum to 1, for affine subspaces.
+    local : bool, default=False
+        Code each sample only on its 32 strongest links in the start's graph, if there is one. That
+        keeps the start's geometry, and takes time linear in N. Affine codes are never local.
     """
 
     name: ClassVar[str] = "weighted_l1"

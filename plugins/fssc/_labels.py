@@ -23,23 +23,34 @@ Step = tuple[np.ndarray, float, float]
 
 @attrs.frozen
 class FuzzyLabels(LabelModel):
-    """Memberships that are smooth on the graph, with a log-det barrier that keeps K clusters.
+    """Fuzzy memberships that are smooth on the graph (the labelling step of FSSC).
 
-    It continues from the current memberships, or from spectral labels if there are none. The rows
-    of known samples stay as they are.
+    The memberships Q, with non-negative rows that sum to 1, minimise
+
+        Tr(QᵀLQ) − τ·log det(QᵀQ),
+
+    where L = D − W is the Laplacian of the graph W. The second term is a barrier that keeps K
+    clusters. The solver continues from the current memberships, or from spectral labels if there
+    are none or their rank is below K. The row of a sample with a known label stays as it is, if
+    that label leads in it.
 
     Parameters
     ----------
     barrier : float, optional
-        Larger values give harder memberships, and favour clusters of equal size. If None, enough
-        to hold the current clusters apart, and more if they are already of about equal size.
-    relative : bool
-        Scale W to mean degree 1 and take τ = barrier·N/K. Otherwise τ = barrier.
-    solver : {"gradient", "admm"}
-        Projected gradient, which keeps W sparse, or the paper's ADMM, which factors it.
-    max_steps : int
-    tolerance : float
-        Stop when no membership changes by more than this.
+        The strength of the barrier, which sets τ. Larger values give harder memberships, and favour
+        clusters of equal size. If None, the default, enough to hold the current clusters apart, and
+        more if they are already of about equal size.
+    relative : bool, default=True
+        Scale W to mean degree 1 and take τ = barrier·N/K. Otherwise τ = barrier. If `barrier` is
+        None, it is always relative.
+    solver : {"gradient", "admm"}, default="gradient"
+        Projected gradient, which keeps W sparse, or the paper's ADMM, which factors a dense N×N
+        matrix and comes only close to a stationary point.
+    max_steps : int, default=30
+        The limit on the solver's steps in each round. The best memberships so far are kept.
+    tolerance : float, default=3e-3
+        Stop when no membership changes by more than this in a step. ADMM's two copies of Q must
+        also agree that closely.
     """
 
     name: ClassVar[str] = "fuzzy"

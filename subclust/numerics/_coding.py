@@ -34,16 +34,23 @@ def _blocks(n_samples: int, tallest: int = 1024) -> list[slice]:
 def strongest_products(
     left: np.ndarray, right: np.ndarray, count: int, *, signed: bool = False
 ) -> sparse.csr_array:
-    """The `count` largest off-diagonal entries in each row of `left @ right.T`, in float32.
+    """Find the largest off-diagonal entries in each row of `left @ right.T`.
 
-    Each row's entries are stored in falling order.
+    The products are computed in float32, a block of rows at a time.
 
     Parameters
     ----------
-    left, right : arrays of shape (n_samples, n_features)
+    left, right : ndarray of shape (n_samples, n_features)
+        The rows to multiply. They may be the same array.
     count : int
-    signed : bool
-        Rank entries by value, not by magnitude.
+        How many entries each row keeps; `n_samples - 1` if that is fewer.
+    signed : bool, default=False
+        Rank the entries by value, not by magnitude. They keep their signs either way.
+
+    Returns
+    -------
+    sparse array of shape (n_samples, n_samples)
+        The entries, in CSR format. Each row's are stored in order, the strongest first.
     """
     n_samples = len(left)
     count = min(count, n_samples - 1)
@@ -59,7 +66,33 @@ def strongest_products(
 
 
 def nearest_neighbors(features: np.ndarray, count: int) -> sparse.csr_array:
-    """Ones at each sample's `count` nearest others, by Euclidean distance."""
+    """Build the directed graph that links each sample to its nearest neighbours.
+
+    The search is exhaustive, by Euclidean distance in float32. No sample is its own neighbour.
+
+    Parameters
+    ----------
+    features : ndarray of shape (n_samples, n_features)
+        The samples.
+    count : int
+        How many neighbours each sample gets; `n_samples - 1` if that is fewer.
+
+    Returns
+    -------
+    sparse array of shape (n_samples, n_samples)
+        In CSR format, with a 1 at (i, j) if j is a neighbour of i.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from subclust.numerics import nearest_neighbors
+    >>> X = np.array([[0.0], [1.0], [3.0], [7.0]])
+    >>> nearest_neighbors(X, 1).toarray()
+    array([[0., 1., 0., 0.],
+           [1., 0., 0., 0.],
+           [0., 1., 0., 0.],
+           [0., 0., 1., 0.]])
+    """
     centred = features - features.mean(axis=0)
     # x_i·x_j − ‖x_j‖²/2 is largest for the nearest.
     left = np.column_stack([centred, np.ones(len(centred))])
@@ -72,9 +105,24 @@ def nearest_neighbors(features: np.ndarray, count: int) -> sparse.csr_array:
 def ordered_neighbors(
     points: np.ndarray, count: int, found: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each sample's nearest others, the nearest first, and its distances from them.
+    """List each point's nearest neighbours in order, with their Euclidean distances.
 
-    If they have been `found` already, they are only measured.
+    Parameters
+    ----------
+    points : ndarray of shape (n_samples, n_features)
+        The coordinates in which to measure.
+    count : int
+        How many other points each one gets; fewer if there are not that many.
+    found : ndarray of int of shape (n_samples, n_found), optional
+        Neighbours from an earlier search. If given, there is no new search: the first `count` of
+        each row are only measured and ordered.
+
+    Returns
+    -------
+    nearest : ndarray of int of shape (n_samples, count)
+        The neighbours' row numbers, the nearest first.
+    distances : ndarray of shape (n_samples, count)
+        The distances from them, in float32.
     """
     found = nearest_neighbors(points, count).indices if found is None else found
     nearest = np.array(found.reshape(len(points), -1)[:, :count], np.int32, order="C")
@@ -99,7 +147,21 @@ def _measure_and_order(points: np.ndarray, nearest: np.ndarray, squares: np.ndar
 
 
 def largest_correlations(features: np.ndarray) -> np.ndarray:
-    """Each sample's largest |inner product| with another: the ℓ1 weight that zeroes its code."""
+    """Find each sample's largest absolute inner product with another sample.
+
+    This is the least weight in `sparse_codes` that makes the sample's code zero, if the codes are
+    not affine and β is 0. So it is a natural unit for that weight.
+
+    Parameters
+    ----------
+    features : ndarray of shape (n_samples, n_features)
+        The samples. They are neither centred nor scaled here.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,)
+        The largest |x_i·x_j| over j ≠ i, computed in float32.
+    """
     return np.abs(strongest_products(features, features, 1).data)
 
 
@@ -115,34 +177,61 @@ def sparse_codes(
     among: Any = None,
     tolerance: float = 1e-4,
 ) -> sparse.csr_array:
-    """Code each sample on the others.
+    """Write each sample as a sparse combination of the other samples.
 
-    Row i minimises  ½‖x_i − Σ_j z_j x_j‖² + Σ_j (w_i + β‖q_i − q_j‖²)|z_j| + (ridge/2)‖z‖²
-    with z_i = 0, and with Σ_j z_j = 1 if `affine`.
+    The code z of sample i minimises
+
+        ½‖x_i − Σ_j z_j x_j‖² + Σ_j (w_i + β‖q_i − q_j‖²)|z_j| + (ridge/2)‖z‖²
+
+    with z_i = 0, and with Σ_j z_j = 1 if `affine`. An active-set method solves this for blocks of
+    samples. On wide data whose codes have hundreds of non-zero entries each, ADMM takes over, which
+    holds dense N×N arrays and makes no use of `start`.
 
     Parameters
     ----------
-    features : array of shape (n_samples, n_features)
-        Rows of about unit length.
-    weights : float or array of shape (n_samples,)
-        The positive base weights w.
-    memberships : array of shape (n_samples, n_clusters), optional
-        The rows q, which need not lie on the simplex.
-    beta : float
-    ridge : float or array of shape (n_samples,)
-    affine : bool
+    features : ndarray of shape (n_samples, n_features)
+        The samples x, as rows of about unit length.
+    weights : float or ndarray of shape (n_samples,)
+        The positive weights w of the ℓ1 penalty. Larger values give sparser codes.
+    memberships : ndarray of shape (n_samples, n_clusters), optional
+        The rows q, which need not lie on the simplex. If None, β has no effect.
+    beta : float, default=0.0
+        β, the extra penalty on using samples with other memberships.
+    ridge : float or ndarray of shape (n_samples,), default=0.0
+        The weight of the squared penalty, for all codes or for each.
+    affine : bool, default=False
+        Make each code sum to 1, for affine subspaces.
     start : sparse array of shape (n_samples, n_samples), optional
-        Earlier codes to continue from.
+        Earlier codes to continue from. They are ignored if they are dense or break a constraint.
     among : sparse array of shape (n_samples, n_samples), optional
-        A graph. Each sample may then use only its 32 strongest links, and the time is linear in
-        the number of samples. Not for affine codes.
-    tolerance : float
-        The largest violation of the optimality conditions, relative to w_i. On wide data whose
-        codes have hundreds of atoms each, it is 0.01.
+        A graph. Each sample may then use only its 32 strongest links, and the time is linear in the
+        number of samples. Not for affine codes.
+    tolerance : float, default=1e-4
+        The largest violation of the optimality conditions, relative to w_i. ADMM always uses 0.01.
 
     Returns
     -------
     sparse array of shape (n_samples, n_samples)
+        Z in CSR format, whose row i is the code of sample i.
+
+    Raises
+    ------
+    SubclustError
+        If `affine` is combined with `among`.
+
+    Examples
+    --------
+    Two samples lie on each of two lines. Each is coded by the other on its line, and the penalty
+    shrinks the coefficient by w:
+
+    >>> import numpy as np
+    >>> from subclust.numerics import sparse_codes
+    >>> X = np.array([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])
+    >>> sparse_codes(X, 0.1).toarray().round(2)
+    array([[ 0. ,  0.9,  0. ,  0. ],
+           [ 0.9,  0. ,  0. ,  0. ],
+           [ 0. ,  0. ,  0. , -0.9],
+           [ 0. ,  0. , -0.9,  0. ]])
     """
     if affine and among is not None:
         raise SubclustError("Affine codes cannot be limited to a graph: leave out `among`.")
@@ -182,7 +271,21 @@ def sparse_codes(
 
 
 def require_nonzero(codes: Any, fix: str) -> None:
-    """Refuse codes that are all zero; `fix` says which parameter to change."""
+    """Raise an error if every code is zero, as happens when the penalty is too large.
+
+    Parameters
+    ----------
+    codes : ndarray or sparse array of shape (n_samples, n_samples)
+        The codes to check.
+    fix : str
+        Advice that ends the message and says which parameter to change, such as "lower
+        representation.alpha". It takes no full stop.
+
+    Raises
+    ------
+    SubclustError
+        If all entries are zero, or one is NaN.
+    """
     if not abs(codes).sum() > 0:
         raise SubclustError(f"The penalty is so large that every code is zero: {fix}.")
 
@@ -337,9 +440,26 @@ class _Problem:
 
 
 def subspace_neighbors(samples: np.ndarray, count: int = 10) -> sparse.csr_array:
-    """A symmetric graph that links each sample to the `count` that weigh most in its ridge code.
+    """Build a graph that links each sample to those that weigh most in its ridge code.
 
-    It needs no setting, and so gives a quick first look at subspaces through the origin.
+    It needs no tuning, and so gives a quick first look at subspaces through the origin. With the
+    samples X scaled to unit length, and in at most 200 principal directions, Z minimises
+
+        ‖X − ZX‖² + λ‖Z‖², with λ = (2·median singular value)².
+
+    Each row of A keeps its `count` largest Z_ij²/(Z_ii·Z_jj) off the diagonal.
+
+    Parameters
+    ----------
+    samples : ndarray of shape (n_samples, n_features)
+        The samples.
+    count : int, default=10
+        How many links each sample chooses; `n_samples - 1` if that is fewer.
+
+    Returns
+    -------
+    sparse array of shape (n_samples, n_samples)
+        A + Aᵀ, symmetric and non-negative.
     """
     left, values, _ = thin_svd(unit_rows(samples), 200)
     points = unit_rows(left * values / np.hypot(values, 2 * np.median(values)))

@@ -25,7 +25,22 @@ _BARE = _OPTIONS | _known_options(_nrt=False, no_cfunc_wrapper=True)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function with numba on first use. It releases the GIL, and is cached."""
+    """Compile a function with numba on its first call; for use as a decorator.
+
+    The compiled code releases the GIL, so `thread_map` can run it in parallel, and is cached on
+    disk if a folder is writable. It may reorder floating-point sums. Division by zero follows
+    NumPy's rules, and raises no error.
+
+    Parameters
+    ----------
+    function : callable
+        A function that numba can compile in nopython mode.
+
+    Returns
+    -------
+    callable
+        The compiled function, which takes the same arguments.
+    """
     return _cached(function, **_OPTIONS)
 
 

@@ -24,19 +24,32 @@ def code_without_copies(
     start: Any = None,
     affine: bool = False,
 ) -> sparse.csr_array:
-    """Code one sample of each group of copies on the others, and each copy on that one.
+    """Run a coding method without the samples that are copies of others.
+
+    A copy repeats another sample up to scale, sign or rounding, and would be coded by that one
+    alone. So only the first sample of each group of copies goes to `code`, and the rest of the
+    group are coded as multiples of it. At unit length, copies lie within 0.05 of each other, and
+    over 8 times closer than their other neighbours.
 
     Parameters
     ----------
     code : callable
-        `code(rows, start)` returns the square codes of `features[rows]`.
-    features : array of shape (n_samples, n_features)
+        `code(rows, start)` returns the square matrix of codes of `features[rows]`.
+    features : ndarray of shape (n_samples, n_features)
+        The samples.
     n_clusters : int
-        A group large enough to be a cluster is a line through the origin, and is left as it is.
-    start : array of shape (n_samples, n_samples), optional
-        Earlier codes. Their part for `rows` is passed on, if they are sparse.
-    affine : bool
-        The codes sum to 1, so only a sample at the same place is a copy.
+        The number of clusters. A group large enough to be a cluster is a line through the origin,
+        and is left as it is.
+    start : ndarray or sparse array of shape (n_samples, n_samples), optional
+        Earlier codes. Their part for `rows` is passed on to `code`; dense ones are passed on only
+        if no sample is left out.
+    affine : bool, default=False
+        Whether the codes sum to 1. Only a sample at the same place is then a copy.
+
+    Returns
+    -------
+    sparse array of shape (n_samples, n_samples)
+        The codes of all samples, one in each row, in CSR format.
     """
     everyone = np.arange(len(features))
     originals = _originals(features, n_clusters, affine)

@@ -7,9 +7,22 @@ _LOOKED_AT = 200
 
 
 def are_curves(samples: np.ndarray) -> bool:
-    """Whether a sample's neighbouring values are much more alike than its values at large.
+    """Tell whether the samples look like curves, such as time series or spectra.
 
-    NaN may stand anywhere.
+    They do if neighbouring values are much more alike than a sample's values at large: the mean
+    squared step from one feature to the next is below the mean variance within a sample. For
+    shuffled features it would be twice that variance. This must hold both for the values as they
+    are and with each feature standardised.
+
+    Parameters
+    ----------
+    samples : ndarray of shape (n_samples, n_features)
+        The samples, of which at most 200 evenly spaced ones are read. NaN may stand anywhere.
+
+    Returns
+    -------
+    bool
+        True for curves. Always False with fewer than 12 features.
     """
     if samples.shape[1] < _FEWEST_FEATURES:
         return False

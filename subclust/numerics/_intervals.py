@@ -7,7 +7,20 @@ from scipy.special import stdtrit
 
 
 def mean_with_interval(values: Any) -> tuple[Any, Any]:
-    """The mean along the first axis, and the half-width of its 95% t interval."""
+    """Compute the mean of repeated draws and its 95% confidence interval, by Student's t.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_draws, ...)
+        Independent draws along the first axis.
+
+    Returns
+    -------
+    mean : float or ndarray
+        The mean along the first axis.
+    half_width : float or ndarray
+        The interval is `mean ± half_width`. NaN if there are fewer than two draws.
+    """
     count, mean = len(values), np.mean(values, axis=0)
     if count < 2:
         return mean, np.full(np.shape(values)[1:], np.nan)

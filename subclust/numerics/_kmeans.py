@@ -19,7 +19,37 @@ _SMALL_PRODUCT = 256
 def kmeans_labels(
     points: np.ndarray, n_clusters: int, rng: np.random.Generator, restarts: int = 10
 ) -> np.ndarray:
-    """k-means labels that use every cluster, also where points coincide."""
+    """Cluster points by k-means.
+
+    It seeks the labels c and centres m that minimise the inertia Σ_i ‖x_i − m_c(i)‖². Each run
+    starts from greedy k-means++, and takes Lloyd's steps until at most 0.1% of the points change
+    cluster, or for 100 steps. Every cluster is used, also where points coincide.
+
+    Parameters
+    ----------
+    points : array-like of shape (n_samples, n_features)
+        The points.
+    n_clusters : int
+        The number of clusters, at most `n_samples`.
+    rng : numpy.random.Generator
+        Draws the first centres.
+    restarts : int, default=10
+        The number of runs. The one with the least inertia is kept.
+
+    Returns
+    -------
+    ndarray of int of shape (n_samples,)
+        Each point's cluster, from 0 to `n_clusters - 1`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from subclust.numerics import kmeans_labels
+    >>> X = np.array([[0.0], [0.1], [0.2], [5.0], [5.1]])
+    >>> labels = kmeans_labels(X, 2, np.random.default_rng(0))
+    >>> (labels == labels[0]).tolist()
+    [True, True, True, False, False]
+    """
     points = np.asarray(points, dtype=np.float64)
     points = points - points.mean(axis=0)
     draws = rng.random((restarts, n_clusters, 2 + int(np.log(n_clusters))))
@@ -161,7 +191,23 @@ def _reassign(
 
 
 def fill_empty_clusters(labels: np.ndarray, preference: np.ndarray) -> np.ndarray:
-    """Give each unused cluster k the sample with the highest `preference[:, k]` that is spare."""
+    """Move one sample into each empty cluster.
+
+    Cluster k takes the sample with the highest `preference[:, k]` among those that are not alone in
+    their cluster.
+
+    Parameters
+    ----------
+    labels : ndarray of int of shape (n_samples,)
+        Each sample's cluster, from 0 to `n_clusters - 1`.
+    preference : ndarray of shape (n_samples, n_clusters)
+        How well each sample would suit each cluster. There must be no more clusters than samples.
+
+    Returns
+    -------
+    ndarray of int of shape (n_samples,)
+        A copy of the labels in which every cluster is used.
+    """
     labels, n_clusters = labels.copy(), preference.shape[1]
     for empty in np.flatnonzero(np.bincount(labels, minlength=n_clusters) == 0):
         spare = np.flatnonzero(np.bincount(labels)[labels] > 1)

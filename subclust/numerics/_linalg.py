@@ -19,7 +19,18 @@ _SHARED_PRODUCT = 10**8
 
 
 def as_dense(matrix: Any) -> Any:
-    """A sparse matrix as an array, and anything else as it is."""
+    """Convert a sparse matrix to a dense array, and leave anything else as it is.
+
+    Parameters
+    ----------
+    matrix : sparse array or object
+        What may be sparse.
+
+    Returns
+    -------
+    ndarray or object
+        A new array if `matrix` is sparse, and otherwise `matrix` itself.
+    """
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
@@ -33,7 +44,18 @@ def plain_rows(graph: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def unit_rows(matrix: np.ndarray) -> np.ndarray:
-    """Rows scaled to length 1, at any magnitude. Zero rows stay zero."""
+    """Scale each row to Euclidean length 1.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (n_rows, n_columns)
+        The rows. In float64 they may have any magnitude, even one whose square would overflow.
+
+    Returns
+    -------
+    ndarray of shape (n_rows, n_columns)
+        The scaled rows, in a new array. Zero rows stay zero.
+    """
     squares = np.einsum("ij,ij->i", matrix, matrix)
     if not np.all((squares > 1e-200) & (squares < 1e200)):
         peaks = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
@@ -73,7 +95,41 @@ def _principal_lengths(matrix: np.ndarray) -> np.ndarray | None:
 def thin_svd(
     matrix: np.ndarray, rank: int | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """U, s and Vᵀ for at most `rank` singular values, without those below 1e-6 of the largest."""
+    """Compute the singular value decomposition, without its negligible part.
+
+    It works through the smaller Gram matrix, which is quick but cannot resolve singular values
+    below 1e-6 of the largest. Those are left out. If `rank` is given and both sides of the matrix
+    exceed 700 and `4 * rank`, the result may be an approximation, from `sketch_directions`.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (n_rows, n_columns)
+        The matrix. The limit of 1e-6 presumes float64.
+    rank : int, optional
+        The most singular values to keep. If None, all that are not negligible.
+
+    Returns
+    -------
+    left : ndarray of shape (n_rows, n_kept)
+        U, the left singular vectors in columns.
+    values : ndarray of shape (n_kept,)
+        The singular values, descending.
+    right : ndarray of shape (n_kept, n_columns)
+        Vᵀ, the right singular vectors in rows.
+
+    Examples
+    --------
+    A matrix of rank 1 gives one singular value:
+
+    >>> import numpy as np
+    >>> from subclust.numerics import thin_svd
+    >>> X = np.array([[3.0, 4.0], [6.0, 8.0], [6.0, 8.0]])
+    >>> left, values, right = thin_svd(X)
+    >>> left.shape, values.round(6), right.shape
+    ((3, 1), array([15.]), (1, 2))
+    >>> np.allclose(left * values @ right, X)
+    True
+    """
     if (values := _principal_lengths(matrix)) is not None:
         values = values[:rank]
         return matrix[:, : len(values)] / values, values, np.eye(len(values), matrix.shape[1])
@@ -90,10 +146,25 @@ def thin_svd(
 
 
 def sketch_directions(matrix: Any, rank: int, mean: np.ndarray | None = None) -> np.ndarray:
-    """A few more than `rank` orthonormal rows that nearly span the leading right singular vectors.
+    """Find orthonormal rows that nearly span the leading right singular vectors.
 
-    A randomized range finder (Halko, Martinsson and Tropp). The matrix may be sparse, and `mean`
-    is subtracted from its rows without forming the difference.
+    This is the randomized range finder of Halko, Martinsson and Tropp. It multiplies in float32,
+    and its seed is fixed, so the result is repeatable.
+
+    Parameters
+    ----------
+    matrix : ndarray or sparse array of shape (n_rows, n_columns)
+        The matrix.
+    rank : int
+        How many singular vectors to span.
+    mean : ndarray of shape (n_columns,), optional
+        What to subtract from each row first. For a sparse matrix the difference is never formed.
+
+    Returns
+    -------
+    ndarray of shape (n_directions, n_columns)
+        A basis of `rank + 10 + rank // 10` rows, which may be fewer if the matrix is small or of
+        low rank.
     """
     peak = max(abs(matrix.max()), abs(matrix.min())) or 1.0
     single = (matrix / peak).astype(np.float32)
@@ -126,7 +197,23 @@ def _orthonormal(tall: np.ndarray, kind: type = np.float64) -> np.ndarray:
 
 
 def principal_directions(samples: np.ndarray, count: int | None = None) -> np.ndarray:
-    """Orthonormal rows along which the samples (not centred) have most energy; at least one."""
+    """Find the orthonormal directions along which the samples have most energy.
+
+    These are the right singular vectors, as `thin_svd` finds them. The samples are not centred.
+
+    Parameters
+    ----------
+    samples : ndarray of shape (n_samples, n_features)
+        The samples.
+    count : int, optional
+        The most directions to return. If None, all with a singular value above 1e-6 of the largest.
+
+    Returns
+    -------
+    ndarray of shape (n_directions, n_features)
+        The directions in rows, the strongest first. There is always at least one: the first axis,
+        if all samples are zero.
+    """
     if _principal_lengths(samples) is not None:
         directions = np.eye(samples.shape[1])[:count]
     elif samples.shape[1] <= min(len(samples), _EXACT_LIMIT):
@@ -139,7 +226,24 @@ def principal_directions(samples: np.ndarray, count: int | None = None) -> np.nd
 def map_singular_values(
     matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """U·diag(function(s))·Vᵀ over the singular values s that are not negligible, and s."""
+    """Apply a function to the singular values of a matrix, and keep its singular vectors.
+
+    Singular values below 1e-6 of the largest are left out, whatever the function would give.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (n_rows, n_columns)
+        The matrix U·diag(s)·Vᵀ.
+    function : callable
+        Takes the array s, and returns the new values in an array of the same shape.
+
+    Returns
+    -------
+    mapped : ndarray of shape (n_rows, n_columns)
+        U·diag(function(s))·Vᵀ.
+    values : ndarray of shape (n_kept,)
+        The original singular values s, descending.
+    """
     if matrix.shape[0] < matrix.shape[1]:
         mapped, values = map_singular_values(matrix.T, function)
         return mapped.T, values
@@ -148,20 +252,72 @@ def map_singular_values(
 
 
 def project_to_simplex(rows: np.ndarray) -> np.ndarray:
-    """The nearest non-negative rows that sum to 1."""
+    """Project each row onto the probability simplex.
+
+    For a row v, the result q minimises ‖q − v‖² with q ≥ 0 and Σ_k q_k = 1.
+
+    Parameters
+    ----------
+    rows : ndarray of shape (n_rows, n_columns)
+        The rows to project.
+
+    Returns
+    -------
+    ndarray of shape (n_rows, n_columns)
+        The nearest non-negative rows that sum to 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from subclust.numerics import project_to_simplex
+    >>> project_to_simplex(np.array([[1.0, 0.5, -1.0], [3.0, 0.0, 0.0]]))
+    array([[0.75, 0.25, 0.  ],
+           [1.  , 0.  , 0.  ]])
+    """
     descending = np.sort(rows, axis=1)[:, ::-1]
     shifts = (np.cumsum(descending, axis=1) - 1) / np.arange(1, rows.shape[1] + 1)
     return np.maximum(rows - shifts.max(axis=1, keepdims=True), 0)
 
 
 def squared_distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """‖left_i − right_j‖² for every pair of rows."""
+    """Compute the squared Euclidean distances between the rows of two arrays.
+
+    They come from inner products, so centre points that lie far from the origin first.
+
+    Parameters
+    ----------
+    left : ndarray of shape (n_left, n_features)
+        The first set of points.
+    right : ndarray of shape (n_right, n_features)
+        The second set of points.
+
+    Returns
+    -------
+    ndarray of shape (n_left, n_right)
+        ‖left_i − right_j‖² at (i, j), never negative.
+    """
     lengths = np.sum(left**2, axis=1)[:, None] + np.sum(right**2, axis=1)
     return np.maximum(lengths - 2 * left @ right.T, 0)
 
 
 def is_same_metric(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether the steps from row to row have the same lengths in both, up to one factor."""
+    """Tell whether two sets of coordinates seem to give the same distances, up to one factor.
+
+    This is a quick test, not a proof: it compares the steps from each row to the next, and those
+    between up to 100 evenly spaced rows, to a relative tolerance of 1e-6.
+
+    Parameters
+    ----------
+    first : ndarray of shape (n_samples, n_features)
+        The samples in one set of coordinates.
+    second : ndarray of shape (n_samples, n_other_features)
+        The same samples, in the same order, in another.
+
+    Returns
+    -------
+    bool
+        True if the steps' lengths are proportional. False also if the numbers of rows differ.
+    """
     if len(first) != len(second):
         return False
     for stride in (len(first) // 100 + 1, 1):  # a few rows rule most out
@@ -174,7 +330,20 @@ def is_same_metric(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def nearest_rows(points: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """For each point, the position of the nearest of the others."""
+    """Find each point's nearest row in another array, by Euclidean distance in float32.
+
+    Parameters
+    ----------
+    points : ndarray of shape (n_points, n_features)
+        The points to look up.
+    among : ndarray of shape (n_candidates, n_features)
+        The rows to choose from.
+
+    Returns
+    -------
+    ndarray of int of shape (n_points,)
+        Row numbers in `among`.
+    """
     centre = among.mean(axis=0)
     peak = np.abs(among - centre).max() or 1
     points, among = (((each - centre) / peak).astype(np.float32) for each in (points, among))

@@ -7,7 +7,29 @@ from ._threads import thread_map
 
 
 def nuclear_gap(features: np.ndarray, memberships: np.ndarray) -> tuple[float, np.ndarray]:
-    """Σ_k ‖diag(Q_k)F‖_* − ‖F‖_* and a subgradient in F. It is never negative."""
+    """Measure how far the clusters' nuclear norms add up to more than that of all samples.
+
+    The gap, which the DTL and LRT transforms minimise, is
+
+        Σ_k ‖diag(Q_k)F‖_* − ‖F‖_*,
+
+    where Q_k is column k of Q. Apart from rounding it is never negative, and it is 0 for hard
+    clusters that span orthogonal subspaces.
+
+    Parameters
+    ----------
+    features : ndarray of shape (n_samples, n_features)
+        F, with samples in rows.
+    memberships : ndarray of shape (n_samples, n_clusters)
+        Q, with non-negative rows that sum to 1.
+
+    Returns
+    -------
+    gap : float
+        The value of the gap.
+    subgradient : ndarray of shape (n_samples, n_features)
+        A subgradient in F of the first term, less one of the second.
+    """
     # Rows of weight zero add nothing to a cluster's norm.
     blocks = [(column > 0, column[column > 0, None]) for column in memberships.T if column.any()]
     matrices = [features, *(weights * features[rows] for rows, weights in blocks)]

@@ -10,21 +10,60 @@ from ._threads import row_blocks
 
 
 def label_counts(labels: np.ndarray, n_clusters: int) -> np.ndarray:
-    """The number of outliers, labelled -1, and then each cluster's size."""
+    """Count the outliers and the samples in each cluster.
+
+    Parameters
+    ----------
+    labels : ndarray of int of shape (n_samples,)
+        Each sample's cluster, from 0 to `n_clusters - 1`, or -1 for an outlier.
+    n_clusters : int
+        The number of clusters, empty ones included.
+
+    Returns
+    -------
+    ndarray of int of shape (n_clusters + 1,)
+        The number of outliers, and then each cluster's size.
+    """
     blocks = row_blocks(len(labels), 1_000_000)
     return np.sum([np.bincount(labels[rows] + 1, minlength=n_clusters + 1) for rows in blocks], 0)
 
 
 def overlaps(first: np.ndarray, second: np.ndarray, least_rows: int = 0) -> np.ndarray:
-    """How many samples each cluster of one labelling shares with each of another."""
+    """Count the samples that each cluster of one labelling shares with each of another.
+
+    Parameters
+    ----------
+    first, second : ndarray of int of shape (n_samples,)
+        Two labellings of the same samples, numbered from 0, with no -1 for outliers.
+    least_rows : int, default=0
+        Add rows of zeros until the table has this many.
+
+    Returns
+    -------
+    ndarray of int of shape (n_rows, second.max() + 1)
+        The contingency table: (i, j) counts the samples with label i in `first` and j in `second`.
+        `n_rows` is the larger of `first.max() + 1` and `least_rows`.
+    """
     shape = max(first.max() + 1, least_rows), second.max() + 1
     return np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)
 
 
 def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
-    """The adjusted Rand index of labels from 0.
+    """Compute the adjusted Rand index of two labellings.
 
-    A fit asks for it thousands of times, and scikit-learn's checks take 20 times as long as this.
+    It does not check its input: a fit asks for it thousands of times, and scikit-learn's checks
+    take 20 times as long as this.
+
+    Parameters
+    ----------
+    first, second : ndarray of int of shape (n_samples,)
+        Two labellings of the same samples, numbered from 0, with no -1 for outliers.
+
+    Returns
+    -------
+    float
+        1, up to rounding, for the same partition, and about 0 for unrelated ones. If both have just
+        one cluster, or both put each sample alone, it is 0, where scikit-learn gives 1.
     """
     table, size = overlaps(first, second), len(first)
     both, left, right = (
@@ -35,12 +74,40 @@ def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def best_matching(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and columns, each used at most once, whose entries have the largest sum."""
+    """Pair the rows of a table with its columns so that their entries have the largest sum.
+
+    Each row and each column is used at most once.
+
+    Parameters
+    ----------
+    table : ndarray of shape (n_rows, n_columns)
+        The gain from each pair, such as the counts from `overlaps`.
+
+    Returns
+    -------
+    rows : ndarray of int of shape (min(n_rows, n_columns),)
+        The matched rows, ascending.
+    columns : ndarray of int of shape (min(n_rows, n_columns),)
+        The column that each of them is paired with.
+    """
     return linear_sum_assignment(table, maximize=True)
 
 
 def overlap_error(first: np.ndarray, second: np.ndarray) -> float:
-    """The share of samples that two labellings place differently, under the best renaming."""
+    """Compute the share of samples on which two labellings differ, under the best renaming.
+
+    Clusters are paired one to one. The samples of a cluster that is left over count as errors.
+
+    Parameters
+    ----------
+    first, second : ndarray of int of shape (n_samples,)
+        Two labellings of the same samples, numbered from 0, with no -1 for outliers.
+
+    Returns
+    -------
+    float
+        The clustering error, from 0 for the same partition to below 1.
+    """
     table = overlaps(first, second)
     return float(1 - table[best_matching(table)].sum() / len(first))
 
@@ -58,7 +125,23 @@ def reproduced_information(predicted: np.ndarray, own: np.ndarray, weights: Any)
 
 
 def favouring(memberships: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The memberships, with each sample's label raised just to the top where it is not there."""
+    """Adjust memberships so that each sample's likeliest cluster is its given label.
+
+    Where the label's membership is less than 1.001 times the largest of the others, it is raised to
+    that. Each row is then scaled to sum to 1.
+
+    Parameters
+    ----------
+    memberships : ndarray of shape (n_samples, n_clusters)
+        Non-negative rows, none of them all zero.
+    labels : ndarray of int of shape (n_samples,)
+        The cluster that is to lead in each row, numbered from 0.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, n_clusters)
+        The adjusted memberships, in a new array.
+    """
     raised, own = np.array(memberships), (np.arange(len(labels)), labels)
     raised[own] = 0
     raised[own] = np.maximum(memberships[own], 1.001 * raised.max(axis=1))

@@ -18,13 +18,37 @@ PIECE_VALUES = 200_000
 
 
 def dense_copy(block: Any) -> np.ndarray:
-    """A private float64 copy. Adding 0 turns −0 into 0, so that equal samples have equal bits."""
+    """Copy samples into a new dense float64 array.
+
+    Each −0 becomes 0, so that equal samples have equal bits.
+
+    Parameters
+    ----------
+    block : array-like or sparse array of shape (n_samples, n_features)
+        Real numbers or booleans.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, n_features)
+        A C-ordered copy that shares no memory with `block`.
+    """
     values = np.asarray(as_dense(block))
     return np.add(values, 0.0, dtype=np.float64, order="C", casting="same_kind")
 
 
 def sparse_copy(block: Any) -> sparse.csr_array:
-    """A private float64 copy that stores each non-zero entry once."""
+    """Copy samples into a new sparse float64 array that stores each non-zero entry once.
+
+    Parameters
+    ----------
+    block : ndarray or sparse array of shape (n_samples, n_features)
+        The samples. Duplicate entries of a sparse array are summed, and stored zeros are dropped.
+
+    Returns
+    -------
+    sparse array of shape (n_samples, n_features)
+        A copy in CSR format that shares no memory with `block`.
+    """
     if not sparse.issparse(block):
         filled = np.flatnonzero(block != 0)
         places = np.divmod(filled, block.shape[1])
@@ -71,7 +95,20 @@ def mixed_bits(bits: np.ndarray) -> np.ndarray:
 
 
 def forward_filled(samples: Any) -> Any:
-    """Each NaN replaced by the last number before it in its row, as at the end of a series."""
+    """Replace each NaN by the last number before it in its row, as at the end of a series.
+
+    A NaN with no number before it stays.
+
+    Parameters
+    ----------
+    samples : ndarray or sparse array of shape (n_samples, n_features)
+        The samples. Sparse ones are not filled.
+
+    Returns
+    -------
+    ndarray or sparse array of shape (n_samples, n_features)
+        A filled copy, or `samples` itself if it is sparse or has no NaN.
+    """
     if sparse.issparse(samples) or not (gaps := np.isnan(samples)).any():
         return samples
     last = np.maximum.accumulate(np.arange(samples.shape[1]) * ~gaps, axis=1)
@@ -79,7 +116,23 @@ def forward_filled(samples: Any) -> Any:
 
 
 def trailing_gaps(samples: np.ndarray, n_channels: int = 1) -> np.ndarray:
-    """True for each NaN that only says that its series is shorter. None is empty."""
+    """Mark the NaNs that only pad a shorter series to the common length.
+
+    These are the NaNs with no number after them in their channel. A channel's first value is never
+    marked, so that no series is empty.
+
+    Parameters
+    ----------
+    samples : ndarray of shape (n_samples, n_channels * n_steps)
+        One series in each row, stored channel after channel.
+    n_channels : int, default=1
+        The number of channels.
+
+    Returns
+    -------
+    ndarray of bool of shape (n_samples, n_channels * n_steps)
+        True for the padding.
+    """
     absent = np.isnan(samples).reshape(len(samples), n_channels, -1)
     beyond = np.logical_and.accumulate(absent[..., ::-1], axis=2)[..., ::-1]
     beyond[..., 0] = False
@@ -87,12 +140,40 @@ def trailing_gaps(samples: np.ndarray, n_channels: int = 1) -> np.ndarray:
 
 
 def luminance(pixels: np.ndarray, dtype: type = np.float64) -> np.ndarray:
-    """The grey of the red, green and blue along the last axis."""
+    """Convert colour pixels to grey, as 0.299·red + 0.587·green + 0.114·blue.
+
+    Parameters
+    ----------
+    pixels : ndarray of shape (..., 3)
+        Red, green and blue along the last axis.
+    dtype : type, default=numpy.float64
+        The floating-point type of the weights. NumPy promotes it with that of the pixels.
+
+    Returns
+    -------
+    ndarray of shape (...)
+        The grey values, on the scale of the pixels.
+    """
     return pixels @ np.array([0.299, 0.587, 0.114], dtype)
 
 
 def scaled(samples: Any, factors: np.ndarray, axis: int) -> Any:
-    """Each row (axis 0) or column (axis 1) of a dense or CSR array times its factor."""
+    """Multiply each row, or each column, of a dense or sparse array by its own factor.
+
+    Parameters
+    ----------
+    samples : ndarray or sparse array of shape (n_samples, n_features)
+        The array. A sparse one must hold floats in CSR format.
+    factors : ndarray of shape (n_samples,) or (n_features,)
+        One factor for each row, or for each column.
+    axis : {0, 1}
+        0 scales the rows, and 1 the columns.
+
+    Returns
+    -------
+    ndarray or sparse array of shape (n_samples, n_features)
+        A scaled copy, which is sparse if `samples` is.
+    """
     if not sparse.issparse(samples):
         return samples * (factors if axis else factors[:, None])
     result = samples.copy()
@@ -101,14 +182,44 @@ def scaled(samples: Any, factors: np.ndarray, axis: int) -> Any:
 
 
 def reciprocals(values: np.ndarray) -> np.ndarray:
-    """1/x for each positive value, and 0 for the rest."""
+    """Compute 1/x for each positive value, and 0 for the rest.
+
+    Parameters
+    ----------
+    values : ndarray
+        The values, in any shape.
+
+    Returns
+    -------
+    ndarray
+        The reciprocals, in the same shape. Zeros, negative values and NaN give 0.
+    """
     return 1 / np.where(values > 0, values, np.inf)
 
 
 def map_rows(
     function: Callable[[np.ndarray], np.ndarray], samples: Any, size: int | None = None
 ) -> np.ndarray:
-    """The function's rows for `size` samples at a time, in threads; only those are ever dense."""
+    """Apply a function to blocks of samples, and stack the results.
+
+    The blocks go through `thread_map`. Of sparse samples, only the blocks in use are ever dense.
+
+    Parameters
+    ----------
+    function : callable
+        Takes a dense block of shape (n_rows, n_features), and returns an array of shape (n_rows,
+        n_outputs), with the same width and type for every block.
+    samples : ndarray or sparse array of shape (n_samples, n_features)
+        The samples, at least one. A sparse format must allow slices of rows, as CSR does.
+    size : int, optional
+        The number of samples in a block. If None, as many as hold about 200,000 values, so that
+        temporaries stay in the processor's cache.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, n_outputs)
+        The function's rows, in the order of the samples.
+    """
     (n_rows, width), lock = samples.shape, Lock()
     size, whole = size or PIECE_VALUES // width + 1, np.empty(0)
 
@@ -124,6 +235,17 @@ def map_rows(
 
 
 def is_mostly_zero(matrix: Any) -> bool:
-    """Whether more than half of the entries of a dense or sparse matrix are 0."""
+    """Tell whether more than half of the entries of a matrix are 0.
+
+    Parameters
+    ----------
+    matrix : ndarray or sparse array of shape (n_rows, n_columns)
+        The matrix. A sparse one must be in CSR, CSC or COO format, with no duplicate entries.
+
+    Returns
+    -------
+    bool
+        True if the zeros, stored or not, outnumber the other entries.
+    """
     filled = np.count_nonzero(matrix.data if sparse.issparse(matrix) else matrix)
     return bool(2 * filled < np.prod(matrix.shape, dtype=float))

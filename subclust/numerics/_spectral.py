@@ -28,28 +28,50 @@ def graph_spectrum(
     regularisation: float = 0.0,
     guess: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The least eigenvalues of the normalised Laplacian, ascending, and their eigenvectors.
+    """Compute the least eigenvalues of a graph's normalised Laplacian, and their eigenvectors.
 
-    Among equals, larger components come first. A few samples that hang loose or stand alone are
-    passed over, so that they do not use up a cluster.
+    The Laplacian is I − D^(−½)·W·D^(−½), with the degrees on the diagonal of D. Each connected
+    component is solved by itself, and among equal eigenvalues larger components come first.
+
+    A few stray samples should not use up a cluster. So an eigenvector that is concentrated on a few
+    is passed over, if enough others are found. A component of only a few comes last, with one
+    constant vector and the value 2.
 
     Parameters
     ----------
-    affinity : array or sparse array of shape (n_samples, n_samples)
+    affinity : ndarray or sparse array of shape (n_samples, n_samples)
+        W, symmetric and non-negative.
     count : int
-    stray : int
-        The most samples that count as a few, if that is under a tenth of an average cluster.
-    tolerance : float
-        The largest residual of an eigenvector.
-    regularisation : float
+        The number of eigenpairs. A graph with too few samples outside stray components gives fewer.
+    stray : int, default=7
+        The most samples that count as a few. It is capped at a tenth of `n_samples / count`, but is
+        at least 1.
+    tolerance : float, default=1e-4
+        The largest residual of an eigenvector that the iterative solver aims for. Small components
+        are solved directly.
+    regularisation : float, default=0.0
         What is added to each degree.
-    guess : array of shape (n_samples, any), optional
-        Vectors near those that are sought, from which the solver starts.
+    guess : ndarray of shape (n_samples, n_vectors), optional
+        Vectors near those that are sought, from which the iterative solver starts. They are used
+        only if the graph is connected.
 
     Returns
     -------
-    values : array of shape (count,)
-    vectors : array of shape (n_samples, count)
+    values : ndarray of shape (count,)
+        The eigenvalues, ascending.
+    vectors : ndarray of shape (n_samples, count)
+        The eigenvectors, in columns of length 1. Each is zero outside its component.
+
+    Examples
+    --------
+    Two separate triangles give the eigenvalue 0 twice:
+
+    >>> import numpy as np
+    >>> from subclust.numerics import graph_spectrum
+    >>> triangles = np.kron(np.eye(2), 1 - np.eye(3))
+    >>> values, vectors = graph_spectrum(triangles, 3)
+    >>> values.round(6).tolist(), vectors.shape
+    ([0.0, 0.0, 1.5], (6, 3))
     """
     n_samples = affinity.shape[0]
     affinity = sparse.csr_array(affinity) if sparse.issparse(affinity) else affinity
@@ -114,7 +136,36 @@ def _spread_eigenpairs(
 def spectral_labels(
     affinity: Any, n_clusters: int, rng: np.random.Generator, restarts: int = 10
 ) -> np.ndarray:
-    """k-means on the unit-length rows of the graph's first eigenvectors."""
+    """Cluster the samples of a graph by normalised spectral clustering.
+
+    This is k-means on the rows of the graph's first `n_clusters` eigenvectors, each row scaled to
+    length 1: `graph_spectrum`, and then `embedding_labels`.
+
+    Parameters
+    ----------
+    affinity : ndarray or sparse array of shape (n_samples, n_samples)
+        The graph, symmetric and non-negative. It need not be connected.
+    n_clusters : int
+        The number of clusters.
+    rng : numpy.random.Generator
+        Draws the first centres of k-means.
+    restarts : int, default=10
+        The number of k-means runs, as in `embedding_labels`.
+
+    Returns
+    -------
+    ndarray of int of shape (n_samples,)
+        Each sample's cluster, from 0 to `n_clusters - 1`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from subclust.numerics import spectral_labels
+    >>> triangles = np.kron(np.eye(2), 1 - np.eye(3))
+    >>> labels = spectral_labels(triangles, 2, np.random.default_rng(0))
+    >>> (labels == labels[0]).tolist()
+    [True, True, True, False, False, False]
+    """
     # One vector more than is needed steadies the last.
     vectors = graph_spectrum(affinity, n_clusters + 1)[1]
     return embedding_labels(vectors, n_clusters, rng, restarts)
@@ -123,10 +174,27 @@ def spectral_labels(
 def embedding_labels(
     vectors: np.ndarray, n_clusters: int, rng: np.random.Generator, restarts: int = 10
 ) -> np.ndarray:
-    """k-means on the unit-length rows of the first `n_clusters` eigenvectors.
+    """Cluster samples by k-means on a graph's eigenvectors, with each row scaled to length 1.
 
-    For many clusters, a pivoted QR (Damle, Minden and Ying) gives the start, and others are
-    tried only if that leaves a tiny cluster.
+    From 16 clusters on, random starts rarely hit each cluster once, so a pivoted QR (Damle, Minden
+    and Ying) gives the start. Others are then tried only if that leaves a tiny cluster, of at most
+    a quarter of the average size.
+
+    Parameters
+    ----------
+    vectors : ndarray of shape (n_samples, n_vectors)
+        The eigenvectors, as from `graph_spectrum`. The first `n_clusters` columns are used.
+    n_clusters : int
+        The number of clusters.
+    rng : numpy.random.Generator
+        Draws the random starts.
+    restarts : int, default=10
+        The number of random starts. From 16 clusters on there are `1 + restarts // 5`, if any.
+
+    Returns
+    -------
+    ndarray of int of shape (n_samples,)
+        Each sample's cluster, from 0 to `n_clusters - 1`.
     """
     points = unit_rows(vectors[:, :n_clusters])
     if n_clusters < _MANY_CLUSTERS:
@@ -164,7 +232,18 @@ def _between_squares(points: np.ndarray, labels: np.ndarray) -> float:
 
 
 def unit_mean_degree(affinity: Any) -> Any:
-    """The graph scaled so that its mean degree is 1."""
+    """Scale a graph so that its mean degree is 1.
+
+    Parameters
+    ----------
+    affinity : ndarray or sparse array of shape (n_samples, n_samples)
+        The graph, with non-negative weights.
+
+    Returns
+    -------
+    ndarray or sparse array of shape (n_samples, n_samples)
+        A copy whose weights sum to `n_samples`. A graph with no links stays zero.
+    """
     return affinity * (affinity.shape[0] / (affinity.sum() or 1))
 
 
@@ -189,7 +268,25 @@ def _sum_links(
 def cluster_weights(
     affinity: Any, labels: np.ndarray, n_clusters: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each cluster, the weight of its members' links, and of those that stay inside it."""
+    """Sum the weights of each cluster's links: all of them, and those that stay inside it.
+
+    Parameters
+    ----------
+    affinity : ndarray or sparse array of shape (n_samples, n_samples)
+        The graph.
+    labels : ndarray of int of shape (n_samples,)
+        Each sample's cluster, numbered from 0, with no -1 for outliers.
+    n_clusters : int, default=0
+        The length of the results, if that is more than `labels.max() + 1`.
+
+    Returns
+    -------
+    totals : ndarray of shape (n_clusters,)
+        Each cluster's volume: the sum of its members' degrees.
+    inside : ndarray of shape (n_clusters,)
+        The part of that which leads to other members or to the sample itself. A link between two
+        members counts from both ends.
+    """
     count = max(n_clusters, labels.max() + 1)
     if sparse.issparse(affinity):
         totals, inside = np.zeros((2, count))
@@ -200,6 +297,22 @@ def cluster_weights(
 
 
 def cut_share(affinity: Any, memberships: np.ndarray) -> float:
-    """The share of a cluster's link weight that leaves it, averaged over the hard clusters."""
+    """Compute the share of a cluster's link weight that leaves it, averaged over the clusters.
+
+    This is the normalised cut, divided by the number of clusters. A cluster that is empty, or has
+    no links, counts as 0.
+
+    Parameters
+    ----------
+    affinity : ndarray or sparse array of shape (n_samples, n_samples)
+        The graph, symmetric and non-negative.
+    memberships : ndarray of shape (n_samples, n_clusters)
+        Each sample counts wholly for the cluster of its largest membership.
+
+    Returns
+    -------
+    float
+        From 0, if no link joins two clusters, to 1.
+    """
     totals, inside = cluster_weights(affinity, memberships.argmax(axis=1), memberships.shape[1])
     return float(np.mean(np.maximum(totals - inside, 0) / np.where(totals > 0, totals, 1)))

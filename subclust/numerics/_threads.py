@@ -78,7 +78,24 @@ def use_threads(count: int) -> Iterator[None]:
 
 
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """`map` on the fit's `n_jobs` threads. Nested calls, and calls outside a fit, run in turn."""
+    """Apply a function to each item, on the `n_jobs` threads of the running fit.
+
+    Where subclust has set up no threads, as when a stage is called by itself, the items are taken
+    in turn. So are those of a nested call.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one item. It must be safe to call from several threads at once, and gains from them
+        only where it releases the GIL, as matrix products and a `kernel` do.
+    items : iterable
+        The pieces of work, such as the slices from `row_blocks`.
+
+    Returns
+    -------
+    list
+        The results, in the order of the items.
+    """
     pool, abandoned, pending = _pool.get(), _abandoned.get(), list(items)
 
     def piece(item: T) -> R:
@@ -94,7 +111,15 @@ def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
 
 
 class Deferred(Generic[R]):
-    """A result that is computed once: when it is asked for, or after `start` on a free thread."""
+    """A result that is computed once, on demand or ahead of time on a free thread.
+
+    Call the object to get the result, and `start` to have it computed in the background.
+
+    Parameters
+    ----------
+    function : callable
+        Takes no arguments, and returns the result.
+    """
 
     def __init__(self, function: Callable[[], R]) -> None:
         self._function, self._lock = function, threading.Lock()
@@ -102,13 +127,26 @@ class Deferred(Generic[R]):
         self._is_started = False
 
     def start(self) -> None:
-        """The function must then share no random stream, and no cache, with other work."""
+        """Queue the computation on the running fit's threads, and return at once.
+
+        The function must then share no random stream, and no cache, with other work. Nothing
+        happens if it was started before, or where `thread_map` has no threads to use.
+        """
         if (pool := _pool.get()) is not None and not self._is_started:
             context, self._is_started = copy_context(), True
             context.run(_pool.set, None)
             pool.submit(context.run, self)  # an error is raised again for whoever asks
 
     def __call__(self) -> R:
+        """Return the result, after computing it or waiting for it if need be.
+
+        An error is not kept: the next call runs the function again.
+
+        Returns
+        -------
+        object
+            What the function returned; the same object on every call.
+        """
         with self._lock:
             if not self._result:
                 self._result.append(self._function())
@@ -116,6 +154,19 @@ class Deferred(Generic[R]):
 
 
 def row_blocks(n_rows: int, size: int) -> list[slice]:
-    """Nearly equal slices of at most `size` rows that cover `n_rows`."""
+    """Split a range of rows into consecutive blocks of nearly equal size.
+
+    Parameters
+    ----------
+    n_rows : int
+        The number of rows to cover.
+    size : int
+        The most rows in a block.
+
+    Returns
+    -------
+    list of slice
+        As few blocks as will do, in order. With no rows, there is one empty block.
+    """
     count = max(1, -(-n_rows // size))
     return [slice(n_rows * i // count, n_rows * (i + 1) // count) for i in range(count)]

@@ -15,18 +15,29 @@ _EMPTY_VALLEY = 0.9
 def valleys(
     affinity: Any, labels: np.ndarray, vectors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each cluster, the depth of the valley around it, and the evidence that it is real.
+    """Measure how clearly a valley in the graph parts each cluster from the rest.
 
     A cut sweeps outwards from the cluster's heart, in the order that the graph's eigenvectors give.
     Through one blob, flat or ring, the weight that it cuts rises and falls once. Between two groups
-    it dips. The depth is that dip as a share of the lower peak, from 0 to 1. Evidence from 1 up
-    means more than the chance places of the samples on the cut would give.
+    it dips. Two clusters share one valley. With fewer than 3 samples inside or outside a cluster,
+    both of its results are 0.
 
     Parameters
     ----------
-    affinity : array or sparse array of shape (n_samples, n_samples)
-    labels : array of shape (n_samples,)
-    vectors : array of shape (n_samples, at least n_clusters), from `graph_spectrum`
+    affinity : ndarray or sparse array of shape (n_samples, n_samples)
+        The graph, symmetric and non-negative.
+    labels : ndarray of int of shape (n_samples,)
+        Each sample's cluster, numbered from 0, with no -1 for outliers.
+    vectors : ndarray of shape (n_samples, n_vectors)
+        At least `n_clusters` eigenvectors of the graph, from `graph_spectrum`.
+
+    Returns
+    -------
+    depths : ndarray of shape (n_clusters,)
+        The dip as a share of the lower of the peaks on either side, from 0 to 1.
+    evidence : ndarray of shape (n_clusters,)
+        From 1 up, the valley counts as real: the dip is more than the chance places of the samples
+        on the cut would give, or its depth is at least 0.9.
     """
     n_samples, n_clusters = len(labels), labels.max() + 1
     roots = np.sqrt(np.ravel(affinity.sum(axis=1)) + 1e-300)[:, None]
@@ -112,7 +123,21 @@ def _share_cut(
 
 
 def effective_dimension(points: np.ndarray) -> float:
-    """The participation ratio of the variances along the principal directions."""
+    """Estimate in how many directions the points vary.
+
+    This is the participation ratio (Σ_k v_k)² / Σ_k v_k² of the variances v along the principal
+    directions. It is d for points that vary equally in d directions, and in no others.
+
+    Parameters
+    ----------
+    points : ndarray of shape (n_samples, n_features)
+        The points. They are centred here.
+
+    Returns
+    -------
+    float
+        From 1 to `n_features`, or 0 if there is no variance.
+    """
     centred = points - points.mean(axis=0)
     centred /= np.abs(centred).max() or 1
     gram = centred.T @ centred if len(centred) > centred.shape[1] else centred @ centred.T
