@@ -83,7 +83,7 @@ def _filter(matrix: Any, vectors: np.ndarray, cutoff: float) -> np.ndarray:
 def _recur(
     matrix: Any, current: np.ndarray, previous: np.ndarray, centre: float, scale: float
 ) -> None:
-    """previous ← scale·(matrix − centre·I)·current − previous."""
+    """previous ← scale·(matrix − centre·I)·current − previous, on whole strips of columns."""
     if sparse.issparse(matrix):
         _recur_rows(
             matrix.indptr,

@@ -12,6 +12,7 @@ import subclust
 from subclust._report.scoring import clustering_error
 from subclust.numerics import _coding, is_same_metric, nearest_neighbors
 from subclust_plugins.benchmarks.synthetic import sample_union
+from subclust_plugins.search import _pool
 from subclust_plugins.search.criteria import SplitAndJoin
 
 
@@ -157,3 +158,15 @@ def test_a_view_and_metric_are_searched_once(size, monkeypatch):
     options = {"view": "none", "start": starts, "transform": "identity", "n_jobs": 1}
     subclust.make(n_clusters=4, random_state=0, **options).fit(samples)
     assert sum(len(each) == size and is_same_metric(each, samples) for each in searched) == 1
+
+
+def test_the_count_and_the_trust_share_one_test_for_groups_and_its_search(monkeypatch):
+    tested, searched, test, search = [], [], _pool.has_groups, _coding.nearest_neighbors
+    monkeypatch.setattr(_pool, "has_groups", lambda *a: tested.append(a[0]) or test(*a))
+    monkeypatch.setattr(
+        _coding, "nearest_neighbors", lambda *a: searched.append(a[0]) or search(*a)
+    )
+    samples = np.random.default_rng(0).normal(size=(400, 5)) + 3.5 * np.eye(5)[np.arange(400) % 4]
+    model = subclust.make(view="none", transform="identity", random_state=0, n_jobs=1).fit(samples)
+    assert model.n_clusters_ > 1 and len(tested) == 1
+    assert sum(is_same_metric(each, samples) for each in searched) == 1

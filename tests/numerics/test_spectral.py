@@ -7,6 +7,7 @@ from sklearn.datasets import make_blobs
 
 from subclust._report.scoring import clustering_error
 from subclust.numerics import cut_share, graph_spectrum, kmeans_labels, spectral_labels
+from subclust.numerics._eigen import _recur
 
 RNG = np.random.default_rng
 
@@ -99,3 +100,16 @@ def test_kmeans_fills_every_cluster_when_points_coincide():
 
 def test_cut_share():
     assert cut_share(cliques(4), np.eye(2)[[0, 0, 1, 1]]) == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize("width", [16, 48])
+def test_a_step_of_the_filter_matches_scipys_product(width):
+    rng = RNG(0)
+    links = rng.random((50, 50)) * (rng.random((50, 50)) < np.linspace(0, 1, 50)[:, None])
+    matrix, (current, previous) = (
+        sparse.csr_array(links, dtype="f"),
+        rng.random((2, 50, width), "f"),
+    )
+    expected = 0.5 * (matrix @ current - 0.2 * current) - previous
+    _recur(matrix, current, previous, 0.2, 0.5)
+    assert np.allclose(previous, expected, atol=1e-5)
