@@ -61,11 +61,12 @@ class FolderStudy:
         if words := _words({k: v for k, v in self.overrides.items() if k not in _NEUTRAL_KEYS}):
             title += f", with {' '.join(words)}"
         texts = registry().first("reporter", "An experiment's table").table(title, rows)
-        with self._replacing(*(f"{name}.{suffix}" for suffix in ("csv", *texts))):
+        suffixes = "csv", *texts
+        with self._replacing(*(f"{name}.{suffix}" for suffix in suffixes)):
             outputs.write_csv(self.folder / f"{name}.csv", records)
             for suffix, text in texts.items():
                 write_text(self.folder / f"{name}.{suffix}", text)
-        say(f"{texts['md']}\nWrote {self.folder / name}.md, .csv and .tex\n")
+        say(f"{texts.get('md', '')}\nWrote {self.folder / name}.{', .'.join(suffixes)}\n")
 
     def write_figure(self, name: str, figure: Any) -> None:
         with self._replacing(f"{name}.png", f"{name}.pdf"):

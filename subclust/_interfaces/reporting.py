@@ -186,7 +186,7 @@ class Reporter(Component):
         Returns
         -------
         dict of str to str
-            The text of each file by its suffix, such as "md" and "tex". Experiments need "md".
+            The text of each file by its suffix, such as "md" and "tex". Markdown is also printed.
         """
         return {}
 
