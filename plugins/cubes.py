@@ -59,7 +59,7 @@ class Cube(Kind):
         scene = np.zeros((*data.scene_shape, 3), np.float32)
         scene[tuple(np.transpose(data.positions))] = exhibit.colours[exhibit.labels, :3]
         return [
-            ("Cluster map", "Black pixels were left out, or are strays.", scene),
+            ("Cluster map", "Black pixels were left out, or are outliers.", scene),
             ("Mean spectra", "Each cluster, in its colour on the map.", spectra),
         ]
 

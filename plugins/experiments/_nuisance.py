@@ -1,4 +1,4 @@
-"""What a learned transform gains where idle columns or batches hide the clusters."""
+"""What a learned transform gains where irrelevant features or batches hide the clusters."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from ._cells import (
 _CLASSES = 5
 _TRIALS = {"quick": 2, "standard": 20, "full": 100}
 _CLEAN = {"n_features": 20, "dimension": 3, "noise": 0.8, "separation": 1.5}
-_TROUBLES = {"none": {}, "idle columns": {"idle": 400}, "batches": {"batches": 4}}
+_TROUBLES = {"none": {}, "irrelevant features": {"idle": 400}, "batches": {"batches": 4}}
 _WITHOUT = {"weighting": "none", "correction": "none"}
 _TRANSFORMS: dict[str, dict[str, Any]] = {
     "no transform": _WITHOUT | {"transform": "identity"},
@@ -25,7 +25,7 @@ _TRANSFORMS: dict[str, dict[str, Any]] = {
 
 @experiment("nuisance", data_sets=("synthetic",))
 def nuisance(study: Study) -> None:
-    """No transform, the paper's, and ours, on clusters that idle columns or batches hide."""
+    """No transform, the paper's, and ours, on clusters that irrelevant features or batches hide."""
     trials = study.overrides.get("trials", _TRIALS[study.protocol])
     rows = [["trouble", *_TRANSFORMS]]
     records: list[list[Any]] = [["trouble", "transform", "mean_error", "change", "half_width"]]

@@ -26,7 +26,7 @@ _CASES: dict[str, tuple[str, Sequence[float], dict[str, float]]] = {
     "shared": ("shared directions, of 10", (0, 4, 6, 8, 9), {"dimension": 10, "noise": 0.2}),
     "dimension": ("largest dimension; the least is 1", (5, 10, 20, 30, 40), {"least_dimension": 1}),
     "imbalance": ("largest size over the smallest", (1, 3, 6, 12, 20), {"noise": 0.3}),
-    "strays": ("share of strays", (0.0, 0.1, 0.3, 0.5, 0.7), {}),
+    "strays": ("share of outliers", (0.0, 0.1, 0.3, 0.5, 0.7), {}),
     "gross_errors": ("share of entries with gross errors", (0.0, 0.05, 0.1, 0.2, 0.3), {}),
 }
 

@@ -202,7 +202,7 @@ def choices(run: Record) -> list[str]:
     if gaps := run["n_gaps"]:
         sentences.append(f"{gaps:,} missing value{'s were' if gaps > 1 else ' was'} filled in.")
     if strays := run["n_strays"]:
-        sentences.append(f"Strays, labelled -1 and kept out of the clusters: {strays:,}.")
+        sentences.append(f"Outliers, labelled -1 and kept out of the clusters: {strays:,}.")
     if run["n_scored"] and run["n_scored"] < run["n_samples"]:
         sentences.append(
             f"The scores cover {run['n_scored']:,} samples: those with a true label that the fit "

@@ -110,7 +110,7 @@ class Explainer:
                 if shares.shape != shape or not np.allclose(shares[:, :-1].sum(axis=1), 1):
                     raise SubclustError(
                         f"mixture={name} did not give each sample a probability for each subspace "
-                        "and for being a stray: set mixture=none, or report this to its author."
+                        "and for being an outlier: set mixture=none, or report this to its author."
                     )
                 return Explained(found, view, shares[:, :-1], shares[:, -1])
         return None

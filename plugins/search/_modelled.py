@@ -57,7 +57,7 @@ def summary(explained: Explained, labels: np.ndarray) -> dict[str, Any]:
     words = f"{explained.count} {'affine ' * found.affine}subspaces of dimension {low}"
     words += f" to {high}" * (high > low)
     words += f", with noise of {found.noise:.2g}" if found.noise else ", with no noise"
-    words += f" and {share:.0%} strays" * (share >= 0.01)
+    words += f" and {share:.0%} outliers" * (share >= 0.01)
     return {
         "dimensions": dimensions,
         "affine": found.affine,

@@ -18,7 +18,7 @@ _ORDERED = 0.7
 
 def find_outliers(pool: Pool) -> np.ndarray:
     """In a view that mends the samples, or else in the plainest. A guided sample is none."""
-    report_progress("looking for strays")
+    report_progress("looking for outliers")
     view = max(pool.problem.views, key=lambda each: each.mends)
     outliers = _remote(pool.for_probes(view, None).samples, pool.rng("outliers"))
     return outliers & ~pool.problem.samples.is_guided

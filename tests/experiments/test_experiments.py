@@ -83,7 +83,7 @@ def test_the_transforms_gain_where_there_is_trouble(cli):
     cli("experiment", "nuisance", "data.n_samples=250", "n_jobs=1", "output=out")
     with open("out/nuisance.csv", encoding="utf-8") as file:
         changes = {row["trouble"]: float(row["change"]) for row in csv.DictReader(file)}
-    assert changes["none"] == 0 and max(changes["idle columns"], changes["batches"]) < -3
+    assert changes["none"] == 0 and max(changes["irrelevant features"], changes["batches"]) < -3
 
 
 def test_an_experiment_takes_overrides_own_recipes_and_any_data_set(cli):

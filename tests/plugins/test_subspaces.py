@@ -9,7 +9,8 @@ from sklearn.decomposition import PCA
 import subclust
 from subclust import SubclustWarning
 from subclust._report.scoring import clustering_error
-from subclust.numerics import overlaps
+from subclust.numerics import overlaps, unit_rows
+from subclust_plugins import description
 from subclust_plugins.benchmarks.synthetic import Synthetic, sample_union
 from subclust_plugins.search.subspaces import SubspaceMixture
 from subclust_plugins.search.subspaces._flat import TAIL, fit_flat
@@ -59,7 +60,7 @@ def test_a_flat_is_probabilistic_pca_with_scipys_tails():
         (4, {"dimension": 8, "shared": 6}, "4 subspaces of dimension 8, with noise of 0.1"),
         (3, {"angle": 10}, "3 subspaces of dimension 5, with noise of 0.1"),
         (3, {"least_dimension": 1, "imbalance": 9}, "3 subspaces of dimension 1 to 5, with noise"),
-        (3, {"strays": 0.4, "noise": 0}, "dimension 5, with no noise and 40% strays"),
+        (3, {"strays": 0.4, "noise": 0}, "dimension 5, with no noise and 40% outliers"),
         (3, {"n_features": 400, "noise": 0.5}, "3 subspaces of dimension 5, with noise of 0.5"),
     ],
 )
@@ -200,3 +201,16 @@ def test_generated_subspaces_are_as_asked():
         np.degrees(linalg.subspace_angles(first, second)), [20, 20, 20, 0, 0], atol=1e-4
     )
     assert np.bincount(data.labels).tolist() == [286, 143, 71]
+
+
+@pytest.mark.parametrize("shift", [0, 3])
+def test_the_subspaces_come_from_the_mixtures_factors(shift, monkeypatch):
+    monkeypatch.setattr(description, "fit_subspace", lambda *_: pytest.fail("factored anew"))
+    rng = np.random.default_rng(0)
+    samples, truth = sample_union([200] * 3, 16, 4, 0.05, rng)
+    model = fit(samples := samples + shift * rng.normal(size=16), 3)
+    assert clustering_error(truth, model.labels_) < 1
+    for cluster, subspace in enumerate(model.subspaces_):
+        assert subspace.dimension == 4 + bool(shift)
+        exact = np.linalg.svd(unit_rows(samples[model.labels_ == cluster]))[2][: subspace.dimension]
+        assert linalg.subspace_angles(subspace.basis, exact.T).max() < 1e-3
