@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from ._model.factory import load, make
     from ._model.reading import read
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Affinity",
