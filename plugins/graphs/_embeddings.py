@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from scipy.sparse import csgraph
 
 from subclust import FeatureMap, State, SubclustError, View, parameter
@@ -21,6 +21,8 @@ _PIECE = 0.1
 # A piece with fewer nodes than this is a crumb, and no community.
 SMALLEST_PIECE = 4
 _PIECE_DIRECTIONS = 32
+# A mean of keys, times this, has a fraction that is as good as random.
+_SCRAMBLE = 1e6
 
 
 def _require(view: View, state: State, kinds: str) -> None:
@@ -39,16 +41,29 @@ def _links(distances: Any) -> sparse.csr_array:
 
 @attrs.frozen(eq=False)
 class GraphMap(FeatureMap):
-    """The sum of the `coordinates` of the nodes that a sample links to, at unit length."""
+    """The sum of the `coordinates` of the nodes that a sample links to, at unit length.
+
+    Their random `keys` add a jitter, or a whole component would be taken for copies of one sample.
+    It is unrelated for rows that differ at all: one that neighbours shared would look like groups.
+    """
 
     name: ClassVar[str] = "spectral_embedding"
 
     coordinates: np.ndarray
     from_distances: bool
     shows_groups: bool
+    keys: np.ndarray | None = None
 
     def __call__(self, samples: Any) -> np.ndarray:
-        return unit_rows((_links(samples) if self.from_distances else samples) @ self.coordinates)
+        links = _links(samples) if self.from_distances else samples
+        points = unit_rows(links @ self.coordinates)
+        if self.keys is None:
+            return points
+        placed, width = points.any(axis=1), points.shape[1]
+        means = (links @ self.keys)[placed] / links.sum(axis=1)[placed]
+        fractions = np.outer(means, _SCRAMBLE * np.exp(np.linspace(0, 1, width))) % 1
+        points[placed] += _TOLERANCE / width**0.5 * special.ndtri(fractions.clip(1e-6, 1 - 1e-6))
+        return unit_rows(points)
 
 
 @attrs.frozen
@@ -126,10 +141,8 @@ class SpectralEmbedding(View):
         if len(np.unique(pieces[degrees > 0])) > 1:
             # Along an axis, a piece's nodes would all round to 1, and look like a category.
             coordinates @= np.linalg.qr(state.rng.normal(size=[coordinates.shape[1]] * 2))[0]
-        # Nodes at one point would be taken for copies, and a whole component for a single sample.
-        jitter = _TOLERANCE * state.rng.normal(size=coordinates.shape)
-        coordinates += jitter * np.linalg.norm(coordinates, axis=1, keepdims=True)
-        return GraphMap(coordinates, from_distances, bool(values[1] < chance))
+        keys = state.rng.random(len(coordinates))
+        return GraphMap(coordinates, from_distances, bool(values[1] < chance), keys)
 
 
 def _without_crumbs(graph: Any, pieces: np.ndarray, n_clusters: int) -> sparse.csr_array:

@@ -267,3 +267,12 @@ def test_three_far_samples_are_strays():
     points = np.vstack([rng.normal(at, 1, (100, 4)) for at in (0, 8)] + [40 * np.eye(3, 4) - 30])
     labels = subclust.make(n_clusters=2, strays="auto", random_state=0).fit_predict(points)
     assert np.flatnonzero(labels < 0).tolist() == [200, 201, 202]
+
+
+def test_linked_nodes_of_a_piece_are_no_nearer_than_others_in_its_embedding():
+    nodes = np.arange(400)
+    graph = 1.0 * (abs(nodes[:, None] - nodes) < 6) * (nodes[:, None] // 200 == nodes // 200)
+    model = subclust.make(precomputed="affinity", random_state=0).fit(graph)
+    piece = model.encode(graph)[:200].astype(float)
+    near, far = (np.linalg.norm(piece[step:] - piece[:-step], axis=1).mean() for step in (1, 50))
+    assert model.n_clusters_ == 2 and 0.7 * far < near < 0.01
