@@ -12,9 +12,9 @@ import subprocess
 import sys
 import tempfile
 import time
-import timeit
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -34,6 +34,16 @@ def timed(model, samples, truth):
     began = time.perf_counter()
     labels = model.fit_predict(samples)
     return time.perf_counter() - began, clustering_error(truth, labels)
+
+
+def in_turn(samples, truth, *models):
+    """Each one's median seconds and error. Taking turns, they share the machine's slow spells."""
+    rounds = [[timed(model, samples, truth) for model in models] for _ in range(7)]
+    return np.median(rounds, axis=0)
+
+
+def spectral(truth):
+    return SpectralClustering(len(set(truth)), affinity="nearest_neighbors", random_state=0)
 
 
 def ours(samples, truth):
@@ -64,19 +74,15 @@ def peers(_):
     for name in ("tdt2", "palm", "pendigits"):
         sets[name] = tuple(map(np.load(suite / f"{name}.npz").get, "Xy"))
     for name, (samples, truth) in sets.items():
-        peer = SpectralClustering(len(set(truth)), affinity="nearest_neighbors", random_state=0)
-        repeats = range(5 if samples.size < 1e5 else 2)
-        theirs, their_error = min(timed(peer, samples, truth) for _ in repeats)
-        own, error = min(ours(samples, truth) for _ in repeats)
+        told = subclust.make(n_clusters=len(set(truth)), random_state=0)
+        (own, error), (theirs, their_error) = in_turn(samples, truth, told, spectral(truth))
         print(f"{name}: {own:.2f} s, {own / theirs:.2f} times scikit-learn's {theirs:.2f} s")
         print(f"  errors {error:.1f}% and {their_error:.1f}%")
-    counting = subclust.make(n_clusters="auto", random_state=0)
-    seconds = min(timed(counting, samples, truth)[0] for _ in repeats)
-    print(f"{name}, not told K: {seconds / own:.2f} times as long")
+    (counting, _), (own, _) = in_turn(samples, truth, subclust.make(random_state=0), told)
+    print(f"{name}, not told K: {counting / own:.2f} times as long")
     samples, truth = load_digits(return_X_y=True)
-    peer = SpectralClustering(10, affinity="nearest_neighbors", random_state=0)
-    theirs = min(timed(peer, samples, truth)[0] for _ in range(5))
-    own = min(timeit.repeat(lambda: subclust.solve(samples, 10, "ssc_omp"), number=1))
+    alone = SimpleNamespace(fit_predict=lambda X: subclust.solve(X, 10, "ssc_omp").labels)
+    (own, _), (theirs, _) = in_turn(samples, truth, alone, spectral(truth))
     print(f"solve with ssc_omp on the digits: {own:.2f} s, {own / theirs:.2f} times scikit-learn's")
 
 

@@ -1,4 +1,4 @@
-"""Idle columns on real tables, and batches beside harmonypy.
+"""Irrelevant features in real tables, and batches beside harmonypy.
 
     python tests/benchmarks/troubles.py padded <tables.npz …>
     python tests/benchmarks/troubles.py batches <sets.npz …>

@@ -228,7 +228,7 @@ def test_a_mistake_gets_one_line(cli, arguments, message):
 
 def test_the_listing(cli):
     listing = cli("list").out
-    assert "fuzzy [subclust]  Memberships that are smooth" in listing
+    assert "fuzzy [subclust]  Fuzzy memberships that are smooth" in listing
     assert "alpha=0.1 beta=0.002" in listing
     assert "hopkins155 [subclust]" in listing
     assert "dtl_fssc_paper [subclust]" in listing
