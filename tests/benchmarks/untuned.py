@@ -43,7 +43,6 @@ def told(model, samples, truth, _, batches):
     error, table = clustering_error(truth, labels), overlaps(labels, truth)
     right = linear_sum_assignment(table, maximize=True)[1][labels] == truth
     index = adjusted_rand_score(truth, labels)
-    first, fitted = model.history_[0], model.fitted_rows_
     return {
         "error": error,
         "ari": index,
@@ -53,10 +52,15 @@ def told(model, samples, truth, _, batches):
         "best_of_three": min(
             [error, *(clustering_error(truth, a["labels"]) for a in model.alternatives_[:2])]
         ),
-        "loop_moves": clustering_error(first, model.history_[-1]),
-        "loop_gain": clustering_error(truth[fitted], first)
-        - clustering_error(truth[fitted], model.history_[-1]),
     }
+
+
+def loop(model, samples, truth, _, batches):
+    """The labels that the paper's loop moves, and what it gains, with no regrouping after it."""
+    model.set_params(selection__regroup=False).fit(samples, batches=batches)
+    first, last, truth = model.history_[0], model.history_[-1], truth[model.fitted_rows_]
+    gain = clustering_error(truth, first) - clustering_error(truth, last)
+    return {"moves": clustering_error(first, last), "gain": gain}
 
 
 def peers(model, samples, truth, _, about):
@@ -177,9 +181,8 @@ def measure(path, seed, task, algo):
 
 
 def main():
-    tasks = {
-        each.__name__: each for each in (told, peers, count, tails, known, pairs, parts, strays)
-    }
+    on_any_kind = told, loop, peers, count
+    tasks = {each.__name__: each for each in (*on_any_kind, tails, known, pairs, parts, strays)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("task", choices=tasks)
@@ -189,7 +192,7 @@ def main():
     given = parser.parse_args()
     task, paths = tasks[given.task], []
     for kind in sorted(each for each in given.folder.iterdir() if each.is_dir()):
-        if task in (told, peers, count) or kind.name in NUMBERS:
+        if task in on_any_kind or kind.name in NUMBERS:
             sets = sorted(each for each in kind.iterdir() if ".labels" not in each.suffixes)
             paths += sets[2::3] if given.aside else sets
     rows = joblib.Parallel(-1)(
@@ -205,7 +208,8 @@ def main():
         means["rank_correlation"] = [
             spearmanr(p["stability"], p["ari"]).statistic for p in groups.values()
         ]
-        means["loop_gain_95"] = [2 * part["loop_gain"].sem() for part in groups.values()]
+    if task is loop:
+        means["gain_95"] = [2 * part["gain"].sem() for part in groups.values()]
     print(table.round(3).to_string(), means.round(3).to_string(), sep="\n\n")
 
 
