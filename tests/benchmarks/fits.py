@@ -31,6 +31,7 @@ from subclust_plugins.benchmarks.synthetic import sample_union
 
 
 def timed(model, samples, truth):
+    time.sleep(0.3)  # the last fit's BLAS and OpenMP threads still spin, and would take a core
     began = time.perf_counter()
     labels = model.fit_predict(samples)
     return time.perf_counter() - began, clustering_error(truth, labels)

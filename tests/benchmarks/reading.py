@@ -20,7 +20,7 @@ FILES = {
     "8 columns": (8, {}, {}),
     "20,000 columns": (20_000, {}, {}),
     "semicolons, decimal commas": (50, {"sep": ";", "decimal": ","}, {}),
-    "5% gaps, quoted text": (50, {"quoting": 2}, {}),
+    "5% missing, quoted text": (50, {"quoting": 2}, {}),
     "samples in 500 columns": (500, {}, {"samples": "columns"}),
 }
 
