@@ -64,24 +64,23 @@ class Launch:
 
     def single(self, arguments: Sequence[str], typed: Sequence[str]) -> None:
         scratch = f"hydra.run.dir={hydra_value(tempfile.gettempdir())}"
-        mistakes: list[SubclustError] = []
+        endings: list[Exception] = []
 
         def run(config: DictConfig) -> None:
             try:
                 with self._as_typed():
                     job = self.configs.composed_job(_plain(config))
                     result = run_job(job, self.folder)
-            except SubclustError as error:
-                mistakes.append(error)  # Hydra would add words to it
-                return
-            show_result(f"{job.algo} on {job.data.name}", result)
-            say(f"In {self.folder}: {', '.join([outputs.RESULT, *result['files']])}")
-            if any(run.get("needs_encoder") for run in result["runs"]):
-                say(_encoder_offer(typed))
+                show_result(f"{job.algo} on {job.data.name}", result)
+                say(f"In {self.folder}: {', '.join([outputs.RESULT, *result['files']])}")
+                if any(run.get("needs_encoder") for run in result["runs"]):
+                    say(_encoder_offer(typed))
+            except (SubclustError, MemoryError, BrokenPipeError) as error:
+                endings.append(error)  # `main` has words for these, and Hydra would add its own
 
         call_hydra(run, [scratch, *arguments])
-        for mistake in mistakes:
-            raise mistake
+        for ending in endings:
+            raise ending
 
     def sweep(self, arguments: Sequence[str]) -> None:
         """Whatever happens to one run, the others go on and are compared."""

@@ -49,6 +49,12 @@ def test_the_bare_command_clusters_digits(spawn, tmp_path):
     assert len(labels(folder)) == result(folder)["runs"][0]["n_samples"] == 1797
 
 
+def test_a_reader_that_leaves_early_ends_the_command_quietly(spawn):
+    process = spawn("-m", "subclust", *SMALL, "output=out")
+    process.stdout.close()
+    assert "Error" not in process.stderr.read() and process.wait() == 141
+
+
 def test_help_loads_nothing_heavy(spawn):
     out, err = spawn("-X", "importtime", "-m", "subclust", "--help").communicate()
     assert "python -m subclust mine.csv" in out
