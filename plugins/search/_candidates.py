@@ -176,8 +176,8 @@ def judged(candidates: Sequence[Candidate]) -> tuple[list[Candidate], np.ndarray
     """The candidates with their readings, and what the guidance adds to each one's cost."""
 
     def read(each: Candidate) -> Candidate:
-        return attrs.evolve(each, readings=each.survey.guidance.readings(each.state))
+        readings = each.readings or each.survey.guidance.readings(each.state)
+        return attrs.evolve(each, readings=readings)
 
-    fresh = iter(thread_map(read, [each for each in candidates if not each.readings]))
-    candidates = [each if each.readings else next(fresh) for each in candidates]
+    candidates = thread_map(read, candidates)
     return candidates, np.array([np.mean([r.cost for r in each.readings]) for each in candidates])

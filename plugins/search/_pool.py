@@ -79,9 +79,8 @@ class PooledSurvey:
         """For each sample, the nearest of these rows in the leading directions."""
         if (key := f"nearest {hash(rows.tobytes())}") not in self._graphs:
             points = self.geometry.points
-            points = points @ thin_svd(points[rows].astype(float), _NEAR_RANK)[2].T.astype(
-                np.float32
-            )
+            directions = thin_svd(points[rows].astype(float), _NEAR_RANK)[2]
+            points = points @ directions.T.astype(np.float32)
             points = unit_rows(points) if points.shape[1] == _NEAR_RANK else points
             self._graphs[key] = nearest = rows[nearest_rows(points, points[rows])]
             nearest[rows] = rows

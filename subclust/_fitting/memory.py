@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from .._interfaces.samples import Samples
-from ..numerics._rows import PIECE_VALUES, mixed_bits
+from ..numerics._rows import in_pieces, mixed_bits
 
 _KEY_WIDTH = 4
 # A sample is the same within this share of its length, and that of the samples' spread.
@@ -34,7 +34,7 @@ class Sketches:
         if sparse.issparse(values):
             sizes = np.ravel(abs(values / len(samples)).sum(axis=0))
         else:
-            pieces = np.array_split(values, values.size // PIECE_VALUES + 1)
+            pieces = in_pieces(values)
             sizes = np.sum([np.nansum(abs(each) / len(values), axis=0) for each in pieces], axis=0)
         # A column that was all 0 gets the usual size, and sparse ones share that.
         usual = sizes[sizes > 0].mean() if sizes.any() else 1.0

@@ -10,7 +10,7 @@ from .._interfaces.maps import FeatureMap
 from .._interfaces.samples import Samples
 from .._interfaces.searches import Searches
 from ..numerics import map_rows, principal_directions, unit_rows
-from ..numerics._rows import PIECE_VALUES
+from ..numerics._rows import PIECE_VALUES, in_pieces
 
 
 @attrs.frozen(eq=False)
@@ -56,8 +56,7 @@ class Frames:
         self.searches = searches
         peak = max(values.max(), -values.min()) or 1.0
         # Root-mean-square length 1, by a route on which 1e±150 neither overflows nor vanishes.
-        self._pieces = np.array_split(values, values.size // PIECE_VALUES + 1)
-        length = np.linalg.norm([np.linalg.norm(each / peak) for each in self._pieces])
+        length = np.linalg.norm([np.linalg.norm(each / peak) for each in in_pieces(values)])
         self._scale = float(peak * (length / np.sqrt(len(samples)) or 1))
         self._rotated: dict[tuple[bool, bool, float], tuple[Frame, np.ndarray]] = {}
         self._locks: dict[tuple[bool, bool, float], Lock] = {}
@@ -81,7 +80,7 @@ class Frames:
 
     @cached_property
     def _mean(self) -> np.ndarray:
-        sums = [(each / self._scale).sum(axis=0) for each in self._pieces]
+        sums = [(each / self._scale).sum(axis=0) for each in in_pieces(self.samples.values)]
         return np.sum(sums, axis=0) / len(self.samples)
 
     def _plain(self, normalize: bool, center: bool, lift: float) -> tuple[Frame, np.ndarray]:

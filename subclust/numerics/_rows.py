@@ -17,6 +17,11 @@ _SPARSE_WIDTH = 500
 PIECE_VALUES = 200_000
 
 
+def in_pieces(values: np.ndarray) -> list[np.ndarray]:
+    """Views of its rows, each of about `PIECE_VALUES`."""
+    return np.array_split(values, values.size // PIECE_VALUES + 1)
+
+
 def dense_copy(block: Any) -> np.ndarray:
     """Copy samples into a new dense float64 array.
 
