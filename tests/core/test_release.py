@@ -4,23 +4,28 @@ import inspect
 import json
 import pkgutil
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import subclust
 from subclust._assembly.registry import registry
 from subclust._report.scoring import clustering_error
 from subclust._runs import outputs
 from subclust._runs.job import ALL_KEYS
+from subclust.numerics import as_dense
 from subclust_plugins.benchmarks.synthetic import sample_union
 
-FIRST, SECOND, THIRD = RELEASES = sorted((Path(__file__).parent / "stored").glob("released_*"))
-SURFACES = {each: json.loads((each / "surface.json").read_text()) for each in RELEASES}
-every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+RELEASES = sorted((Path(__file__).parent / "stored").glob("released_*"))
+FIRST, SECOND, THIRD, FOURTH = RELEASES
+SURFACES = {
+    each: json.loads((each / "surface.json").read_text()) for each in (FIRST, SECOND, THIRD)
+}
 
 
 @pytest.fixture
@@ -117,7 +122,110 @@ def test_a_model_of_format_3_predicts_the_same(name, install_plugin, tmp_path):
     assert clustering_error(refitted + 1, expected["predict"][:60] + 1) <= 5
 
 
-@every_release
+def by_letters(texts):
+    return np.array([[text.count(letter) for letter in "abdeiknoprstu"] for text in texts])
+
+
+def by_ink(images):
+    return np.array([np.mean(image, axis=(0, 1)) for image in images])
+
+
+# A file cannot hold the function that was its encoder.
+ENCODERS = {"encoded_text": by_letters, "photos": by_ink}
+# Their samples have more than one right grouping.
+AMBIGUOUS = ("alternatives", "levels", "merged")
+
+
+def part_of(arrays, prefix):
+    return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+
+def samples_of(expected, rows=slice(None)):
+    """These rows in the form that the fit was given, and their positions or batches."""
+    side = {key: values[rows] for key, values in part_of(expected, "side:").items()}
+    if "X" in expected:
+        return expected["X"][rows], side
+    if "sparse" in expected:
+        return sparse.csr_array(expected["sparse"][rows]), side
+    if "view:0" in expected:
+        return [view[rows] for view in part_of(expected, "view:").values()], side
+    return pd.DataFrame(part_of(expected, "column:"))[rows], side
+
+
+@pytest.fixture(params=sorted({p.stem for p in FOURTH.glob("*.npz")} - {"expected"}))
+def fourth(request, monkeypatch, tmp_path):
+    """A model's name, the model, and the samples and results that release 0.4 stored with it."""
+    name = request.param
+    if name == "pretrained_text":
+        if not find_spec("transformers"):
+            pytest.skip("needs the extra encoders")
+        monkeypatch.delenv("SUBCLUST_OFFLINE")
+        monkeypatch.setenv("SUBCLUST_CACHE", str(tmp_path / "cache"))
+    with np.load(FOURTH / "expected.npz") as file:
+        expected = part_of(file, f"{name}:")
+    return name, subclust.load(FOURTH / f"{name}.npz"), expected
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+def test_a_model_of_format_4_keeps_its_attributes(fourth, tmp_path):
+    _, stored, expected = fourth
+    stored.save(tmp_path / "again.npz")
+    for model in (stored, subclust.load(tmp_path / "again.npz")):
+        for attribute, value in json.loads(expected["attributes"].tobytes()).items():
+            assert same(getattr(model, attribute), value), attribute
+        for attribute in (key for key in expected if key.endswith("_")):
+            found = as_dense(getattr(model, attribute))
+            assert found.shape == expected[attribute].shape, attribute
+            assert np.allclose(found, expected[attribute], atol=1e-6), attribute
+        assert [each.dimension for each in model.subspaces_] == expected["dimensions"].tolist()
+        bases = np.hstack([each.basis for each in model.subspaces_])
+        assert np.allclose(bases, expected["bases"], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+def test_a_model_of_format_4_predicts_the_same(fourth, tmp_path):
+    name, stored, expected = fourth
+    samples, side = samples_of(expected)
+    samples = expected.get("encoded", samples)
+    stored.save(tmp_path / "again.npz")
+    for model in (stored, subclust.load(tmp_path / "again.npz")):
+        assert np.array_equal(model.predict(samples, **side), expected["predict"])
+        # Processors round a network's vectors too differently for a fitted row to be known again.
+        rows = slice(None)
+        tolerance = 1e-4
+        if name == "pretrained_text":
+            rows = slice(int(expected["n_fitted"]), None)
+            tolerance = 1e-2
+        for method in ("predict_proba", "transform", "residuals", "outlier_scores"):
+            found = getattr(model, method)(samples, **side)[rows]
+            assert np.allclose(found, expected[method][rows], rtol=1e-4, atol=tolerance), method
+        # A summary of photos shows them, and these are given as their vectors.
+        if name != "photos":
+            assert "Cluster 1" in str(model.summary(samples, **side))
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+def test_the_parameters_of_format_4_are_fitted_again(fourth):
+    name, model, expected = fourth
+    rows = slice(int(expected["n_fitted"]))
+    samples, side = samples_of(expected, rows)
+    if name in ENCODERS:
+        model.set_params(encoder=ENCODERS[name])
+    labels = model.fit_predict(samples, **side, **part_of(expected, "fit:"))
+    assert model.n_clusters_ > 1
+    if name not in AMBIGUOUS:
+        assert clustering_error(labels + 1, expected["predict"][rows] + 1) <= 10
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+def test_a_model_of_format_4_is_updated(fourth):
+    _, model, expected = fourth
+    samples, side = samples_of(expected)
+    model.partial_fit(expected.get("encoded", samples), **side)
+    assert np.mean(model.labels_ == expected["predict"]) >= 0.9
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 def test_a_result_folder_opens_and_is_kept_whole(cli, release):
     shutil.copytree(release / "result", "out")
     assert outputs.read_result(Path("out"))["runs"][0]["n_samples"] == 40
@@ -137,7 +245,7 @@ def test_a_result_folder_opens_and_is_kept_whole(cli, release):
 
 
 @pytest.mark.parametrize(
-    ("release", "name"), [(each, name) for each in RELEASES for name in SURFACES[each]["calls"]]
+    ("release", "name"), [(each, name) for each in SURFACES for name in SURFACES[each]["calls"]]
 )
 def test_a_call_keeps_its_arguments(release, name):
     function, released = pkgutil.resolve_name(name), SURFACES[release]["calls"][name]
@@ -152,7 +260,7 @@ def test_a_call_keeps_its_arguments(release, name):
     assert all(added.default is not added.empty for added in current.values())
 
 
-@every_release
+@pytest.mark.parametrize("release", SURFACES, ids=lambda path: path.name)
 def test_config_keys_stay(release):
     assert set(SURFACES[release]["keys"]) <= set(ALL_KEYS)
     for part, parameters in SURFACES[release]["parts"].items():
