@@ -62,15 +62,17 @@ def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
     Returns
     -------
     float
-        1, up to rounding, for the same partition, and about 0 for unrelated ones. If both have just
-        one cluster, or both put each sample alone, it is 0, where scikit-learn gives 1.
+        1 for the same partition, and about 0 for unrelated ones.
     """
     table, size = overlaps(first, second), len(first)
     both, left, right = (
         (np.vdot(each, each) - size) / max(size * (size - 1), 1)
         for each in (table, table.sum(axis=1), table.sum(axis=0))
     )
-    return float((both - left * right) / ((left + right) / 2 - left * right + 1e-12))
+    # The same pairs share a cluster in both. If that is all pairs or none, the formula is 0/0.
+    if both == left == right:
+        return 1.0
+    return float((both - left * right) / ((left + right) / 2 - left * right))
 
 
 def best_matching(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
