@@ -12,6 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy import linalg, sparse
+from scipy.sparse.linalg import eigsh
 
 from ._compile import bare_kernel
 from ._linalg import as_dense
@@ -21,6 +22,10 @@ _MAX_FILTERS = 40
 _MAX_DEGREE = 200
 # A filter works in float32, so its strongest vector may not drown its weakest.
 _MAX_GAIN = 2e3
+# A filter of the largest degree reaches that gain only over this distance between eigenvalues.
+_RESOLUTION = (np.arccosh(_MAX_GAIN) / _MAX_DEGREE) ** 2 / 2
+# Far above the rounding of float64, and below the least gap of a path of 100,000 nodes.
+_SHIFT = 1e-10
 _STRIP = 16
 _FLAGS = ("reassoc", "contract")
 
@@ -52,9 +57,24 @@ def top_eigenpairs(
         values, vectors, residuals = _rayleigh_ritz(single, filtered)
         # A vector that is nearly tied with the first unwanted one gains nothing by being parted.
         if residuals[:count].max() < tolerance * np.clip(20 * (1 - values[count - 1]), 0.01, 1):
-            break
+            return values, vectors.astype(np.float64)
         cutoff = float(np.clip(values[-1], -0.9, 1 - 1e-4))
+    if values[0] - values[-1] < _RESOLUTION:
+        # With regularised degrees they crowd well below 1.
+        return _by_inversion(matrix, count, min(1.0, values[0] + 2 * residuals[0]))
+    # The filter could part these, so what is left is the rounding of float32.
     return values, vectors.astype(np.float64)
+
+
+def _by_inversion(matrix: Any, count: int, top: float) -> tuple[np.ndarray, np.ndarray]:
+    """The top eigenpairs by shift-invert Lanczos, which parts those that crowd below `top`.
+
+    They crowd in long, thin graphs, whose factors are sparse.
+    """
+    start = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    values, vectors = eigsh(matrix.astype(np.float64), count, sigma=top + _SHIFT, v0=start)
+    order = np.argsort(-values)
+    return values[order], vectors[:, order]
 
 
 def _by_lapack(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -47,8 +47,8 @@ def graph_spectrum(
         The most samples that count as a few. It is capped at a tenth of `n_samples / count`, but is
         at least 1.
     tolerance : float, default=1e-4
-        The largest residual of an eigenvector that the iterative solver aims for. Small components
-        are solved directly.
+        The largest residual of an eigenvector that the iterative solver aims for, down to about
+        1e-6. Small components, and long chains on which it stalls, are solved directly.
     regularisation : float, default=0.0
         What is added to each degree.
     guess : ndarray of shape (n_samples, n_vectors), optional

@@ -78,6 +78,21 @@ def test_many_equal_components_give_their_repeated_eigenvalues(leak, dense):
     assert clustering_error(np.arange(600) // 30, spectral_labels(form, 20, RNG(0))) == 0
 
 
+@pytest.mark.parametrize(("size", "is_ring"), [(20_000, False), (8000, True)])
+def test_a_long_chain_gets_its_known_eigenpairs(size, is_ring):
+    links = sparse.eye(size, k=1, format="csr")
+    angles = np.pi * np.arange(5) / (size - 1)
+    if is_ring:
+        links += sparse.eye(size, k=1 - size)
+        angles = 2 * np.pi * np.array([0, 1, 1, 2, 2]) / size
+    graph = sparse.csr_array(links + links.T)
+    values, vectors = graph_spectrum(graph, 5)
+    assert np.allclose(values, 1 - np.cos(angles), rtol=1e-4, atol=1e-14)
+    scale = 1 / np.sqrt(graph.sum(axis=1))[:, None]
+    assert np.allclose(scale * (graph @ (scale * vectors)), vectors * (1 - values), atol=1e-12)
+    assert np.allclose(vectors.T @ vectors, np.eye(5))
+
+
 def test_a_graph_changed_in_place_gets_its_own_labels():
     groups = np.arange(40) // 20, np.arange(40) % 2
     first, second = (0.01 + (each[:, None] == each) for each in groups)
