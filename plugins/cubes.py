@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from subclust import (
     Exhibit,
@@ -21,9 +22,23 @@ from subclust import (
 from subclust.numerics import dense_copy, row_blocks, thin_svd, thread_map
 from subclust.toolkit import report_progress
 
-_WIDTHS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
+_WIDTHS = (0.0, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 _JUDGED_DIRECTIONS = 5
-# Blending may cost this share of what the nearest neighbours can tell about a pixel.
+_JUDGED_PIXELS = 5000
+# A pixel has 4 neighbours one step away, 4 across its corners, and 4 two steps away.
+_NEAR = 12
+# The median of the square of a standard normal variable.
+_MEDIAN_SQUARE = 0.455
+# By chance, adjacent pixels among n correlate by about 1/√n. A signal has this many times that.
+_BEYOND_CHANCE = 4.0
+# From 1.5 on, blended white noise fell into patches in most generated scenes.
+_WIDEST_FOR_NOISE = 1.0
+# Signal over noise, in variance. Generated discs and fields were right from about 3 to 20.
+_CLEAR = 4.0
+# The squared change over two steps, by that over one. Flat regions have up to 1.15, and two
+# AVIRIS scenes 1.9 to 7.
+_TEXTURE = 1.4
+# A blend against texture may lose this share of the signal.
 _AFFORDABLE = 0.1
 _MOST_BLANK = 100
 _MOST_NUMBERED = 20
@@ -99,7 +114,7 @@ class Smoothing(Step):
         return Blend(float(width))
 
 
-def blend(matrix: Any, positions: np.ndarray, width: float, own: bool = True) -> np.ndarray:
+def blend(matrix: Any, positions: np.ndarray, width: float) -> np.ndarray:
     """The Gaussian mean around each pixel, over the pixels that are given. A gap stays a gap."""
     rows, columns = (positions - positions.min(axis=0)).T
     shape = rows.max() + 1, columns.max() + 1
@@ -109,12 +124,10 @@ def blend(matrix: Any, positions: np.ndarray, width: float, own: bool = True) ->
             "give them in pixels, or set smoothing=0."
         )
     places = rows * shape[1] + columns
-    centre = ndimage.gaussian_filter1d(np.ones(1), width, mode="constant")[0] ** 2
 
     def around(values: np.ndarray) -> np.ndarray:
         image = np.bincount(places, values, shape[0] * shape[1]).reshape(shape)
-        total = ndimage.gaussian_filter(image, width, mode="constant").ravel()[places]
-        return total if own else total - centre * values
+        return ndimage.gaussian_filter(image, width, mode="constant").ravel()[places]
 
     everywhere = around(np.ones(len(rows)))
     blended = np.empty(matrix.shape, np.float32 if matrix.dtype.itemsize < 4 else np.float64)
@@ -131,29 +144,61 @@ def blend(matrix: Any, positions: np.ndarray, width: float, own: bool = True) ->
 
 
 def choose_width(matrix: Any, positions: np.ndarray) -> float:
-    """The widest blend that still predicts a pixel, left out, nearly as well as the narrowest.
+    """The narrowest blend that lifts the scene above its noise, or a wider one against texture.
 
-    Wide regions allow a wide blend, thin ones a narrow one, and unrelated neighbours none.
+    Any blend mixes the pixels at borders, and turns noise into patches. Once the noise no longer
+    hides them, both pass for groups. Only regions that have patches of their own gain from more.
     """
-    some = dense_copy(matrix[:: matrix.shape[0] // 5000 + 1])
+    leading = _leading_coordinates(matrix)
+    if len(leading) <= _NEAR or not leading.any():
+        return 0.0
+    pixels = np.arange(0, len(leading), len(leading) // _JUDGED_PIXELS + 1)
+    around = KDTree(positions).query(positions[pixels], _NEAR + 1)[1]
+    steps = (leading[around] - leading[pixels, None]) ** 2
+    adjacent = np.vstack(steps[:, 1:5])
+    two_apart = np.vstack(steps[:, -4:])
+    variances = leading.var(axis=0)
+    covariances = variances - adjacent.mean(axis=0) / 2
+    is_spatial = covariances > _BEYOND_CHANCE / np.sqrt(len(pixels)) * variances
+    if not is_spatial.any():
+        return 0.0
+    # Quantiles pass over the pairs that a border parts.
+    noise = np.median(adjacent, axis=0) / (2 * _MEDIAN_SQUARE)
+    signal = variances - noise
+    near_step = np.quantile(adjacent.sum(axis=1), 0.25)
+    far_step = np.quantile(two_apart.sum(axis=1), 0.25)
+
+    errors = np.array([_error(leading, positions, width, noise.sum()) for width in _WIDTHS])
+    # Beyond the least error, borders cost more than the noise that is removed.
+    widest = min(_WIDTHS[errors.argmin()], _WIDEST_FOR_NOISE)
+    for needed in _WIDTHS[: _WIDTHS.index(widest) + 1]:
+        noise_left = np.sum(_weights(needed) ** 2) * noise
+        if np.all(signal >= _CLEAR * noise_left, where=is_spatial):
+            break
+    if far_step <= _TEXTURE * near_step:
+        return needed
+    return float(np.max(_WIDTHS, where=errors <= _AFFORDABLE * signal.sum(), initial=needed))
+
+
+def _leading_coordinates(matrix: Any) -> np.ndarray:
+    """The pixels along their first principal directions, scaled to at most 1."""
+    some = dense_copy(matrix[:: matrix.shape[0] // _JUDGED_PIXELS + 1])
     mean = np.nan_to_num(some).mean(axis=0)
     directions = thin_svd(np.nan_to_num(some - mean), _JUDGED_DIRECTIONS)[2]
     blocks = (dense_copy(matrix[rows]) - mean for rows in row_blocks(matrix.shape[0], 10_000))
     leading = np.vstack([np.nan_to_num(block) @ directions.T for block in blocks])
-    if not leading.any():
-        return 0.0
-    leading /= np.abs(leading).max()
-    # The share of the variance that the neighbours explain.
-    explained = np.array(
-        [
-            1
-            - np.sum((blend(leading, positions, w, own=False) - leading) ** 2) / np.sum(leading**2)
-            for w in _WIDTHS
-        ]
-    )
-    if explained.max() < _AFFORDABLE:
-        return 0.0
-    return float(np.max(_WIDTHS, where=explained >= (1 - _AFFORDABLE) * explained.max(), initial=0))
+    return leading / (np.abs(leading).max(initial=0) or 1)
+
+
+def _error(values: np.ndarray, positions: np.ndarray, width: float, noise: float) -> float:
+    """Stein's estimate of a blended pixel's squared distance from its value without white noise."""
+    moved = np.sum((blend(values, positions, width) - values) ** 2) / len(values)
+    return float(moved + (2 * _weights(width).max() - 1) * noise)
+
+
+def _weights(width: float) -> np.ndarray:
+    """Those that a blend gives to a pixel and its neighbours, in a square."""
+    return ndimage.gaussian_filter(np.pad([[1.0]], round(4 * width)), width, mode="constant")
 
 
 @hookimpl

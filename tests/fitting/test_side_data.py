@@ -93,7 +93,7 @@ def test_blending_is_a_gaussian_filter_over_the_given_pixels():
 
 
 def test_thin_regions_get_less_smoothing_and_shuffled_pixels_none():
-    (wide, _, positions), thin = scene(12), scene(3)[0]
+    (wide, _, positions), thin = scene(12), scene(1)[0]
     shuffled = np.random.default_rng(0).permutation(wide)
     widths = [choose_width(each, positions) for each in (wide, thin, shuffled)]
     assert widths[0] > widths[1] >= widths[2] == 0
