@@ -14,6 +14,10 @@ _MATCHED_SAMPLES = 1000
 _PARTNERS, _FAR = 5, 1.5
 _MATCHING_STEPS, _ADAPTING_STEPS = 8, 20
 _FEWEST_NEW = 10
+# Another match is as good as the one found if its offset is at most this many times as long,
+_RIVAL_LENGTH = 1.5
+# and its squared distances at most this many times as large. Both are from generated blobs.
+_RIVAL_MISFIT = 2.0
 
 
 @attrs.frozen(eq=False)
@@ -151,27 +155,77 @@ def two_way_offsets(
 def _matched_offsets(
     features: np.ndarray, batches: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """From the largest batch outwards, each against those that are already in place."""
+    """From the largest batch outwards, each against those that are already in place.
+
+    A batch that shows no class in common with those waits for one that links them. If none does, it
+    stays where it is, and the rest are matched to it.
+    """
     some = features[:: len(features) // 2000 + 1]
     points = features @ thin_svd(some - some.mean(axis=0), _DIRECTIONS)[2].T
     sizes = np.bincount(batches)
     offsets = np.zeros((len(sizes), features.shape[1]))
     means = np.array([points[batches == batch].mean(axis=0) for batch in range(len(sizes))])
-    first, *others = np.argsort(
-        np.linalg.norm(means - means[sizes.argmax()], axis=1), kind="stable"
-    )
-    placed = np.flatnonzero(batches == first)
-    for batch in others:
+    distances = np.linalg.norm(means - means[sizes.argmax()], axis=1)
+    waiting = np.argsort(distances, kind="stable").tolist()
+
+    def place(batch: int, placed: list[int]) -> bool:
         members = np.flatnonzero(batches == batch)
-        own, theirs = (rng.permutation(rows)[:_MATCHED_SAMPLES] for rows in (members, placed))
+        others = np.concatenate([np.flatnonzero(batches == each) for each in placed])
+        own = rng.permutation(members)[:_MATCHED_SAMPLES]
+        theirs = rng.permutation(others)[:_MATCHED_SAMPLES]
         left, right = _partners(points[own], points[theirs])
-        own, theirs = own[left], theirs[right]
+        if _is_arbitrary(points[own], points[theirs], left, right):
+            return False
+        own = own[left]
+        theirs = theirs[right]
         offsets[batch] = np.mean(
             features[own] - features[theirs] + offsets[batches[theirs]], axis=0
         )
         points[members] -= np.mean(points[own] - points[theirs], axis=0)
-        placed = np.append(placed, members)
+        return True
+
+    while waiting:
+        placed = [waiting.pop(0)]
+        n_tried = 0
+        # Until every waiting batch has failed against all that are in place.
+        while n_tried < len(waiting):
+            batch = waiting.pop(0)
+            if place(batch, placed):
+                placed.append(batch)
+                n_tried = 0
+            else:
+                waiting.append(batch)
+                n_tried += 1
     return offsets
+
+
+def _is_arbitrary(own: np.ndarray, theirs: np.ndarray, left: np.ndarray, right: np.ndarray) -> bool:
+    """Whether what these pairs match would fit elsewhere as well, by an offset about as short.
+
+    A shift lays any one blob on any other, so such a match does not show that they are one class.
+    """
+    offset = np.mean(own[left] - theirs[right], axis=0)
+    squares = squared_distances(own - offset, theirs)
+    reach = own[left].var(axis=0).sum() + squares[left, right].mean()
+    sides = (own, theirs, squares), (theirs, own, squares.T)
+    for moved, fixed, between in sides:
+        is_matched = between.min(axis=1) <= reach
+        part = moved[is_matched]
+        rest = fixed[between.min(axis=0) > 2 * reach]
+        if min(len(part), len(rest)) < _FEWEST_NEW:
+            continue
+        sources, targets = _partners(part, rest)
+        rival = np.mean(part[sources] - rest[targets], axis=0)
+        misfit = _misfit(squared_distances(part - rival, rest))
+        is_short = np.linalg.norm(rival) <= _RIVAL_LENGTH * np.linalg.norm(offset)
+        if is_short and misfit <= _RIVAL_MISFIT * _misfit(between[is_matched]):
+            return True
+    return False
+
+
+def _misfit(squares: np.ndarray) -> float:
+    """The mean over the rows of the distance to the last partner: one outlier matches nothing."""
+    return float(np.partition(squares, _PARTNERS - 1, axis=1)[:, _PARTNERS - 1].mean())
 
 
 def _partners(own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
