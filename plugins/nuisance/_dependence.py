@@ -15,8 +15,6 @@ _ANCHORS = 150
 _BLOCK = 2048
 _CLIP = 4.0
 _POWER_STEPS = 8
-# In standard deviations of the log of a window's width. Chance reaches about 5 in many columns.
-_DEEP = 6.5
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -131,19 +129,6 @@ def excess_structure(columns: Scaled, rng: np.random.Generator) -> float:
 
     own, chance = thread_map(lambda m: np.array([largest(m), closeness(m)]), (values, shuffled))
     return float(np.max(own / np.where(chance > 0, chance, 1)))
-
-
-def multimodal(samples: np.ndarray) -> np.ndarray:
-    """Which columns have a stretch that holds far fewer values than one on either side of it."""
-    window = max(8, len(samples) // 10)
-    ordered = np.sort(samples.T, axis=1)
-    steps = np.diff(ordered, axis=1)
-    # Rounding makes no modes.
-    finest = np.min(steps, axis=1, where=steps > 0, initial=np.finfo(float).max / 4, keepdims=True)
-    widths = ordered[:, window:] - ordered[:, :-window] + 2 * finest
-    left = np.minimum.accumulate(widths, axis=1)
-    right = np.minimum.accumulate(widths[:, ::-1], axis=1)[:, ::-1]
-    return np.max(np.log(widths / np.maximum(left, right)), axis=1) > _DEEP / np.sqrt(window)
 
 
 def explained(columns: Scaled, memberships: np.ndarray) -> np.ndarray:

@@ -8,22 +8,21 @@ from scipy import sparse, stats
 
 from subclust import ColumnWeights, State, View, parameter
 
-from ._dependence import LEVEL, Scaled, dependent, excess_structure, explained, multimodal
+from ._dependence import LEVEL, Scaled, dependent, excess_structure, explained
+from ._modes import parting
 
 _MOST_SAMPLES, _FEWEST_SAMPLES = 1000, 40
 _NARROW = 2000
-# Each unrelated column with two modes doubles the groups, so many of them show no grouping.
-_MOST_UNRELATED = 4
 
 
 @attrs.frozen
 class Relevance(View):
     """Column weights that drop irrelevant features, learned without labels.
 
-    A column gets the weight 0 if it depends on no other, has one mode, and does not separate the
-    clusters. The others keep the weight 1, except for one that only the clusters speak for: it gets
-    the root of its share of variance between them, over that of a typical kept column. With fewer
-    than 40 samples or 3 columns, all are kept. `weighting=relevance` selects it.
+    A column gets the weight 0 if it depends on no other, sets no group of samples apart, and does
+    not separate the clusters. The others keep the weight 1, except for one that only the clusters
+    speak for: it gets the root of its share of variance between them, over that of a typical kept
+    column. With fewer than 40 samples or 3 columns, all are kept. `weighting=relevance` selects it.
 
     Parameters
     ----------
@@ -52,23 +51,29 @@ class Relevance(View):
             return _readmitted(state.transform.weights, columns, state.memberships[rows])
         varies = columns.variances > 1e-9
         kept = dependent(columns)
+        is_sparse = sparse.issparse(samples)
 
         def is_worth_it() -> bool:
             return bool(np.sum(varies & ~kept) >= max(2, self.idle * varies.sum()))
 
-        if is_worth_it() and not sparse.issparse(samples):
+        def is_noise() -> bool:
+            rest = samples[:, np.flatnonzero(~kept)]
+            forms = [rest]
+            if not is_sparse:  # gross errors hide a structure that the ranks still show
+                forms.append(stats.rankdata(rest, axis=0))
+            return all(excess_structure(Scaled.of(f), state.rng) < self.structure for f in forms)
+
+        if is_worth_it() and not is_sparse and width <= _NARROW:
             # The columns of subspaces or rings may go together in size, though not in sign.
-            if width <= _NARROW:
-                kept |= dependent(Scaled.of(np.abs(columns.values)))
-            modes = multimodal(samples) & ~kept
-            kept |= modes & (modes.sum() <= _MOST_UNRELATED or not kept.any())
-        if not (kept.any() and is_worth_it()):
+            kept |= dependent(Scaled.of(np.abs(columns.values)))
+        # Texts leave here, before each of their many columns is sorted.
+        if not is_worth_it() or (is_sparse and not is_noise()):
             return ColumnWeights(np.ones(width))
-        rest = samples[:, np.flatnonzero(~kept)]
-        # Gross errors hide a structure that the ranks still show.
-        forms = [rest] if sparse.issparse(rest) else [rest, stats.rankdata(rest, axis=0)]
-        is_noise = all(excess_structure(Scaled.of(f), state.rng) < self.structure for f in forms)
-        return ColumnWeights(1.0 * kept if is_noise else np.ones(width))
+        # In all samples, since a draw would miss a rare group.
+        kept[parting(state.samples, np.flatnonzero(~kept), is_alone=not kept.any())] = True
+        if kept.any() and is_worth_it() and (is_sparse or is_noise()):
+            return ColumnWeights(1.0 * kept)
+        return ColumnWeights(np.ones(width))
 
 
 def _readmitted(weights: np.ndarray, columns: Scaled, memberships: np.ndarray) -> ColumnWeights:

@@ -44,6 +44,57 @@ def test_unrelated_columns_with_two_modes_count():
     assert clustering_error(TRUTH, model.labels_) < 1
 
 
+def standing_out(sizes, width, shift=10, each=1, seed=0):
+    """Each group lies apart in its own columns, which come first."""
+    truth = np.repeat(range(len(sizes)), sizes)
+    samples = np.random.default_rng(seed).normal(size=(len(truth), width))
+    samples[:, : each * len(sizes)] += shift * np.eye(len(sizes))[truth].repeat(each, axis=1)
+    return samples, truth
+
+
+@pytest.mark.parametrize(("count", "width"), [(4, 8), (6, 12), (10, 30)])
+def test_groups_with_a_column_each_are_all_found(count, width):
+    samples, truth = standing_out([20] * count, width)
+    assert clustering_error(truth, fitted(samples, "auto").labels_) == 0
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(
+    ("sizes", "width", "shift", "each"),
+    [
+        ([20] * 6, 20, 10, 1),
+        ([5] * 20, 200, 10, 1),
+        ([8] * 8, 60, 10, 2),
+        ([200, 200, 8, 5], 40, 7, 1),
+        ([2000, 2000, 6], 30, 7, 3),
+    ],
+)
+def test_just_the_columns_of_small_groups_stay(sizes, width, shift, each, form, state_of):
+    samples = standing_out(sizes, width, shift, each)[0]
+    weights = Relevance().learn(state_of(form(samples))).weights
+    assert weights[: each * len(sizes)].all()
+    if form is np.asarray:  # sparse columns all stay at any sign of structure
+        assert weights[each * len(sizes) :].sum() <= 2
+
+
+def test_a_rare_group_keeps_its_column_among_sparse_noise(state_of):
+    samples, truth = standing_out([60, 60, 20, 20, 6], 5)
+    noise = np.random.default_rng(1).random((2, len(truth), 300))
+    samples = np.hstack([samples * np.eye(5)[truth], noise[0] * (noise[1] < 0.05)])
+    weights = Relevance().learn(state_of(sparse.csr_array(samples))).weights
+    assert weights[:5].all()
+    assert weights[5:].mean() < 0.1
+
+
+def test_shuffled_columns_with_two_modes_make_no_grouping(state_of):
+    samples = standing_out([100] * 3, 6, each=2)[0]
+    rng = np.random.default_rng(1)
+    padded = np.hstack([samples, *(rng.permuted(samples, axis=0) for _ in range(5))])
+    weights = Relevance().learn(state_of(padded)).weights
+    assert weights[:6].all()
+    assert weights[6:].sum() <= 2
+
+
 def test_a_column_that_only_the_clusters_speak_for_comes_back():
     samples = np.random.default_rng(0).normal(size=(320, 40))
     samples[:, :6] += 3 * np.repeat(np.c_[TRUTH // 2, TRUTH % 2], 3, axis=1)
