@@ -16,10 +16,11 @@ from ._conclusion import Outcome, conclude
 from ._count import count_clusters
 from ._explaining import Explainer, MixtureMemberships
 from ._landmarks import covering
+from ._multiplicities import multiplicities
 from ._pool import Pool
 from ._screening import find_outliers
 from ._selection import Choice, ModelSelection
-from ._ties import multiplicities, shared_by_copies
+from ._ties import shared_by_copies
 from .guidance import Guidance, fewest_clusters
 
 

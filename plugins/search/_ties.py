@@ -1,4 +1,4 @@
-"""Weights, and values that repeat because the columns have few levels, as in a survey."""
+"""Values that repeat because the columns have few levels, as in a survey."""
 
 from typing import Any
 
@@ -7,9 +7,6 @@ import numpy as np
 from subclust.numerics import dequantised
 
 _MOST_LEVELS = 30
-_TYPICAL_COPIES = 3
-# The quantile of the weights above which a few samples would outweigh all others.
-_HEAVY = 0.9
 # Among more features, the steps of any one make no gaps.
 _NARROW = 100
 _FEWEST_VALUES = 20
@@ -17,24 +14,7 @@ _FEWEST_VALUES = 20
 _SPREADING_SEED = 0x9E3779B9
 
 
-def multiplicities(samples: Any, weights: np.ndarray, most: int) -> np.ndarray:
-    """How often to fit each distinct sample, so that the fitted ones lie as densely as the weights.
-
-    Where the columns have few levels, a sample stands for a cell, over which its copies are spread.
-    Elsewhere copies would only code each other, so the light samples are thinned out instead.
-    """
-    weights = weights if np.all(weights % 1 == 0) else weights / weights.min()
-    ordered = np.sort(weights)
-    typical = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
-    if typical >= _TYPICAL_COPIES and len(weights) > 1 and _has_few_levels(samples):
-        expected = weights * min(1, most / weights.sum())
-    else:
-        heavy = min(typical, np.quantile(weights, _HEAVY))
-        expected = np.minimum(1, _TYPICAL_COPIES * weights / heavy)
-    return np.diff(np.floor(np.cumsum(expected) + 0.5), prepend=0).astype(int)
-
-
-def _has_few_levels(samples: Any) -> bool:
+def has_few_levels(samples: Any) -> bool:
     if not isinstance(samples, np.ndarray) or _levels(samples[:100]).max() > _MOST_LEVELS:
         return False
     return not np.isnan(samples).any() and bool(_levels(samples).max() <= _MOST_LEVELS)

@@ -66,6 +66,30 @@ def test_a_group_without_weight_is_labelled_but_not_counted(landmarks):
     assert adjusted_rand_score(truth[truth < 2], state.labels[truth < 2]) == 1
 
 
+@pytest.mark.parametrize("weight", [50, 100, 10_000])
+@pytest.mark.parametrize("heavy", ["a row", "a group", "two groups"])
+@pytest.mark.parametrize("is_rounded", [False, True])
+def test_a_heavy_weight_erases_no_group(heavy, weight, is_rounded):
+    samples, truth = blobs()
+    is_heavy = {"a row": np.arange(150) == 0, "a group": truth == 0, "two groups": truth > 0}[heavy]
+    model = fit(samples.round() if is_rounded else samples, "auto", np.where(is_heavy, weight, 1))
+    assert adjusted_rand_score(truth, model.labels_) == 1
+
+
+def test_many_copies_erase_no_small_group():
+    samples, truth = make_blobs([60, 30, 20], centers=12 * np.eye(3), random_state=0)
+    copies = np.where(truth == 0, 20, 1)
+    model = fit(samples.repeat(copies, axis=0))
+    assert adjusted_rand_score(truth.repeat(copies), model.labels_) == 1
+
+
+def test_light_groups_that_touch_a_heavy_one_keep_samples():
+    truth = np.arange(600) % 3
+    samples = np.random.default_rng(0).normal(size=(600, 2)) + 4 * np.eye(3, 2)[truth]
+    model = fit(samples, 3, np.where(truth == 2, 1000, 1))
+    assert np.bincount(truth[model.fitted_rows_]).min() >= 20
+
+
 def test_the_least_size_counts_weights():
     samples, truth = blobs()
     assert fit(samples, min_cluster_size=80, sample_weight=np.where(truth, 2, 1)).n_clusters_ == 2
