@@ -14,7 +14,7 @@ from subclust.toolkit import report_progress
 from ._columns import far_out
 from ._density import Density, Mixture, fit_densities, fit_temperature
 from ._novelty import novelty
-from ._outliers import OutlierScale, neighbourhood_signs, own_neighbors, score_outliers
+from ._outliers import Bounds, OutlierScale, neighbourhood_signs, own_neighbors, score_outliers
 from ._subspaces import Subspace, fit_subspace, subspace_along
 
 
@@ -33,6 +33,7 @@ class Densities(Predictor):
     scale: OutlierScale | None = None
     temperature: float = 1.0
     doubts_zeros: bool = True
+    bounds: Bounds | None = None
 
     @property
     def n_features(self) -> int:
@@ -60,6 +61,8 @@ class Densities(Predictor):
         shares /= shares.sum(axis=1, keepdims=True)
         residuals = self.residuals(values, shares.argmax(axis=1))
         scores = self.scale.score(best, residuals) if self.scale else residuals
+        if self.scale and self.bounds:
+            scores = self.bounds.raised(scores, values, self.scale.full[-1])
         return {"memberships": shares, "residuals": residuals, "outlier_scores": scores}
 
     def residuals(self, values: Any, labels: np.ndarray) -> np.ndarray:
@@ -131,7 +134,7 @@ class DensityDescriber(Describer):
         if judgement.memberships is not None and judgement.posterior is None:
             temperature = fit_temperature(likelihoods, judgement.memberships)
             predictor = attrs.evolve(predictor, temperature=temperature)
-        return predictor, scores
+        return attrs.evolve(predictor, bounds=Bounds.of(values)), scores
 
     def misfit(self, samples: np.ndarray, ranges: np.ndarray, names: Sequence[str]) -> str:
         return far_out(samples, ranges, names)
@@ -149,4 +152,4 @@ def _without_outliers(
 
 @hookimpl
 def subclust_extensions() -> list[type]:
-    return [DensityDescriber, Densities, Density, Subspace, OutlierScale]
+    return [DensityDescriber, Densities, Density, Subspace, OutlierScale, Bounds]

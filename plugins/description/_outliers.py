@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from subclust import Record
-from subclust.numerics import ordered_neighbors
+from subclust.numerics import ordered_neighbors, reaches, usual_ranges
 
 _NEIGHBORS = 20
 _GROSS = 2.5  # six times the spread
 _KNOTS = 101
 _EXACT_RESIDUAL = 1e-3
+# Half the leap of `wild_rows`, since the ranges shrink once such rows are left out.
+_BEYOND = 3.0
 
 
 @attrs.frozen(eq=False)
@@ -33,6 +35,29 @@ class OutlierScale(Record):
     def score(self, likelihoods: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         plain = _sum(_plain_signs(likelihoods, residuals), self.units)
         return np.interp(plain, self.plain, self.full) + np.maximum(plain - self.plain[-1], 0)
+
+
+@attrs.frozen(eq=False)
+class Bounds(Record):
+    """Ranges in the input space, far wider than those of the fitted samples.
+
+    A view may drop the column of a wild value, or take its logarithm, and so hide it.
+    """
+
+    name: ClassVar[str] = "outlier_bounds"
+
+    ranges: np.ndarray
+
+    @classmethod
+    def of(cls, values: Any) -> "Bounds":
+        ranges = usual_ranges(values)
+        ranges[1] *= _BEYOND * reaches(values, ranges).max()
+        return cls(ranges)
+
+    def raised(self, scores: np.ndarray, values: Any, highest: float) -> np.ndarray:
+        """The scores, of which those of the samples out of bounds exceed the `highest`."""
+        found = reaches(values, self.ranges)
+        return np.where(found > 1, np.maximum(scores, highest) + np.arcsinh(found), scores)
 
 
 def _plain_signs(likelihoods: np.ndarray, residuals: np.ndarray) -> np.ndarray:

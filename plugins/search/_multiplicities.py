@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse, stats
 from scipy.sparse import csgraph
 
-from subclust.numerics import dense_copy, ordered_neighbors, reciprocals, unit_rows
+from subclust.numerics import dense_copy, ordered_neighbors, reciprocals, unit_rows, wild_rows
 
 from ._ties import has_few_levels
 
@@ -30,13 +30,23 @@ _SKETCH_WIDTH = 128
 def multiplicities(samples: Any, weights: np.ndarray, most: int) -> np.ndarray:
     """How often to fit each distinct sample, so that the fitted ones lie as densely as the weights.
 
-    Weights bring out the peaks within an island of samples, but erase no island.
+    A wild row is not fitted, since it would set every scale by itself.
     """
+    times = np.zeros(len(weights), int)
+    tame = np.flatnonzero(~wild_rows(samples, weights))
+    if len(tame) < len(weights):
+        samples = samples[tame]
+    times[tame] = _times(samples, weights[tame], most)
+    return times
+
+
+def _times(samples: Any, weights: np.ndarray, most: int) -> np.ndarray:
+    """Weights bring out the peaks within an island of samples, but erase no island."""
     if np.any(weights % 1):
         weights = weights / weights.min()
     expected = _expected(samples, weights, most)
     if np.all(expected == 1):
-        return expected.astype(int)
+        return expected
     graph = _mutual_neighbors(samples)
     islands = csgraph.connected_components(graph)[1]
     if len(weights) > _FEW_CELLS:
@@ -51,7 +61,7 @@ def multiplicities(samples: Any, weights: np.ndarray, most: int) -> np.ndarray:
     # Near samples take turns, so that each region gets its share whatever the order of the rows.
     order = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
     expected[order] = np.diff(np.floor(np.cumsum(expected[order]) + 0.5), prepend=0)
-    return expected.astype(int)
+    return expected
 
 
 def _expected(samples: Any, weights: np.ndarray, most: int) -> np.ndarray:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from subclust import Encoding, Samples, Step, SubclustError, Task
+from subclust.numerics import wild_rows
 from subclust.toolkit import as_table, match_columns, warn
 
 from ._columns import Column, learn_column
@@ -68,7 +69,9 @@ class TableEncoding(Step):
         kinds, owners = np.array([(e["kind"], e["column"]) for e in encoding.features]).T
         if "text" not in kinds and not pairs:
             return encoding
-        variances = np.nan_to_num(np.ma.masked_invalid(encoding(table)).var(axis=0).filled(0))
+        encoded = encoding(table)
+        encoded = encoded[~wild_rows(encoded)]
+        variances = np.nan_to_num(np.ma.masked_invalid(encoded).var(axis=0).filled(0))
         variances[kinds == "text"] = variances[kinds == "text"].sum() / _TEXT_WEIGHT
         for pair in pairs:  # one unit for all three axes, and the say of two columns
             axes = np.isin(owners, [table.names[j] for j in pair])

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from subclust import Encoding, Samples, Step, Table, Task
+from subclust.numerics import wild_rows
 from subclust.toolkit import as_numbers, as_table, match_columns
 
 from ._types import column_type
@@ -64,7 +65,9 @@ class Places(Step):
         def are_within(j: int, limit: int) -> bool:
             if column_type(values := table.columns[j]) != "number" or values.dtype == object:
                 return False
-            return values.ndim == 1 and not np.any(np.abs(values) > limit)
+            if values.ndim != 1:
+                return False
+            return not np.any(np.abs(values[~wild_rows(values[:, None])]) > limit)
 
         pairs = [
             [table.names[north], table.names[east]]

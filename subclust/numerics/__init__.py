@@ -57,6 +57,7 @@ from ._spectral import (
 from ._threads import Deferred, row_blocks, thread_map
 from ._ties import dequantised
 from ._valleys import effective_dimension, valleys
+from ._wild import reaches, usual_ranges, wild_rows
 
 __all__ = [
     "Deferred",
@@ -93,6 +94,7 @@ __all__ = [
     "overlaps",
     "principal_directions",
     "project_to_simplex",
+    "reaches",
     "reciprocals",
     "require_nonzero",
     "row_blocks",
@@ -109,5 +111,7 @@ __all__ = [
     "trailing_gaps",
     "unit_mean_degree",
     "unit_rows",
+    "usual_ranges",
     "valleys",
+    "wild_rows",
 ]

@@ -21,6 +21,7 @@ def fitted(samples, n_clusters=4, batches=None, **settings):
     return model.fit(samples, batches=batches)
 
 
+@pytest.mark.filterwarnings("ignore:.*fit no cluster")  # the zeros are far out of range
 def test_shuffled_copies_get_no_weight(tmp_path):
     (wine, truth), rng = load_wine(return_X_y=True), np.random.default_rng(0)
     padded = np.hstack([wine, *(rng.permuted(wine, axis=0) for _ in range(10))])
