@@ -26,11 +26,5 @@ def subclust_recipes() -> dict[str, Any]:
 
 
 @hookimpl
-def subclust_weights() -> dict[str, Any]:
-    weights: dict[str, Any] = _read("weights.yaml")
-    return weights
-
-
-@hookimpl
 def subclust_presets() -> dict[str, Any]:
     return _files("presets")

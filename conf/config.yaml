@@ -1,7 +1,7 @@
 # The command line's groups. The options of data and of the four stages are the registered classes,
 # and every other key takes its default from the recipe or from docs/configuration.md.
 defaults:
-  - algo: dtl_fssc
+  - algo: auto
   - data: digits
   - representation: null
   - affinity: null

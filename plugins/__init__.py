@@ -8,8 +8,8 @@ from typing import Any
 
 # Released modules whose classes have moved. They can still be imported.
 _MOVED = {
-    "counting": ["search.counting"],
-    "criteria": ["search.criteria"],
+    "counting": ["search._eigengap"],
+    "criteria": ["search._criteria"],
     "subspaces": ["search.subspaces"],
     "embeddings": ["graphs"],
     "views": ["tables", "texts", "images", "series"],

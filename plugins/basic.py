@@ -8,12 +8,10 @@ from scipy import sparse
 
 from subclust import Affinity, LabelModel, LinearMap, State, TransformLearner, hookimpl, parameter
 from subclust.numerics import (
-    cut_share,
     embedding_labels,
     kmeans_labels,
     principal_directions,
     thin_svd,
-    unit_mean_degree,
     unit_rows,
 )
 
@@ -28,9 +26,6 @@ class Symmetric(Affinity):
         Raise each |z| to this power first. More than 1 favours strong links.
     unit_codes : bool, default=False
         Scale each code to unit length before that.
-    anchor : float or None, default=0.0
-        The share of W that is taken from the start's graph, if there is a start. None chooses from
-        0.6 to 1: the more cleanly that graph splits, the more it is trusted.
     """
 
     name: ClassVar[str] = "symmetric"
@@ -38,7 +33,6 @@ class Symmetric(Affinity):
 
     power: float = parameter(1.0, above=0)
     unit_codes: bool = parameter(False)
-    anchor: float | None = parameter(0.0, at_least=0, at_most=1)
 
     def connect(self, state: State) -> Any:
         weights = abs(state.representation)
@@ -46,13 +40,7 @@ class Symmetric(Affinity):
             lengths = np.sqrt((weights**2).sum(axis=1))
             weights = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1)) @ weights
         weights = weights**self.power
-        graph = (weights + weights.T) / 2
-        anchor, start = self.anchor, state.start_affinity
-        if anchor == 0 or start is None or state.memberships is None:
-            return graph
-        if anchor is None:
-            anchor = max(0.6, 1 - 1.5 * cut_share(start, state.memberships))
-        return (1 - anchor) * unit_mean_degree(graph) + anchor * start
+        return (weights + weights.T) / 2
 
 
 @attrs.frozen

@@ -12,16 +12,13 @@ if TYPE_CHECKING:
     from ._interfaces.description import Describer, Predictor
     from ._interfaces.experiments import Experiment, Study
     from ._interfaces.extensions import (
-        Assessment,
         Counter,
         Criterion,
         Explanation,
         MixtureModel,
-        Repair,
         Scheduler,
         Score,
         Survey,
-        Trust,
     )
     from ._interfaces.formats import FileFormat, Table
     from ._interfaces.hooks import hookimpl
@@ -51,7 +48,6 @@ __version__ = "0.4.0"
 
 __all__ = [
     "Affinity",
-    "Assessment",
     "BatchMap",
     "ColumnWeights",
     "Conclusion",
@@ -79,7 +75,6 @@ __all__ = [
     "Problem",
     "Proposal",
     "Record",
-    "Repair",
     "Reporter",
     "Reviser",
     "Samples",
@@ -99,7 +94,6 @@ __all__ = [
     "Table",
     "Task",
     "TransformLearner",
-    "Trust",
     "View",
     "Writer",
     "hookimpl",

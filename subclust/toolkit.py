@@ -24,7 +24,6 @@ __all__ = [
     "atomic_file",
     "colours",
     "column_type",
-    "default_weights",
     "find",
     "installed",
     "is_gap",
@@ -81,22 +80,6 @@ def installed(group: str) -> list[Any]:
         The classes, or the recipes' keys. Those of third parties come before the built-in ones.
     """
     return registry().installed(group)
-
-
-def default_weights(rule: str) -> dict[str, float]:
-    """Return the criteria's default weights under a rule of model selection.
-
-    Parameters
-    ----------
-    rule : str
-        A value of `selection.rule`: "ranks" or "race".
-
-    Returns
-    -------
-    dict of str to float
-        The weights that all plugins declare, by the criterion's name.
-    """
-    return registry().weights(rule)
 
 
 def column_type(values: Any) -> str | None:

@@ -29,13 +29,13 @@ def test_public_modules_are_on_the_api_page(module):
 
 def test_hooks_keys_and_built_ins_are_documented():
     hooks = [name for name in vars(_hooks) if name.startswith("subclust_")]
-    assert len(hooks) == 6
+    assert len(hooks) == 5
     wanted = [(name, "plugins.md") for name in hooks]
     wanted += [(key, "configuration.md") for key in ALL_KEYS]
     pages = {"data": "configuration.md", "format": "files.md", "experiment": "comparing.md"}
     for group, entries in registry().groups.items():
         for name, entry in entries.items():
-            if entry.package == "subclust" and group not in ("map", "record", "preset", "weight"):
+            if entry.package == "subclust" and group not in ("map", "record", "preset"):
                 wanted.append((name, pages.get(group, "algorithms.md")))
                 if group in INTERFACES:
                     assert re.search(rf":members:.* {entry.item.__name__}\b", API), name

@@ -2,15 +2,13 @@
 dtl_fssc:
   view: none
   calibrate: false
-  rounds: 3
   lift: 0.0
   center: false
   normalize: true
   representation: {local: false}
-  affinity: {anchor: 0.0}
-  labels: {barrier: 0.35, max_steps: 30}
+  labels: {barrier: 0.35}
   max_rank: 50
-  selection: {rule: ranks, fine: 1, coarse: 0, eigengap: 0, voters: 1}
+  selection: {thorough: true, fine: 100, consensus: 2.2, balance: 2}
   start:
     - representation: {name: ridge, dimension: [1, 2]}
       affinity: {name: doubly_stochastic, n_neighbors: 4}

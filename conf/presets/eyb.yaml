@@ -2,15 +2,13 @@
 dtl_fssc:
   view: none
   calibrate: false
-  rounds: 3
   lift: 0.0
   center: false
   normalize: true
   representation: {alpha: 0.05, beta: 0.1, local: false}
-  affinity: {anchor: 0.0}
-  labels: {barrier: 0.1, max_steps: 30}
+  labels: {barrier: 0.1}
   max_rank: 15K
-  selection: {rule: ranks, fine: 1, coarse: 0, eigengap: 1}
+  selection: {thorough: true, fine: 2.5, agreement: 16, cut: 0, consensus: 2.2, balance: 2}
   start:
     - representation: {name: shape, dimension: [4, 7, 10], keep: 12}
       affinity: {name: symmetric, power: 4}

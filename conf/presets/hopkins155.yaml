@@ -2,16 +2,14 @@
 dtl_fssc:
   view: none
   calibrate: false
-  rounds: 3
   lift: 0.0
   representation: {alpha: 0.0003, beta: 0.003, relative: false, affine: true, local: false}
-  affinity: {anchor: 0.5}
-  labels: {barrier: 0.05, max_steps: 30}
+  labels: {barrier: 0.05}
   transform: {fidelity: 300, barrier: 0.001}
   normalize: false
   center: true
   max_rank: 15K
-  selection: {rule: ranks, fine: 1, coarse: 1, eigengap: 1}
+  selection: {thorough: true, fine: 5, eigengap: 5, cut: 0, consensus: 2.2, balance: 2}
   start:
     normalize: false
     center: true

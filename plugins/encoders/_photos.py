@@ -11,7 +11,7 @@ from PIL import Image, ImageOps
 
 from subclust import Encoding, Exhibit, Kind, Portrait, Samples, SubclustError
 from subclust.numerics import as_dense
-from subclust.toolkit import as_table, installed, open_image
+from subclust.toolkit import as_table, open_image
 
 # No encoder looks closer than this, and a JPEG is decoded much faster at a part of its size.
 _ENOUGH = 512, 512
@@ -37,12 +37,7 @@ class Photos(Kind):
         return self
 
     def tailor(self, recipe: Any, samples: Samples, encodings: Sequence[Encoding]) -> Any:
-        """The encoding is the view, and each of its features holds a little of everything.
-
-        It sets animals far from vehicles, and a coarse count would stop at such families.
-        """
-        if recipe.counter == "communities" and installed("search"):
-            recipe = attrs.evolve(recipe, counter="fine_communities")
+        """The encoding is the view, and each of its features holds a little of everything."""
         view = () if recipe.view == "auto" else recipe.view
         return attrs.evolve(recipe, view=view, weighting="none")
 

@@ -88,13 +88,13 @@ def views(study: Study) -> None:
     """The default with no preset and a view of its choice, beside baselines given that view."""
     cases = {"bad": 5, "eyb": 5, "usps": None}
     chosen = data_sets(study, *list(cases)[: 2 if study.protocol == "quick" else None])
-    baselines = [algo for algo in algos(study, *_SPARSE[2:]) if algo != "dtl_fssc"]
-    rows = [["data", "trials", "view", "dtl_fssc", *baselines]]
+    baselines = [algo for algo in algos(study, *_SPARSE[2:]) if algo != "auto"]
+    rows = [["data", "trials", "view", "auto", *baselines]]
     records: list[list[Any]] = [["data", "algo", "view", *_SUMMARY]]
     for data in chosen:
         count = cases.get(data)
-        results = {"dtl_fssc": run_cell(study, "dtl_fssc", data, count, preset="none")}
-        picks = Counter(errors(results["dtl_fssc"], "view").tolist())
+        results = {"auto": run_cell(study, "auto", data, count, preset="none")}
+        picks = Counter(errors(results["auto"], "view").tolist())
         ((view, times),) = picks.most_common(1)
         for algo in baselines:
             share = _SHARES.get((algo, data), 1.0)
@@ -105,7 +105,7 @@ def views(study: Study) -> None:
         rows.append([title, trials, picked, *map(mean_text, results.values())])
         for algo, result in results.items():
             records.append([data, algo, view, *(result["summary"][key] for key in _SUMMARY)])
-    title = "With no preset, and the view that dtl_fssc chose most: mean error (%) ± standard error"
+    title = "With no preset, and the view that auto chose most: mean error (%) ± standard error"
     study.write_table("views", title, rows, records)
 
 

@@ -99,7 +99,7 @@ def _fill_errors(study: Study, share: float) -> list[Any]:
 def _street_scenes(study: Study) -> None:
     rows = [["algorithm", "scenes", "mean error (%) ± standard error"]]
     records: list[list[Any]] = [["algo", "scenes", "mean_error", "standard_error"]]
-    for algo in ("dtl_fssc", "ssc", "kmeans"):
+    for algo in ("auto", "ssc", "kmeans"):
         result = run_cell(study, algo, "kt3dmoseg", None, missing="fill", preset="none")
         rows.append([algo, str(len(result["runs"])), mean_text(result)])
         records.append([*rows[-1][:2], *(result["summary"][key] for key in records[0][2:])])

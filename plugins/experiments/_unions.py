@@ -35,7 +35,7 @@ _CASES: dict[str, tuple[str, Sequence[float], dict[str, float]]] = {
 def limit(study: Study) -> None:
     """Error against noise and against the angle between subspaces, beside the limit."""
     cases = {key: _CASES[key] for key in ("noise", "angle")}
-    _curves(study, "limit", cases, algos(study, "dtl_fssc", "ssc", "ensc"))
+    _curves(study, "limit", cases, algos(study, "auto", "ssc", "ensc"))
 
 
 @experiment("hard_cases", data_sets=("synthetic",), sweeps=("algo",))

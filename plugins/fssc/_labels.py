@@ -11,6 +11,7 @@ from scipy import linalg, sparse
 from subclust import LabelModel, State, parameter
 from subclust.numerics import (
     as_dense,
+    cluster_weights,
     cut_share,
     project_to_simplex,
     spectral_labels,
@@ -19,6 +20,8 @@ from subclust.numerics import (
 
 # Memberships, their objective, and how far the solver is from standing still.
 Step = tuple[np.ndarray, float, float]
+# On a scale from chance, at 0, to no link between clusters, at 1.
+_LEAST_SUPPORT = 0.1
 
 
 @attrs.frozen
@@ -31,8 +34,8 @@ class FuzzyLabels(LabelModel):
 
     where L = D − W is the Laplacian of the graph W. The second term is a barrier that keeps K
     clusters. The solver continues from the current memberships, or from spectral labels if there
-    are none or their rank is below K. The row of a sample with a known label stays as it is, if
-    that label leads in it.
+    are none, their rank is below K, or W does not bear them out. The row of a sample with a known
+    label stays as it is, if that label leads in it.
 
     Parameters
     ----------
@@ -73,7 +76,7 @@ class FuzzyLabels(LabelModel):
 
     def assign(self, state: State) -> np.ndarray:
         graph, best, n_clusters = state.affinity, state.memberships, state.n_clusters
-        if best is None or np.linalg.matrix_rank(best) < n_clusters:
+        if best is None or np.linalg.matrix_rank(best) < n_clusters or _is_foreign(graph, best):
             best = np.eye(n_clusters)[spectral_labels(graph, n_clusters, state.rng)]
         weight = self.barrier or _fitting_barrier(graph, best)
         if self.relative or self.barrier is None:
@@ -91,6 +94,17 @@ class FuzzyLabels(LabelModel):
             if residual <= self.tolerance:
                 break
         return best
+
+
+def _is_foreign(graph: Any, memberships: np.ndarray) -> bool:
+    """Whether the clusters keep hardly more links inside than chance would.
+
+    All such clusterings have about the same objective, so a descent would never leave this one.
+    """
+    volumes, inside = cluster_weights(graph, memberships.argmax(axis=1))
+    total = volumes.sum()
+    chance = volumes @ volumes
+    return bool(inside.sum() * total - chance < _LEAST_SUPPORT * (total**2 - chance))
 
 
 def _fitting_barrier(graph: Any, memberships: np.ndarray) -> float:

@@ -27,9 +27,8 @@ class Graph(Kind):
         recipe = attrs.evolve(recipe, view=(), weighting="none")
         if not encodings[0].takes_sparse:
             return recipe
-        starts = tuple(each for each in recipe.start if each.labels.finds_centroids)
-        is_race = recipe.selection.rule == "race" and starts
-        return attrs.evolve(recipe, mixture="none", start=starts if is_race else recipe.start)
+        starts = tuple(each for each in recipe.start if each.labels and each.labels.finds_centroids)
+        return attrs.evolve(recipe, mixture="none", start=starts or recipe.start)
 
     def portraits(self, exhibit: Exhibit) -> list[Portrait]:
         """How much of each cluster's link weight stays inside it."""

@@ -20,6 +20,7 @@ _DEEP = 6.5
 _WIDEST = 100
 # Each unrelated column with two modes doubles the groups, so many of them show no grouping.
 _MOST_UNRELATED = 4
+_GAPPED_TAILS = 0.2
 # One, with room for slips. Shuffled copies of real columns with rare values make about two.
 _GROUPS_PER_COLUMN = 1.5
 # What stays in the processor's cache.
@@ -58,7 +59,9 @@ def parting(samples: Any, columns: np.ndarray, is_alone: bool) -> np.ndarray:
         grades = np.floor(2 * np.log2(distances))
         bars = np.unique(grades)
     elif np.sum(grades == _Grade.TAIL) > max(_MOST_UNRELATED, len(grades) / 2):
-        bars = np.unique(grades)[1:]  # among many columns, some have a long tail by chance
+        # Among many columns, some have a long tail by chance, and a few of those a gap in it.
+        is_chance = np.sum(grades == _Grade.STABLE) < _GAPPED_TAILS * np.sum(grades == _Grade.TAIL)
+        bars = np.unique(grades[grades > (_Grade.STABLE if is_chance else _Grade.TAIL)])
     else:
         bars = np.unique(grades)
     for bar in bars:

@@ -1,6 +1,7 @@
-"""The search: the count, the choice of view and start, the mixture, the tree and the trust.
+"""The search: candidates, and one judge.
 
-They all read from one `Pool`, which computes each view, graph and spectrum once.
+They meet in three rounds (`_counting`, `_race`, `_final`), all under the score of `_judge`. One
+`Pool` computes each view, graph and spectrum once.
 """
 
 from typing import Any, ClassVar
@@ -10,16 +11,17 @@ import numpy as np
 
 from subclust import Judgement, Problem, Samples, Search, State, Task, hookimpl
 
-from . import counting, criteria, subspaces
-from ._assessment import judge
+from . import subspaces
+from ._assessment import assess
 from ._conclusion import Outcome, conclude
-from ._count import count_clusters
-from ._explaining import Explainer, MixtureMemberships
+from ._criteria import CRITERIA
+from ._eigengap import EigengapCounter
+from ._explaining import MixtureMemberships
+from ._final import Choice, choose
 from ._landmarks import covering
 from ._multiplicities import multiplicities
 from ._pool import Pool
 from ._screening import find_outliers
-from ._selection import Choice, ModelSelection
 from ._ties import shared_by_copies
 from .guidance import Guidance, fewest_clusters
 
@@ -46,15 +48,7 @@ class PooledSearch(Search):
         return find_outliers(Pool(problem))
 
     def propose(self, problem: Problem, last: Any = None) -> Choice:
-        pool = Pool(problem)
-        counted, scores = (last.counted, last.count_scores) if last else count_clusters(pool)
-        selection = ModelSelection(pool, counted)
-        mixture = Explainer(pool, selection.shortlist())
-        choice = mixture.choice(counted)
-        if choice is None and mixture.count(counted) != counted:
-            (selection := ModelSelection(pool, mixture.count(counted))).shortlist()
-        choice = choice or selection.choice()
-        return attrs.evolve(choice, counted=counted, count_scores=scores, mixture=mixture)
+        return choose(Pool(problem), last)
 
     def conclude(self, proposal: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
         pool = proposal.pool
@@ -63,7 +57,7 @@ class PooledSearch(Search):
         return conclude(proposal, complete.state, sizes)
 
     def assess(self, proposal: Choice, conclusion: Outcome) -> Judgement:
-        return judge(proposal, conclusion)
+        return assess(proposal, conclusion)
 
 
 @hookimpl
@@ -73,5 +67,4 @@ def subclust_stages() -> list[type]:
 
 @hookimpl
 def subclust_extensions() -> list[type]:
-    counters = [counting.Communities, counting.FineCommunities, counting.EigengapCounter]
-    return [PooledSearch, subspaces.SubspaceMixture, *counters, counting.Consensus, *criteria.RULES]
+    return [PooledSearch, subspaces.SubspaceMixture, EigengapCounter, *CRITERIA]

@@ -9,16 +9,17 @@ from scipy import sparse
 
 from subclust.numerics import adjusted_rand, reciprocals
 
-from ._candidates import Candidate, summed_costs
+from ._candidates import Candidate
 from ._geometry import indicators
 from ._groups import neighbor_graph, scores, untied
+from ._judge import Judge
 
 _MOST = 3
 # Below this adjusted Rand index, two groupings differ in more than they share.
 _DIFFERENT, _SAME = 0.4, 0.9
-# In a candidate's cost, where it would still have a third of the best one's vote.
+# Both are differences from the best candidate's cost.
 _NEARLY_AS_GOOD = 1.0
-# With a thousandth of that vote, it has not found another grouping but missed this one.
+# Beyond this, it has not found another grouping but missed this one.
 _FAILED = 7.0
 _FEWEST_MEMBERS = 12
 # Of the samples that two independent groups would share, chance leaves far more than this part.
@@ -27,25 +28,27 @@ _FOLLOWING, _UNRELATED = 0.95, 0.1
 
 
 def alternatives(
-    shortlist: Sequence[Candidate], labels: np.ndarray, weight: float, rng: np.random.Generator
+    shortlist: Sequence[Candidate], labels: np.ndarray, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     """The best candidates that differ clearly from the result and from each other.
 
-    Whether one has failed is judged without the `weight` of agreement, which a second grouping
+    Whether one has failed is judged without agreement and wholeness, which a second grouping
     lacks by its nature.
     """
     if not shortlist:
         return []
     rows, least = shortlist[0].survey.rows, shortlist[0].cost
-    costs = [each.cost for each in shortlist] - summed_costs({"agreement": weight}, shortlist)
+    unaided = Judge(shortlist[0].survey.pool).ranked(shortlist, agreement=0, wholeness=0)
+    costs = {each.state: each.cost for each in unaided}
     chosen: list[Candidate] = []
-    for each, cost in zip(shortlist, costs, strict=True):
+    for each in shortlist:
         own = each.labels
         others = [labels if rows is None else labels[rows], *(other.labels for other in chosen)]
         # One that only sets a few samples aside differs from everything.
         is_grouping = np.bincount(own).max() < _FOLLOWING * len(own)
         is_new = all(adjusted_rand(own, other) < _DIFFERENT for other in others)
-        if is_grouping and is_new and cost <= costs[0] + _FAILED and len(chosen) < _MOST:
+        has_failed = costs[each.state] > costs[shortlist[0].state] + _FAILED
+        if is_grouping and is_new and not has_failed and len(chosen) < _MOST:
             chosen.append(each)
     found: list[dict[str, Any]] = [
         {

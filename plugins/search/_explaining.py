@@ -6,22 +6,21 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 from subclust import Explanation, FeatureMap, SubclustError
-from subclust.numerics import overlaps
+from subclust.numerics import overlap_error, overlaps
 from subclust.toolkit import find, read_only, report_progress
 
-from ._candidates import Candidate, run_start
+from ._geometry import Geometry
+from ._groups import lie_on_curves
 from ._pool import Pool
-from ._selection import Choice, as_demanded, mixture_start
-from ._voting import ballot
 
 _GUESSES = 2
 # A fill of low rank makes any samples look free of noise, so the model must be sure of them.
 _CERTAIN_OF_FILLED = 2 / 3
 # Known labels and pairs overrule a model that breaks more of them than this.
 _DISPUTED = 0.1
+_TRACED_SAMPLES = 500
 
 
 @attrs.frozen(eq=False)
@@ -55,6 +54,12 @@ class Explained:
             table.max(axis=int(len(table) > self.count)).sum() >= (1 - _DISPUTED) * seen.sum()
         )
 
+    def dissent(self, labels: np.ndarray) -> float:
+        """The share of the samples that these labels place otherwise, or 0 if they are a level."""
+        if labels.max() + 1 != self.count and self.is_nested_with(labels):
+            return 0.0
+        return overlap_error(labels[labels >= 0], self.labels[labels >= 0])
+
     def as_many(self, count: int) -> np.ndarray:
         """Its labels, with the smallest subspaces joined or the likeliest outliers set apart."""
         labels = self.labels
@@ -87,10 +92,10 @@ class MixtureMemberships(FeatureMap):
 
 @attrs.frozen(eq=False, slots=False)
 class Explainer:
-    """The mixture, from the best of the `shortlist`. It is fitted only once somebody needs it."""
+    """The mixture, from the first of the `guesses`. It is fitted only once somebody needs it."""
 
     pool: Pool
-    shortlist: Sequence[Candidate]
+    guesses: Sequence[np.ndarray]
 
     @cached_property
     def explained(self) -> Explained | None:
@@ -99,7 +104,7 @@ class Explainer:
         if name == "none" or not isinstance(problem.samples.values, np.ndarray):
             return None
         report_progress("fitting subspaces")
-        guesses = [each.survey.on_all(each.labels) for each in self.shortlist[:_GUESSES]]
+        guesses = self.guesses[:_GUESSES]
         plain = problem.plain if self.pool.recipe.view == "auto" else problem.views[0]
         for view in dict.fromkeys([*(each for each in problem.views if each.mends), plain]):
             samples = read_only(np.asarray(problem.viewed(view)))
@@ -112,43 +117,26 @@ class Explainer:
                         f"mixture={name} did not give each sample a probability for each subspace "
                         "and for being an outlier: set mixture=none, or report this to its author."
                     )
-                return Explained(found, view, shares[:, :-1], shares[:, -1])
+                model = Explained(found, view, shares[:, :-1], shares[:, -1])
+                return None if _are_bends(model, samples) else model
         return None
 
-    def count(self, counted: int) -> int:
-        """The model has the last word, among the counts that are allowed."""
-        found = self.explained if len(self.pool.counts) > 1 else None
-        return found.count if found and found.count in self.pool.counts else counted
+    @property
+    def undisputed(self) -> Explained | None:
+        """That model, unless the known labels and pairs speak against it."""
+        if (model := self.explained) is None:
+            return None
+        counts = self.pool.counts
+        count = int(np.clip(model.count, counts[0], counts[-1]))
+        members = self.pool.guidance.numbered(np.eye(count)[model.as_many(count)])
+        return (
+            None if self.pool.guidance.broken_share(members.argmax(axis=1)) > _DISPUTED else model
+        )
 
-    def choice(self, counted: int) -> Choice | None:
-        """The model as the winner, if its start competes and the guidance allows."""
-        pool, recipe, guidance = self.pool, self.pool.recipe, self.pool.guidance
-        start = mixture_start(recipe) if recipe.selection.rule == "race" else None
-        if start is None or (found := self.explained) is None:
-            return None
-        count, leader = self.count(counted), next(iter(self.shortlist), None)
-        # Under another count, it wins only against a leader that cuts across its subspaces.
-        if count != found.count and (
-            not leader or found.is_nested_with(leader.survey.on_all(leader.labels))
-        ):
-            return None
-        members = guidance.numbered(np.eye(count)[found.as_many(count)])
-        if guidance.broken_share(members.argmax(axis=1)) > _DISPUTED:
-            return None
-        labels = guidance.held(members).argmax(axis=1)
-        survey, limit = pool.survey(found.view, count), recipe.sizes(count)[1]
-        arguments = as_demanded(recipe, start), limit, survey, count, pool.rng("model")
-        winner = run_start(*arguments, memberships=np.eye(count)[labels])
-        # Where subspaces meet, a graph links them, and the loop would undo the model's work.
-        links = sparse.coo_array(winner.state.affinity)
-        links.data = links.data * (labels[links.row] == labels[links.col])
-        (graph := sparse.csr_array(links)).eliminate_zeros()
-        winner = attrs.evolve(winner, state=attrs.evolve(winner.state, affinity=graph))
-        words = {
-            "view": found.view.name,
-            "words": f"{winner.view_words}, grouped by a mixture of subspaces",
-            "runner_up": leader and leader.words,
-            "pin": winner.pin,
-        }
-        opening, told = ballot(recipe, [winner], False), words if recipe.start[1:] else None
-        return Choice(survey.space, count, opening=opening, survey=survey, words=told)
+
+def _are_bends(model: Explained, samples: np.ndarray) -> bool:
+    """The bends of a curve span subspaces that they do not fill. A circle fills a plane's rays."""
+    if min(model.explanation.dimensions) <= 2:
+        return False
+    members = samples[model.labels == np.bincount(model.labels).argmax()]
+    return lie_on_curves(Geometry(members[:_TRACED_SAMPLES]).sought[1])

@@ -12,8 +12,6 @@ _TOLERANCE = 5e-3
 # A valley is real if it is nearly empty, or more than half so and beyond chance. Among many
 # samples, a continuum has shallow ones that seem beyond it.
 _EMPTY, _DEEP, _BEYOND_CHANCE = 0.9, 0.55, 1.2
-# A chain's eigenvalues grow as the squares: by 4 from the first to the second, and then by less.
-_FIRST_GAP, _CLEAR_GAP = 4.0, 2.5
 
 
 def _neighbors(angles: bool, **parameters: Any) -> dict[str, Any]:
@@ -31,12 +29,6 @@ PROBES: dict[str, dict[str, Any]] = {
         "affinity": {"name": "doubly_stochastic"},
         "max_rank": 200,
     },
-}
-# The starts whose graphs are much like a probe's, which can therefore take their place.
-STANDS_FOR = {
-    "wide_neighbors": "euclidean",
-    "cosine_neighbors": "cosine",
-    "whitened_neighbors": "whitened",
 }
 LOW_DIMENSIONAL_PROBES = {
     "euclidean": PROBES["euclidean"],
@@ -78,13 +70,3 @@ class Graph:
         """For each cluster of a cut, whether a real valley lies around it."""
         depths, evidence = valleys(self.affinity, self.cut(count), self.vectors)
         return (depths >= _EMPTY) | ((depths > _DEEP) & (evidence >= _BEYOND_CHANCE))
-
-    def levels(self, counts: range, floor: float) -> list[int]:
-        """The counts at which it falls apart: a clear eigengap, and valleys around most parts.
-
-        Eigenvalues below the `floor` count as equal.
-        """
-        values = np.minimum(self.values, 1) + floor
-        gaps = {k: values[k] / values[k - 1] for k in range(2, len(values))}
-        clear = (k for k, gap in gaps.items() if gap > (_FIRST_GAP if k == 2 else _CLEAR_GAP))
-        return [k for k in clear if k in counts and self.parted(k).mean() > 0.5]

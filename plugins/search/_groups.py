@@ -24,27 +24,31 @@ _CUTS = (2, 3, 4, 6, 8)
 _FEWEST_SAMPLES = 12
 # In this many dimensions no valley can hide, and any curved shape differs from its reference.
 VISIBLE = 3
+# The same holds along a curve, which has less than this intrinsic dimension.
+_CURVE = 1.8
+# Among fewer samples, the nearest are too far apart to show it.
+_FEWEST_TRACED = 100
 _SKEW_DIRECTIONS, _SURE = 5, 8.0
 _ICA_STEPS, _TWO_GROUPS = 30, 0.5
 # The octile skewness is 0.42 for an exponential. A small group skews a tail, but not the bulk.
 _ONE_SIDED = 0.25
 _NARROW = 100
+_ROUNDING = 0.05
 # A chain of this many mutual neighbours breaks by chance, and its pieces then touch end to end.
 _FEW_NEIGHBORS, _ALONGSIDE = 8, 1.5
 # In the log of an eigenvalue. Two draws of one distribution differ by less.
 _MARGIN, _MARGIN_OF_FEW = 0.3, 3.0
 
 
-def has_groups(
-    samples: np.ndarray,
-    rng: np.random.Generator,
-    known: Callable[[np.ndarray], np.ndarray | None] = lambda _: None,
-) -> bool:
+# Gives the neighbours among some points, if those have been sought already.
+Known = Callable[[np.ndarray], np.ndarray | None]
+
+
+def has_groups(samples: np.ndarray, rng: np.random.Generator, known: Known | None = None) -> bool:
     """Whether a valley parts the samples, or their graph is easier to cut than a reference's.
 
     The references have the same covariance: one is normal, and one has the samples' own skew and
-    tails in each column (a Gaussian copula). `known` gives the neighbours among some points, if
-    those have been sought already.
+    tails in each column (a Gaussian copula).
     """
     if len(samples) < _FEWEST_SAMPLES:
         return False
@@ -52,23 +56,51 @@ def has_groups(
         samples = samples[rng.permutation(len(samples))[:_ENOUGH_SAMPLES]]
     samples = untied(samples, rng)
     points = scores(samples)
+    nearest, distances = _neighbors(points, known)
+    if points.shape[1] > VISIBLE and lie_on_curves(distances):
+        # A curve's speed varies, and its density with it, so only a gap counts.
+        return _falls_apart(nearest, _neighbor_count(points))
+    if _has_valley(points, nearest, rng):
+        return True
+    if points.shape[1] > VISIBLE:
+        return _is_unlike_noise(samples, points, rng)
+    # Long groups side by side are nearer to each other than to their own ends.
+    white = stats.zscore(points)
+    return points.shape[1] > 1 and _has_valley(white, _neighbors(white, None)[0], rng)
+
+
+def _neighbors(points: np.ndarray, known: Known | None) -> tuple[np.ndarray, np.ndarray]:
+    count = max(_unbroken(len(points)), _neighbor_count(points))
+    found = known(points) if known else None
+    if found is not None and found.shape[1] < count:
+        found = None
+    return ordered_neighbors(points, count, found)
+
+
+def _unbroken(size: int) -> int:
+    """With this many mutual neighbours, one chain in fifty breaks."""
+    return int(np.log2(100 * size))
+
+
+def _has_valley(points: np.ndarray, nearest: np.ndarray, rng: np.random.Generator) -> bool:
+    wide = _neighbor_count(points)
+    if _falls_apart(nearest, wide):
+        return True
     cuts = [k for k in _CUTS if k == 2 or _FEWEST_SAMPLES * k <= len(points)]
-    # With this many mutual neighbours, one chain in fifty breaks.
-    enough, wide = int(np.log2(100 * len(points))), _neighbor_count(points)
-    nearest = known(points)
-    if nearest is None or nearest.shape[1] < max(enough, wide):
-        nearest = ordered_neighbors(points, max(enough, wide))[0]
-    if _falls_apart(nearest, enough, wide):
-        return True
-    graph = Graph((links := as_links(nearest[:, :wide])) + links.T, rng).solved(cuts[-1])
-    if any(graph.parted(count).any() for count in cuts):
-        return True
-    return points.shape[1] > VISIBLE and _is_unlike_noise(samples, points, rng)
+    links = as_links(nearest[:, :wide])
+    graph = Graph(links + links.T, rng).solved(cuts[-1])
+    return any(graph.parted(count).any() for count in cuts)
 
 
-def _falls_apart(nearest: np.ndarray, enough: int, wide: int) -> bool:
+def lie_on_curves(distances: np.ndarray) -> bool:
+    """By their intrinsic dimension, from the distances of the nearest (Levina and Bickel)."""
+    logs = np.log(distances[:, :_FEW_NEIGHBORS] + 1e-12)
+    return len(logs) >= _FEWEST_TRACED and bool(_CURVE * np.mean(logs[:, -1:] - logs[:, :-1]) > 1)
+
+
+def _falls_apart(nearest: np.ndarray, wide: int) -> bool:
     """At a gap that `wide` neighbourhoods bridge, as between two moons or parallel lines."""
-    if _pieces(nearest[:, :enough]).max() > 0:
+    if _pieces(nearest[:, : _unbroken(len(nearest))]).max() > 0:
         return True
     pieces = _pieces(nearest[:, :_FEW_NEIGHBORS])
     met = pieces[nearest[:, :wide]]
@@ -113,9 +145,15 @@ def _has_independent_sources(points: np.ndarray) -> bool:
 
 def _is_lopsided(samples: np.ndarray, points: np.ndarray) -> bool:
     """Whether a table has a skew that its columns alone do not explain, as overlap leaves."""
-    if samples.shape[1] > _NARROW or _skew(points) < _SURE:
+    if samples.shape[1] > _NARROW or _are_shares(samples) or _skew(points) < _SURE:
         return False
     return _skew(scores(_normal_scores(samples))) > _SURE
+
+
+def _are_shares(samples: np.ndarray) -> bool:
+    """Whether the rows have one sum, which ties the columns together."""
+    sums = samples.sum(axis=1)
+    return bool(samples.min() >= 0 and np.ptp(sums) < _ROUNDING * sums.mean())
 
 
 def _skew(points: np.ndarray) -> float:
@@ -136,7 +174,7 @@ def _normal_scores(samples: np.ndarray) -> np.ndarray:
 def _beats_references(samples: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> bool:
     own = _eigenvalues(points, rng)
     margin = max(_MARGIN, _MARGIN_OF_FEW / np.sqrt(len(points)))
-    reference = _eigenvalues(_like(points, rng), rng)
+    reference = _eigenvalues(normal_like(points, rng), rng)
     if np.max(reference - own) > margin and samples.shape[1] <= min(_NARROW, len(samples) / 2):
         reference = np.minimum(reference, _eigenvalues(scores(_copula(samples, rng)), rng))
     return bool(np.max(reference - own) > margin)
@@ -169,7 +207,7 @@ def _eigenvalues(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.log(neighbor_graph(unit_rows(points), rng).solved(_CUTS[-1]).values[1:] + 0.01)
 
 
-def _like(centred: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def normal_like(centred: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Normal samples with exactly this covariance."""
     left, values, right = thin_svd(centred)
     return np.linalg.qr(rng.normal(size=left.shape))[0] * values @ right
@@ -177,5 +215,11 @@ def _like(centred: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def _copula(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     normal = _normal_scores(samples)
-    ranks = _like(normal - normal.mean(axis=0), rng).argsort(axis=0).argsort(axis=0)
-    return np.take_along_axis(np.sort(samples, axis=0), ranks, axis=0)
+    ranks = normal_like(normal - normal.mean(axis=0), rng).argsort(axis=0).argsort(axis=0)
+    reference = np.take_along_axis(np.sort(samples, axis=0), ranks, axis=0)
+    # Shares of a whole lie on a simplex, and so must their reference.
+    if _are_shares(samples):
+        reference *= samples.sum(axis=1, keepdims=True) / (
+            reference.sum(axis=1, keepdims=True) + 1e-12
+        )
+    return reference

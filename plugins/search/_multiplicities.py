@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse, stats
-from scipy.sparse import csgraph
+from scipy.sparse import csgraph, linalg
+from sklearn.metrics import euclidean_distances
 
-from subclust.numerics import dense_copy, ordered_neighbors, reciprocals, unit_rows, wild_rows
+from subclust.numerics import dense_copy, ordered_neighbors, reciprocals, wild_rows
 
 from ._ties import has_few_levels
 
@@ -25,6 +26,11 @@ _FEWEST_IN_ISLAND = 4
 _NEIGHBORS = 10
 # A random projection to this many columns keeps groups that are well apart so.
 _SKETCH_WIDTH = 128
+# Near copies are this many times closer to each other than to the rest of their neighbours.
+_COPY_GAP = 100
+# They are sought only if this share of some probed samples has one.
+_COPIED_SHARE = 0.1
+_PROBES = 50
 
 
 def multiplicities(samples: Any, weights: np.ndarray, most: int) -> np.ndarray:
@@ -33,11 +39,31 @@ def multiplicities(samples: Any, weights: np.ndarray, most: int) -> np.ndarray:
     A wild row is not fitted, since it would set every scale by itself.
     """
     times = np.zeros(len(weights), int)
-    tame = np.flatnonzero(~wild_rows(samples, weights))
+    weights = np.bincount(_originals(samples), weights, len(weights))
+    tame = np.flatnonzero((weights > 0) & ~wild_rows(samples, weights))
     if len(tame) < len(weights):
         samples = samples[tame]
     times[tame] = _times(samples, weights[tame], most)
     return times
+
+
+def _originals(samples: Any) -> np.ndarray:
+    """For each sample, the first of those that repeat it but for a trace of noise, or itself.
+
+    Enough of them would be a cluster, so only pairs and triples count.
+    """
+    own = np.arange(samples.shape[0])
+    if sparse.issparse(samples) or len(own) <= _FEW_CELLS or np.isnan(samples).any():
+        return own
+    # A column in large units must not hide what differs in the others.
+    points = (samples - samples.mean(axis=0)) * reciprocals(np.ptp(samples, axis=0))
+    probes = points[:: len(own) // _PROBES + 1]
+    closest = np.sort(euclidean_distances(probes, points), axis=1)[:, 1:_FEWEST_IN_ISLAND]
+    if np.mean(_COPY_GAP * closest[:, 0] < closest[:, -1]) < _COPIED_SHARE:
+        return own
+    nearest, distances = ordered_neighbors(points, _FEWEST_IN_ISLAND - 1)
+    is_copy = _COPY_GAP * distances < distances[:, -1:]
+    return np.minimum(own, np.where(is_copy, nearest, len(own)).min(axis=1))
 
 
 def _times(samples: Any, weights: np.ndarray, most: int) -> np.ndarray:
@@ -106,7 +132,7 @@ def _sparing(expected: np.ndarray, islands: np.ndarray) -> np.ndarray:
 def _mutual_neighbors(samples: Any) -> sparse.csr_array:
     """The graph of the samples that are among each other's nearest, whatever the columns' units."""
     if sparse.issparse(samples):  # the lengths of documents say nothing
-        points = unit_rows(samples)
+        points = sparse.diags_array(reciprocals(linalg.norm(samples, axis=1))) @ samples
     else:
         points = dense_copy(samples)
         low = np.fmin.reduce(points)

@@ -9,7 +9,7 @@ from .._compat.names import PREFIX
 from .._errors import SubclustError
 from .._interfaces.component import parameter, parameters_of
 from .._interfaces.contracts import describe
-from .._interfaces.stages import INTERFACES, LabelModel, Stage
+from .._interfaces.stages import INTERFACES, LabelModel, Stage, TransformLearner
 from .registry import registry
 from .selection import Selection
 
@@ -24,15 +24,16 @@ _PER_CLUSTER = re.compile(r"(\d+(?:\.\d+)?)K")
 
 @attrs.frozen(kw_only=True)
 class Recipe:
+    """Without `labels` it has no stages at all, and its result is the best of its starts."""
+
     representation: Stage | None = None
     affinity: Stage | None = None
-    labels: LabelModel
-    transform: Stage
+    labels: LabelModel | None = None
+    transform: TransformLearner | None = None
     start: tuple["Recipe", ...] = ()
     selection: Selection = attrs.Factory(Selection)
-    counter: str = parameter("communities")
+    counter: str = parameter("none")
     mixture: str = parameter("subspaces")
-    trust: str = parameter("consensus")
     calibrate: bool = parameter(False)
     rounds: int | None = parameter(None, at_least=1)
     inner_rounds: int = parameter(1, at_least=1)
@@ -61,15 +62,14 @@ class Recipe:
                 f"{self.encoder!r}."
             )
         # A default is looked up only when it is used, so that its plugin may be disabled.
-        for key in ("counter", "trust", "mixture", *_LEARNERS):
+        for key in ("counter", "mixture", *_LEARNERS):
             name = getattr(self, key)
-            is_off = name == "none" and key not in ("counter", "trust")
-            if not (is_off or name == attrs.fields_dict(Recipe)[key].default):
+            if name not in ("none", attrs.fields_dict(Recipe)[key].default):
                 self.learner(key) if key in _LEARNERS else registry().find(key, name)
-        if getattr(self.transform, "is_view", False):
+        if self.transform and self.transform.is_view:
             name = describe(self.transform).partition("=")[2]
             raise SubclustError(f"transform={name} works on the raw samples: write view={name}.")
-        if getattr(self.transform, "takes_batches", False):
+        if self.transform and self.transform.takes_batches:
             name = describe(self.transform).partition("=")[2]
             raise SubclustError(f"transform={name} works on batches: write correction={name}.")
         for stage in self.stages:
@@ -98,10 +98,7 @@ class Recipe:
         return found()
 
     def following(self, start: "Recipe | None") -> "Recipe":
-        """With each `auto` among `normalize` and `center` set as in the start.
-
-        An `auto` lift stays with the start: its graph holds what the lift has shown.
-        """
+        """With each `auto` among `normalize` and `center` set as in the start, and no such lift."""
         chosen: dict[str, Any] = {
             key: plain if start is None or key == "lift" else getattr(start.following(None), key)
             for key, plain in PREPARATION.items()

@@ -100,11 +100,6 @@ class Registry:
             presets.setdefault(data, {})[algo] = entry.item
         return presets
 
-    def weights(self, rule: str) -> dict[str, float]:
-        """Each criterion's default weight under a selection rule."""
-        entries = ((name.partition("/"), entry) for name, entry in self.groups["weight"].items())
-        return {name: entry.item for (under, _, name), entry in entries if under == rule}
-
     def add_plugin(self, entry_point: metadata.EntryPoint, package: str) -> None:
         """Take what a plugin offers. A fault costs that plugin alone."""
         try:
@@ -167,9 +162,6 @@ def _offers(plugin: object) -> list[tuple[str, str, Any]]:
                 ("preset", f"{_checked_name(data)}/{algo}", dict(keys))
                 for algo, keys in recipes.items()
             ]
-    for weights in manager.hook.subclust_weights():
-        for rule, criteria in weights.items():
-            offers += [("weight", f"{rule}/{name}", float(each)) for name, each in criteria.items()]
     return offers
 
 

@@ -1,4 +1,4 @@
-"""The `selection` setting: which criteria rank a recipe's starts, and how many starts vote."""
+"""The `selection` setting: how hard the search looks, and each criterion's say."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -12,49 +12,36 @@ from .registry import registry
 
 @attrs.frozen
 class Selection(Component):
-    """Judge the starts by each criterion, add the verdicts with `weights`, and let the best vote.
+    """`weights` replace those that the criteria declare.
 
-    The rule "ranks" runs every start on all samples, and adds their ranks. "race" adds the costs
-    themselves, and tries the starts on a subsample first. A `thorough` race takes a larger
-    subsample, tries the slow views too, and drops no view early. `repair` may offer
-    a race better forms of its leaders. With `regroup`, small groups are set apart after a race.
+    A `thorough` search runs every start in every view, the slow ones too, on a larger subsample.
+    With `regroup`, the cuts of the tree of small groups are candidates.
     """
 
     group: ClassVar[str] = "selection"
 
-    weights: Mapping[str, float] = attrs.Factory(lambda: registry().weights("ranks"))
-    voters: int = parameter(3, at_least=1)
-    rule: str = parameter("ranks", choices=("ranks", "race"))
+    weights: Mapping[str, float] = attrs.Factory(dict)
     thorough: bool = parameter(False)
-    repair: str = parameter("split_and_join")
     regroup: bool = parameter(False)
 
-    def __attrs_post_init__(self) -> None:
-        if self.repair not in ("none", attrs.fields(Selection).repair.default):
-            registry().find("repair", self.repair)
-
     @classmethod
-    def of(cls, settings: Any) -> "Selection":
-        """From keys that are fields, or names of criteria with their weights."""
+    def of(cls, settings: Any, regroup: bool) -> "Selection":
+        """From keys that are fields, or names of criteria. `regroup` is that key's default."""
         if not isinstance(settings, Mapping):
             raise SubclustError(
-                f"selection takes keys such as selection.voters=3, not {settings!r}."
+                f"selection takes keys such as selection.thorough=true, not {settings!r}."
             )
-        fields = [field.name for field in attrs.fields(cls)[1:]]
-        weights = {key: plain(value) for key, value in settings.items() if key not in fields}
-        # Those that have a weight may be named while their plugin is disabled.
-        criteria = {*registry().groups["criterion"], *registry().weights("ranks")}
+        weights = {key: plain(value) for key, value in settings.items()}
+        thorough = weights.pop("thorough", False)
+        regroup = weights.pop("regroup", regroup)
+        criteria = registry().groups["criterion"]
         for key, weight in weights.items():
             if key not in criteria:
-                raise unknown_name("selection parameter", key, [*criteria, *fields])
+                registry().blame_disabled(f"selection.{key}", "criterion", key)
+                raise unknown_name("selection parameter", key, [*criteria, "thorough", "regroup"])
             if type(weight) not in (int, float) or not 0 <= weight < float("inf"):
                 raise SubclustError(f"selection.{key} must be a number from 0 up, not {weight!r}.")
-        given = {key: settings[key] for key in fields if key in settings}
-        plain_selection = cls(**given)
-        return attrs.evolve(
-            plain_selection, weights=registry().weights(plain_selection.rule) | weights
-        )
+        return cls(weights, thorough, regroup)
 
     def settings(self) -> dict[str, Any]:
-        fields = attrs.asdict(self)
-        return {**fields.pop("weights"), **fields}
+        return {**self.weights, "thorough": self.thorough, "regroup": self.regroup}

@@ -12,20 +12,26 @@ from .._errors import SubclustError, unknown_name
 from .._interfaces.component import build, parameters_of
 from .._interfaces.contracts import describe
 from .._interfaces.stages import INTERFACES
-from .recipe import KEYS, Recipe
-from .registry import registry
+from .recipe import KEYS, PREPARATION, Recipe
+from .registry import OWN_PACKAGE, registry
 from .selection import Selection
 
 Settings = Mapping[str, Any]
 
+SEARCH = "auto"
+LOOP = "dtl_fssc"
+# The keys that mean nothing without a loop, and their values in a recipe that has none.
+NO_LOOP: dict[str, Any] = dict.fromkeys(INTERFACES, "auto") | {"rounds": None, "inner_rounds": 1}
+
 _MAX_DEPTH = 8
+_DESCRIPTIVE = ("base", "name", "is_start", "is_slow", "description", "reference")
 
 
 def merge(settings: Settings, changes: Settings) -> dict[str, Any]:
     """Apply changes. Naming another stage swaps it whole; anything else keeps its parameters."""
     merged = dict(settings)
     for key, change in changes.items():
-        if key not in (*KEYS, "base", "name", "is_start", "description", "reference"):
+        if key not in (*KEYS, *_DESCRIPTIVE):
             raise unknown_name("setting", key, KEYS)
         if key in (*INTERFACES, "selection"):
             old, change = _as_mapping(merged.get(key)), _as_mapping(change)
@@ -57,12 +63,32 @@ def resolve(recipe: str | Settings, preset: str | None = None, depth: int = 0) -
     return settings
 
 
-def with_parameters(algo: str | Settings, preset: str | None, parameters: Settings) -> Settings:
+def loop_key(settings: Settings) -> str | None:
+    """The first of these keys that asks for a loop."""
+    for key, unset in NO_LOOP.items():
+        if _as_mapping(settings.get(key, unset)) != _as_mapping(unset):
+            return key
+    return "start" if "start" in settings and not _listed(settings["start"]) else None
+
+
+def with_parameters(
+    algo: str | Settings | None, preset: str | None, parameters: Settings
+) -> Settings:
     """A recipe's settings under the estimator's parameters, which may be as `labels__barrier`."""
+    renamed = {k.replace("transform_learner", "transform"): v for k, v in parameters.items()}
+    changes = {name.partition("__")[0]: change for name, change in renamed.items()}
+    key = loop_key(changes)
+    if algo is None:
+        algo = LOOP if preset or key else SEARCH
+    elif algo == SEARCH and key:
+        raise SubclustError(
+            f"algo=auto only picks the best of its starts, and has no loop for this {key} to "
+            "change: leave algo out, or write algo=dtl_fssc."
+        )
     settings = resolve(algo, preset)
-    for name in sorted(parameters, key=lambda name: "__" in name):
-        key, _, inner = name.replace("transform_learner", "transform").partition("__")
-        change = parameters[name]
+    for name in sorted(renamed, key=lambda name: "__" in name):
+        key, _, inner = name.partition("__")
+        change = renamed[name]
         if inner:
             if key not in (*INTERFACES, "selection"):
                 raise unknown_name("parameter", name, KEYS)
@@ -75,10 +101,14 @@ def changed_part(key: str, current: Any, changes: dict[str, Any]) -> Any:
     """A stage, or the `selection`, with other values for some parameters."""
     if key == "selection":
         return {**(current or {}), **changes}
-    stage = build_stage(key, current)
+    stage = build_stage(key, resolve(LOOP)[key] if _is_auto(current) else current)
     if stage is None:
         return build_stage(key, changes)
     return build(type(stage), parameters_of(stage) | changes)
+
+
+def _is_auto(stage: Any) -> bool:
+    return bool(_as_mapping(stage) == {"name": "auto"})
 
 
 def _named(name: str) -> Settings:
@@ -136,21 +166,21 @@ def build_stage(group: str, given: Any) -> Any:
 
 def build_recipe(settings: Settings, preset: str | None = None, depth: int = 0) -> Recipe:
     values = {key: value for key, value in settings.items() if key in KEYS}
-    values.setdefault("labels", "binary")
-    if _listed(values.get("start")):
-        registry().first("search", "A recipe with starts, such as dtl_fssc,")
-    for group in INTERFACES:
-        values[group] = build_stage(group, values.get(group))
+    starts = _listed(values.get("start"))
+    if starts:
+        registry().first("search", "A recipe with starts, such as auto or dtl_fssc,")
+    has_loop = not starts or loop_key(values) is not None
+    values |= _loop(values) if has_loop else dict.fromkeys(INTERFACES)
     values["view"] = build_views(values.get("view"))
     encoder = values.get("encoder")
     values["encoder"] = fspath(encoder) if isinstance(encoder, PathLike) else encoder or "none"
     if depth:
         values |= {key: settings.get(key) for key in ("name", "description")}
-    values["selection"] = Selection.of(values.get("selection") or {})
+    values["selection"] = Selection.of(values.get("selection") or {}, regroup=SEARCH in starts)
     values["start"] = tuple(
         build_recipe(variant, preset, depth + 1)
-        for start in _listed(values.get("start"))
-        for variant in _grid(resolve(start, preset, depth + 1))
+        for start in _spelt_out(starts, values, preset, depth + 1)
+        for variant in _grid(start)
     )
     for start in values["start"]:
         # A start inherits `auto` from the default recipes, and then works in its parent's view.
@@ -161,12 +191,56 @@ def build_recipe(settings: Settings, preset: str | None = None, depth: int = 0) 
     return Recipe(**values)
 
 
+def _loop(values: Settings) -> dict[str, Any]:
+    """The four stages. Any that is "auto" is DTL-FSSC's, and the rounds then are too."""
+    given = {"labels": "binary"} | {key: values[key] for key in NO_LOOP if key in values}
+    if _is_auto(given.get("transform")) and given.get("representation") in (None, "none"):
+        given["transform"] = "identity"  # DTL learns from the codes
+    if unset := [group for group in INTERFACES if _is_auto(given.get(group))]:
+        usual = resolve(LOOP)
+        given |= {group: usual[group] for group in unset}
+        given["rounds"] = given.get("rounds") or usual["rounds"]
+    return given | {group: build_stage(group, given.get(group)) for group in INTERFACES}
+
+
+def _spelt_out(
+    starts: list[Any], values: Settings, preset: str | None, depth: int
+) -> list[Settings]:
+    """Each start's settings. "auto" stands for all installed ones, prepared as the recipe says."""
+    demands = {key: values[key] for key in PREPARATION if values.get(key, "auto") != "auto"}
+    own: list[Settings] = [resolve(start, preset, depth) for start in starts if start != SEARCH]
+    if values["labels"] is None:  # there is no loop that the demands could be meant for
+        own = [{**start, **demands} for start in own]
+    if SEARCH not in starts:
+        return own
+    entries = registry().groups["start"]
+    # Whoever installs a start wants it tried, and the first ones run in every view.
+    for name in sorted(entries, key=lambda name: entries[name].package == OWN_PACKAGE):
+        start = resolve(name, preset, depth)
+        is_wanted = values["selection"].thorough or not entries[name].item.get("is_slow")
+        # A candidate that starts from the search must not meet itself there.
+        is_circular = depth > 1 and _listed(start.get("start"))
+        if is_wanted and name not in starts and not is_circular:
+            own.append(start | demands)
+    return own
+
+
+def is_first_labels(start: Any) -> bool:
+    """Whether `start` holds labels or memberships, and does not name recipes."""
+    if isinstance(start, list | tuple):
+        return bool(start) and not any(isinstance(each, str | Mapping) for each in start)
+    return bool(getattr(start, "shape", ()))
+
+
 def _listed(start: Any) -> list[Any]:
-    if start is None or start == "none":
+    if start is None or is_first_labels(start) or start == "none":
         return []
     starts = list(start) if isinstance(start, list | tuple) else [start]
     if not all(isinstance(each, str | Mapping) for each in starts):
-        raise SubclustError(f"start must be a recipe, a list of recipes or none, not {start!r}.")
+        raise SubclustError(
+            "start must be a recipe, a list of recipes, an array of labels or memberships, or "
+            f"none, not {start!r}."
+        )
     return starts
 
 
@@ -193,6 +267,8 @@ def _grid(settings: Settings) -> list[dict[str, Any]]:
 def to_settings(recipe: Recipe) -> dict[str, Any]:
     """Plain values with every default spelt out: `build_recipe` gives the recipe back."""
     settings = {k: v for k, v in parameters_of(recipe).items() if k in KEYS or v is not None}
+    if recipe.labels is None:
+        settings |= NO_LOOP
     for stage in recipe.stages:
         settings[stage.group] = _stage_settings(stage)
     if not isinstance(recipe.view, str):

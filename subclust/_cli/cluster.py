@@ -5,6 +5,8 @@ from typing import Any
 
 import yaml
 
+from .._assembly.registry import registry
+from .._assembly.settings import LOOP, SEARCH, loop_key
 from .._errors import SubclustError, unknown_name
 from .._experiments import sweep
 from .._runs import outputs
@@ -15,6 +17,7 @@ from .configs import Configs
 from .launch import Launch, call_hydra
 from .overrides import Override, combinations, output_folder, parse, with_path
 
+_DEFAULTS = {"data": {"name": "digits"}}
 _SHORT = {"-m": "--multirun", "-c": "--cfg", "-p": "--package", "-i": "--info"}
 _FLAGS = ("--multirun", "--resolve", "--hydra-help")
 _FLAGS_WITH_VALUE = ("--cfg", "--package", "--info")
@@ -34,9 +37,15 @@ def run(arguments: Sequence[str]) -> None:
         )
     if "data" not in (keys := [each.key for each in overrides]) and "data.path" in keys:
         overrides.append(Override("data", ["file"]))
-    settings = combinations(overrides, {"algo": "dtl_fssc", "data": {"name": "digits"}})
+    cause = None
+    if "algo" not in keys:
+        cause = _cause_for_loop(overrides)
+        overrides.insert(0, Override("algo", [LOOP if cause else SEARCH]))
+    settings = combinations(overrides, _DEFAULTS)
     # All of them now, so that the last run's mistake does not wait for the first's work.
     jobs = [configs.job(each) for each in settings]
+    if cause:
+        note(f"Running algo={LOOP}, since {cause}.")
 
     for_hydra = [each.for_hydra() for each in overrides if each.key != "output"] + for_hydra
     for_hydra += [f"--config-dir={configs.folder}"] if configs.folder else []
@@ -53,6 +62,19 @@ def run(arguments: Sequence[str]) -> None:
         spare_inputs(folder, [sweep.TABLE, sweep.PLOT, *numbered], inputs)
         swept = [each.key for each in overrides if len(each.values) > 1]
         Launch(folder, configs, swept or ["algo"]).sweep([*for_hydra, "--multirun"])
+
+
+def _cause_for_loop(overrides: Sequence[Override]) -> str | None:
+    """In any run: a sweep has one recipe, or its differences would not be those of its keys."""
+    for config in combinations(overrides, _DEFAULTS):
+        preset = config.get("preset", "auto")
+        is_tuned = LOOP in registry().presets().get(config["data"]["name"], ())
+        has_preset = is_tuned if preset == "auto" else preset not in (None, "none")
+        if key := loop_key(config):
+            return f"{key} needs a loop"
+        if has_preset:
+            return "there is a preset"
+    return None
 
 
 def _with_folder(own: list[str], for_hydra: list[str], key: str) -> list[str]:

@@ -17,7 +17,7 @@ from .configs import Configs
 from .launch import cause_of
 from .overrides import Override, combinations, parse, run_name
 
-_DEFAULT_ALGOS = ["dtl_fssc", "ssc", "kmeans"]
+_DEFAULT_ALGOS = ["auto", "dtl_fssc", "ssc", "kmeans"]
 
 
 def run(arguments: Sequence[str]) -> None:

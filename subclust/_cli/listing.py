@@ -48,9 +48,7 @@ def _groups(configs: Configs) -> Groups:
     """The registry as the command line's keys see it."""
     groups: Groups = {group: {} for group in (*GROUPS, "view")}
     for group, entries in list(registry().groups.items()):
-        for name, entry in (
-            entries.items() if group not in ("map", "record", "preset", "weight") else ()
-        ):
+        for name, entry in entries.items() if group not in ("map", "record", "preset") else ():
             key = "view" if getattr(entry.item, "is_view", False) else group
             groups.setdefault(key, {})[name] = entry
     for name in configs.names("algo"):
@@ -99,7 +97,7 @@ def _recipe(settings: dict[str, Any]) -> tuple[str, list[str]]:
                 f"{key}={item}" if name == "name" else f"{key}.{name}={_shown(item)}"
                 for name, item in value.items()
             ]
-        elif key not in ("name", "description", "reference", "is_start"):
+        elif key not in ("name", "description", "reference", "is_start", "is_slow"):
             nested = isinstance(value, dict) or (key == "start" and isinstance(value, list))
             words.append(f"{key}={'...' if nested else _shown(value)}")
     return settings.get("description", ""), words

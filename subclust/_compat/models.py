@@ -1,4 +1,4 @@
-"""Model files of formats 1 to 3, rewritten as format 4 before anything is built from them."""
+"""Model files of earlier formats, rewritten as the current one before they are read."""
 
 from typing import Any
 
@@ -11,7 +11,16 @@ from .names import PREFIX
 Fields = dict[str, Any]
 
 # What an older model does not set keeps the behaviour that it had.
-_PARAMETERS = {"counter": "eigengap", "mixture": "none"}
+_PARAMETERS = {
+    "counter": "eigengap",
+    "mixture": "none",
+    "calibrate": False,
+    "view": "none",
+    "weighting": "none",
+}
+# The weights of the built-in criteria were on another scale before format 5.
+_RESCALED = ("agreement", "balance", "cut", "eigengap", "fine", "flats")
+_DROPPED_SELECTION = ("rule", "voters", "repair", "coarse", *_RESCALED)
 _PER_SAMPLE = ("memberships", "residuals", "representation", "affinity", "fitted_rows", "history")
 
 
@@ -43,6 +52,28 @@ def for_reading(source: Any, model_format: int | None) -> Any:
 
 
 def upgraded(content: Fields, model_format: int) -> Fields:
+    if model_format < 4:
+        content = _as_format_4(content, model_format)
+    return content | {"parameters": _with_one_judge(content["parameters"])}
+
+
+def _with_one_judge(old: Fields) -> Fields:
+    """A recipe's settings without the blend of graphs and the search's other judges."""
+    settings = {key: value for key, value in old.items() if key != "trust"}
+    if str(settings.get("counter")).removeprefix(PREFIX) in ("communities", "fine_communities"):
+        settings["counter"] = "none"
+    selection = settings.get("selection") or {}
+    settings["selection"] = {k: v for k, v in selection.items() if k not in _DROPPED_SELECTION}
+    affinity = settings.get("affinity")
+    if isinstance(affinity, Part) and affinity.name == "symmetric":
+        affinity.fields.pop("anchor", None)
+    elif isinstance(affinity, dict) and affinity.get("name") == "symmetric":
+        affinity.pop("anchor", None)
+    settings["start"] = [_with_one_judge(start) for start in settings.get("start") or ()]
+    return settings
+
+
+def _as_format_4(content: Fields, model_format: int) -> Fields:
     fit, parameters = content["fit"].fields, _PARAMETERS | content["parameters"]
     predictor, memberships = fit["predictor"].fields, fit["memberships"]
     first = predictor["subspaces"][0].fields

@@ -14,6 +14,7 @@ from .._input.batches import fitted_batches
 from .._input.columns import as_numbers, as_table, is_numeric_frame, match_columns
 from .._input.matrix import as_matrix, count_gaps, unwrapped
 from .._input.pairs import linked_samples
+from .._input.start import first_memberships
 from .._interfaces.formats import Table
 from .._interfaces.kinds import Kind
 from .._interfaces.maps import Encoding
@@ -37,6 +38,7 @@ class Request:
     precomputed: Any = None
     landmarks: Any = None
     random_state: Any = None
+    start: Any = None
     known: Any = None
     cluster_names: Sequence[str] | None = None
     positions: Any = None
@@ -154,6 +156,9 @@ def take_encoded(
     batch_names, batches = fitted_batches(
         None if task.recipe.correction == "none" else request.batches, n_samples
     )
+    start = first_memberships(request.start, n_samples, task.counts)
+    if start is not None:
+        task = attrs.evolve(task, counts=range(start.shape[1], start.shape[1] + 1))
     known = arguments.named_known(request.known, request.cluster_names)[0]
     known = arguments.known_clusters(known, n_samples, task.counts)
     linked, apart, known = linked_samples(request.together, request.apart, known, n_samples)
@@ -164,6 +169,7 @@ def take_encoded(
         positions=arguments.pixel_positions(request.positions, n_samples),
         weights=arguments.sample_weights(request.sample_weight, n_samples),
         linked=linked,
+        start=start,
     )
     kind, encodings = intake.kind, before.of("encode")
     recipe = kind.tailor(task.recipe, samples, encodings)

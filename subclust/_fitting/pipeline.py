@@ -9,7 +9,7 @@ from .._assembly.registry import registry
 from .._input.arguments import named_known
 from .._interfaces.preparation import Task
 from .._interfaces.progress import report_progress
-from .._interfaces.search import Search
+from .._interfaces.search import Opening, Search
 from .._interfaces.state import State
 from .._loop.frames import UnitRows
 from .._loop.loop import Outcome, run_loop
@@ -83,5 +83,6 @@ def _loop(task: Task, proposal: Any, request: Request) -> Outcome:
 
     report_progress("clustering")
     space = proposal.space
-    arguments = (space.frames, proposal.n_clusters, task.rngs["loop"], proposal.opening, on_round)
+    opening = proposal.opening if space.samples.start is None else Opening(space.samples.start)
+    arguments = (space.frames, proposal.n_clusters, task.rngs["loop"], opening, on_round)
     return run_loop(task.recipe, *arguments, known=space.samples.known, observer=request.observer)

@@ -118,10 +118,12 @@ class PreparedProblem:
             samples = self.training.fitted(samples) if rows is None else samples.take(rows)
         else:
             samples = self._in(view, rows)
-            projection = learn_projection(samples.values, recipe, n_clusters)
+            projection = learn_projection(samples.values, self.task.recipe, n_clusters, rank)
             preparation = Preparation().then("view", view).then("project", projection)
             samples = preparation.in_view(samples)
-        frames = Frames(samples, largest_rank(recipe, n_clusters), self._searches)
+        is_raw = view is self.plain and view.weights is None and not preparation.of("project")
+        form = self.task.kind.present(None)[1] if is_raw else {}
+        frames = Frames(samples, largest_rank(recipe, n_clusters), self._searches, form)
         return ViewSpace(preparation, frames)
 
     def refined(self, space: ViewSpace, memberships: np.ndarray) -> "PreparedProblem | None":

@@ -62,7 +62,7 @@ def fitted_count(
     if (needed := 8 * densest.dense_arrays * count**2) > free:
         raise SubclustError(
             f"{describe(densest)} holds N×N arrays: about {needed / 1e9:,.1f} GB for {count:,} "
-            f"samples, and {free / 1e9:,.1f} GB is free. Use algo=dtl_fssc, ensc or ssc_omp, "
+            f"samples, and {free / 1e9:,.1f} GB is free. Use algo=auto, ensc or ssc_omp, "
             f"which stay sparse, or fit on a subset: landmarks={min(AUTO_LANDMARKS, count) // 2}."
         )
     return count

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._assembly.settings import build_recipe, with_parameters
+from .._assembly.settings import build_recipe, is_first_labels, with_parameters
 from .._errors import SubclustError
 from .._interfaces.state import State
 from .._parallel import worker_count
@@ -18,11 +18,11 @@ from .landmarks import copy_numbers, read_rows
 from .pipeline import cluster
 from .result import Clustering
 
-_ARGUMENTS = [name for name in attrs.fields_dict(Request) if name not in ("recipe", "n_clusters")]
+_ARGUMENTS = attrs.fields_dict(Request).keys() - {"recipe", "n_clusters", "start"}
 
 
 def solve(
-    X: Any, n_clusters: int | str, algo: str | Mapping[str, Any] = "dtl_fssc", **parameters: Any
+    X: Any, n_clusters: int | str, algo: str | Mapping[str, Any] | None = None, **parameters: Any
 ) -> State:
     """Run a clustering method on all of X, and return its matrices and labels.
 
@@ -35,8 +35,8 @@ def solve(
         The samples, in any form that `SubspaceClustering.fit` takes.
     n_clusters : int or str
         The number of clusters, "auto" to estimate it, or a range such as "5..20".
-    algo : str or mapping, default="dtl_fssc"
-        The recipe's name, or its keys.
+    algo : str or mapping, optional
+        The recipe's name, or its keys. The default is that of `make`.
     **parameters
         Those of `make`, such as `preset`, `random_state` or `labels__barrier`, and those of `fit`,
         such as `known` or `together`. `verbose` and `label_all` are not taken.
@@ -44,9 +44,9 @@ def solve(
     Returns
     -------
     State
-        The loop's last state, with a row for each row of X in its `labels`, `memberships` (Q),
-        `representation` (Z), `affinity` (W) and `features`. A duplicate row gets the results of its
-        original.
+        The loop's last state or the winning candidate's, with a row for each row of X in its
+        `labels`, `memberships` (Q), `representation` (Z), `affinity` (W) and `features`. A
+        duplicate row gets the results of its original.
 
     Raises
     ------
@@ -72,6 +72,8 @@ def solve(
     """
     preset, n_jobs = parameters.pop("preset", None), parameters.pop("n_jobs", None)
     arguments = {name: parameters.pop(name) for name in _ARGUMENTS if name in parameters}
+    if is_first_labels(parameters.get("start")):
+        arguments["start"] = parameters["start"]
     recipe = build_recipe(with_parameters(algo, preset, parameters), preset)
     with use_threads(worker_count(n_jobs)):
         return solved(X, Request(recipe=recipe, n_clusters=n_clusters, **arguments))

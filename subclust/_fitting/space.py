@@ -35,9 +35,9 @@ class ViewSpace:
         return self.frames.samples
 
     def take(self, rows: np.ndarray | slice, values: np.ndarray | None = None) -> "ViewSpace":
-        frames = Frames(
-            self.samples.take(rows, values), self.frames.largest_rank, self.frames.searches
-        )
+        whole = self.frames
+        samples = self.samples.take(rows, values)
+        frames = Frames(samples, whole.largest_rank, whole.searches, whole.form)
         return ViewSpace(self.preparation, frames)
 
     def directions(self, rank: int, normalize: bool, center: bool, lift: float) -> np.ndarray:

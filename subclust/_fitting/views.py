@@ -134,15 +134,22 @@ def viewed(view: ViewMap, samples: Samples) -> Samples:
     return samples.with_values(features)
 
 
-def learn_projection(features: Any, recipe: Recipe, n_clusters: int) -> Projection | None:
-    """For features that are too many for each start to factor by itself, or to be dense."""
+def learn_projection(
+    features: Any, recipe: Recipe, n_clusters: int, asked: int | None = None
+) -> Projection | None:
+    """For features that are too many for each start to factor by itself, or to be dense.
+
+    It keeps as many directions as are `asked`, or else as the recipe says.
+    """
     rank, components = recipe.sizes(n_clusters)
     too_large = sparse.issparse(features) and np.prod(features.shape) > _DENSE_ENTRIES
-    if rank is None:
+    if asked:
+        rank = asked
+    elif rank is None:
         rank = _SHARED_RANK + 100
     elif recipe.max_rank == "auto":
         rank = min(rank, max(_SHARED_RANK, 4 * n_clusters, components or 0))
-    shared = recipe.selection.rule == "race" and recipe.max_rank is not None
+    shared = recipe.start and recipe.max_rank == "auto"
     if not too_large and not (shared and features.shape[1] > 2 * rank):
         require_dense_room(features)
         return None

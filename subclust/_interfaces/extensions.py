@@ -21,7 +21,7 @@ from .state import State
 
 
 class Survey(Protocol):
-    """The fitted samples in one view, as a `Criterion`, a `Counter` or a `Trust` sees them.
+    """The fitted samples in one view, as a `Criterion` or a `Counter` sees them.
 
     It holds no true labels. This is a protocol, which the search implements.
     """
@@ -68,6 +68,59 @@ class Survey(Protocol):
             The affinity W.
         """
 
+    def neighbors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Find each sample's nearest others. The search is done once for all who ask.
+
+        Returns
+        -------
+        nearest : ndarray of int of shape (n_samples, n_neighbors)
+            The positions of up to 24, the nearest first.
+        distances : ndarray of shape (n_samples, n_neighbors)
+            The Euclidean distances from them, in units of the samples' spread.
+        """
+
+    def rivals(self, n_clusters: int) -> list[np.ndarray]:
+        """Return the labels that the search has found so far, in any view.
+
+        Parameters
+        ----------
+        n_clusters : int
+            Their number of clusters. If the search has not tried it, the nearest that it has.
+
+        Returns
+        -------
+        list of ndarray of int of shape (n_samples,)
+            Each has -1 for the samples that it has not seen. There may be none.
+        """
+
+    def has_groups(self, rows: np.ndarray | None = None) -> bool:
+        """Test whether some samples fall into groups at all.
+
+        Parameters
+        ----------
+        rows : ndarray of int, optional
+            Their positions in `samples`. By default, all.
+
+        Returns
+        -------
+        bool
+            Whether a valley parts them, or they are easier to cut than noise of their shape.
+        """
+
+    def parts(self, labels: np.ndarray) -> np.ndarray:
+        """Divide clusters into the groups that plainly stand apart in them, however small.
+
+        Parameters
+        ----------
+        labels : ndarray of int of shape (n_samples,)
+            Each sample's cluster, numbered from 0.
+
+        Returns
+        -------
+        ndarray of int of shape (n_samples,)
+            The finer labels. There are no more than before if no cluster holds such a group.
+        """
+
     def subset(self, rows: np.ndarray) -> "Survey":
         """Restrict the survey to some samples.
 
@@ -84,21 +137,27 @@ class Survey(Protocol):
 
 
 class Criterion(Component):
-    """Base class for a rule that ranks the candidate clusterings in model selection.
-
-    `selection.<name>=<weight>` gives it a say.
+    """Base class for a term of the score by which the search compares its candidates.
 
     Attributes
     ----------
     name : str
-        The key of its weight.
+        `selection.<name>=<weight>` changes its weight.
+    weight : float, default=0.0
+        Its say by default.
     across_views : bool, default=False
         Whether its costs mean the same in every view. It then gets the starts of all views at once.
-        Otherwise it is called for each view, and only the differences within one count.
+        Otherwise it is called for each view, and only the differences within one count. Either way,
+        the starts have one number of clusters.
+    is_absolute : bool, default=False
+        Whether a cost means the same for any view and any number of clusters. It is then called for
+        each view, with any mix of counts, and helps to choose the count. `affinity` may be None.
     """
 
     group: ClassVar[str] = "criterion"
+    weight: ClassVar[float] = 0.0
     across_views: ClassVar[bool] = False
+    is_absolute: ClassVar[bool] = False
 
     def costs(self, starts: Sequence[State], survey: Survey) -> Sequence[float]:
         """Rate the candidates, without true labels.
@@ -118,36 +177,11 @@ class Criterion(Component):
         raise NotImplementedError
 
 
-class Repair(Component):
-    """Base class for a rule that tries to improve the leading candidate in model selection.
-
-    The criteria then judge its labels beside the original. `selection.repair=<name>` selects it.
-    """
-
-    group: ClassVar[str] = "repair"
-
-    def mend(self, start: State, rng: np.random.Generator) -> np.ndarray | None:
-        """Propose other labels for a candidate.
-
-        Parameters
-        ----------
-        start : State
-            The candidate, with its `memberships` and `affinity`.
-        rng : numpy.random.Generator
-            The only source of randomness to use.
-
-        Returns
-        -------
-        ndarray of int of shape (n_samples,) or None
-            The labels, or None if it has nothing to offer.
-        """
-        raise NotImplementedError
-
-
 class Counter(Component):
     """Base class for an estimator of the number of clusters.
 
-    `counter=<name>` selects the one that `n_clusters=auto` uses.
+    With `counter=<name>` and `n_clusters=auto`, the fit goes on as if it had been told this one's
+    number.
     """
 
     group: ClassVar[str] = "counter"
@@ -210,15 +244,14 @@ class Explanation:
 class MixtureModel(Component):
     """Base class for a generative model of the samples, with a test of whether it holds.
 
-    Where it holds, it counts and judges the clusters. `mixture=<name>` selects it.
+    Where it holds, its labels are a candidate, and it judges the others.
 
     Attributes
     ----------
     name : str
         What users select it by.
     start : str, default="subclust-k_subspaces"
-        Where the model holds, it wins any model selection that has this start among its candidates,
-        and the loop gets that start's graph.
+        The model's labels compete under this start's name and with its graph, if the recipe has it.
     """
 
     group: ClassVar[str] = "mixture"
@@ -248,57 +281,6 @@ class MixtureModel(Component):
         -------
         Explanation or None
             None if the model does not hold.
-        """
-        raise NotImplementedError
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Assessment:
-    """How far a clustering can be trusted, as a `Trust` returns it.
-
-    Parameters
-    ----------
-    stability : ndarray of shape (n_clusters,)
-        From 0 to 1 for each cluster; higher is more reliable.
-    memberships : ndarray of shape (n_samples, n_clusters)
-        How sure each sample's label is. `calibrate` puts these in place of fuzzy memberships.
-    finer_count : int, optional
-        The number of groups, if there are plainly more than clusters.
-    """
-
-    stability: np.ndarray
-    memberships: np.ndarray
-    finer_count: int | None = None
-
-
-class Trust(Component):
-    """Base class for a rule that judges the result where no mixture model holds.
-
-    `trust=<name>` selects it.
-    """
-
-    group: ClassVar[str] = "trust"
-
-    def assess(
-        self, result: State, rivals: Sequence[np.ndarray], survey: Survey, rng: np.random.Generator
-    ) -> Assessment:
-        """Estimate how reliable each cluster and each label is.
-
-        Parameters
-        ----------
-        result : State
-            The final `memberships`, with the best start's `affinity` or else the loop's.
-        rivals : sequence of ndarray of shape (n_samples,)
-            The labels of the candidates, best first, with -1 for the samples that they did not see.
-        survey : Survey
-            The samples in the chosen view.
-        rng : numpy.random.Generator
-            The only source of randomness to use.
-
-        Returns
-        -------
-        Assessment
-            The clusters' stability, and calibrated memberships.
         """
         raise NotImplementedError
 
@@ -363,8 +345,6 @@ EXTENSIONS: dict[type[Component], str | None] = {
     Criterion: "costs",
     Counter: "scores",
     MixtureModel: "explain",
-    Repair: "mend",
-    Trust: "assess",
     Score: "measure",
     FileFormat: "decode",
     Step: "learn",

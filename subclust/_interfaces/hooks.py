@@ -45,7 +45,8 @@ def subclust_recipes() -> Mapping[str, Mapping[str, Any]]:  # type: ignore[empty
     Returns
     -------
     mapping of str to mapping
-        By name, the keys of a recipe file. One with `is_start` set is listed among the starts.
+        By name, the keys of a recipe file. One with `is_start` set is a candidate of `auto`, and if
+        it also has `is_slow` set, only of a thorough search.
     """
 
 
@@ -79,17 +80,6 @@ def subclust_extensions() -> Iterable[type]:  # type: ignore[empty-body]
     -------
     iterable of type
         Subclasses of `Counter`, `Criterion`, `Describer`, `Experiment`, `FileFormat`, `Kind`,
-        `MixtureModel`, `Record`, `Repair`, `Reporter`, `Reviser`, `Scheduler`, `Score`, `Search`,
-        `Step`, `Trust` or `Writer`.
-    """
-
-
-@hookspec
-def subclust_weights() -> Mapping[str, Mapping[str, float]]:  # type: ignore[empty-body]
-    """Give the plugin's criteria their default weights in model selection.
-
-    Returns
-    -------
-    mapping of str to mapping
-        `{rule: {criterion: weight}}`, where a rule is a value of `selection.rule`.
+        `MixtureModel`, `Record`, `Reporter`, `Reviser`, `Scheduler`, `Score`, `Search`, `Step` or
+        `Writer`.
     """

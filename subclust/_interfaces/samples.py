@@ -33,6 +33,8 @@ class Samples:
         In an update, the cluster that each sample had before, or -1.
     table : Table, optional
         The columns before their encoding, if an update is to learn the encoding again.
+    start : ndarray of shape (n_samples, n_clusters), optional
+        The first memberships, if the caller gave them.
     """
 
     values: Any
@@ -44,6 +46,7 @@ class Samples:
     linked: np.ndarray | None = None
     previous: np.ndarray | None = None
     table: Any = None
+    start: np.ndarray | None = None
 
     def __len__(self) -> int:
         return int(self.values.shape[0])

@@ -17,25 +17,25 @@ from .state import State
 
 @attrs.frozen(eq=False)
 class Opening:
-    """The first memberships of the loop, and where they come from.
+    """The first memberships of the loop, or without a loop the result, and where they come from.
 
     Parameters
     ----------
     memberships : ndarray of shape (n_samples, n_clusters)
         Non-negative rows that sum to 1.
-    graph : ndarray or sparse array of shape (n_samples, n_samples), or None
+    graph : ndarray or sparse array of shape (n_samples, n_samples), optional
         The graph on which they were found. Stages get it as `State.start_affinity`.
-    start : object
+    start : object, optional
         The recipe that found them. Where the loop's `center` and `normalize` are "auto", they
         follow it.
-    polishes : bool, default=False
-        Whether the loop only refines them, and so ends after a round that has moved no label.
+    representation : ndarray or sparse array of shape (n_samples, n_samples), optional
+        That recipe's Z. With the graph, it is part of the result if no loop follows.
     """
 
     memberships: np.ndarray
-    graph: Any
-    start: Any
-    polishes: bool = False
+    graph: Any = None
+    start: Any = None
+    representation: Any = None
 
 
 class Space(Protocol):

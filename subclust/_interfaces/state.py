@@ -49,11 +49,12 @@ class State:
         Which row of the caller's X each sample is, for looking up side data. During a fit, copies,
         zeros and samples that are not landmarks are absent. None outside a fit.
     image_size : tuple of (height, width), optional
-        For a view: set if each sample is an image, stored row by row.
+        Set if each of `samples` is an image, stored row by row. In the loop, that is so with
+        `view=none`, no `lift`, and a `max_rank` that drops nothing, such as None.
     n_colours : int, default=1
-        For a view of colour images: 3 if each pixel has that many values, one after another.
+        For colour images: 3 if each pixel has that many values, one after another.
     n_channels : int, optional
-        For a view: set if each sample is a series, stored channel after channel.
+        Set likewise if each sample is a series, stored channel after channel.
     precomputed : {"affinity", "distances"}, optional
         For a view of graphs: `samples` is then the symmetric N×N matrix, and `n_clusters` the
         number that was asked for, or else 1.

@@ -1,7 +1,9 @@
 """Preparing samples: scale, centre, lift, unit length, principal directions."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from threading import Lock
+from typing import Any
 
 import attrs
 import numpy as np
@@ -48,9 +50,15 @@ class UnitRows(FeatureMap):
 
 
 class Frames:
-    """One data set's frames. Starts that prepare it alike share one decomposition."""
+    """One data set's frames. Starts that prepare it alike share one decomposition.
 
-    def __init__(self, samples: Samples, largest_rank: int, searches: Searches) -> None:
+    `form` has the fields of a `State` that tell the samples' shape, such as `image_size`.
+    """
+
+    def __init__(
+        self, samples: Samples, largest_rank: int, searches: Searches, form: Mapping[str, Any]
+    ) -> None:
+        self.form = form
         self.samples, values = samples, samples.values
         self.largest_rank = largest_rank
         self.searches = searches

@@ -32,7 +32,10 @@ def run_loop(
     on_round: Callable[[int, int], None] | None = None,
     **pieces: Any,
 ) -> Outcome:
-    """`pieces` are further fields of the state: the `known` labels, and an `observer`."""
+    """Run every stage in every round. A recipe that has no stages returns the `opening`.
+
+    `pieces` are further fields of the state: the `known` labels, and an `observer`.
+    """
     recipe = recipe.following(opening.start if opening else None)
     frame, state = first_state(recipe, frames, n_clusters, rng, **pieces)
     history = []
@@ -40,16 +43,15 @@ def run_loop(
         memberships = read_only(opening.memberships)
         state = attrs.evolve(state, memberships=memberships, start_affinity=opening.graph)
         history.append(state.labels)
-    may_settle = opening and opening.polishes and state.observer is None
-    learner: Any = recipe.transform
-    rounds = recipe.rounds or learner.default_rounds
+    if recipe.labels is None or recipe.transform is None:
+        assert opening
+        state = attrs.evolve(state, representation=opening.representation, affinity=opening.graph)
+        return Outcome(state, frame, history)
+    rounds = recipe.rounds or recipe.transform.default_rounds
     for done in range(rounds):
         if on_round:
             on_round(done, rounds)
-        if done and may_settle and np.array_equal(history[-2], history[-1]):
-            history.append(history[-1])
-            continue
-        if done and learner.default_rounds > 1:
+        if done and recipe.transform.default_rounds > 1:
             state = _transform(recipe, state)
         for _ in range(recipe.inner_rounds):
             state = apply_stage(recipe.labels, connect(recipe, state))
@@ -62,8 +64,11 @@ def first_state(
 ) -> tuple[Frame, State]:
     """Before any clustering: the framed samples, under the transform's starting map."""
     rank, components = recipe.sizes(n_clusters)
+    # A rotation that drops no direction would only cost the images their shape.
+    keeps_form = not recipe.lift and (rank is None or rank >= frames.samples.values.shape[1])
+    form = frames.form if keeps_form else {}
     frame, samples = frames.get(
-        rank, bool(recipe.normalize), bool(recipe.center), float(recipe.lift)
+        None if form else rank, bool(recipe.normalize), bool(recipe.center), float(recipe.lift)
     )
     state = State(
         samples=read_only(samples),
@@ -74,6 +79,7 @@ def first_state(
         rows=read_only(frames.samples.rows),
         known=read_only(pieces.pop("known", None)),
         searches=frames.searches,
+        **form,
     )
     return frame, attrs.evolve(_transform(recipe, state), **pieces)
 
@@ -86,6 +92,8 @@ def connect(recipe: Recipe, state: State) -> State:
 
 
 def _transform(recipe: Recipe, state: State) -> State:
+    if recipe.transform is None:
+        return state
     state = apply_stage(recipe.transform, state)
     if recipe.normalize:
         state = attrs.evolve(state, features=read_only(unit_rows(state.features)))

@@ -21,7 +21,7 @@ from sklearn.base import (
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._assembly.recipe import KEYS, Recipe
-from .._assembly.settings import build_recipe, changed_part, to_settings
+from .._assembly.settings import build_recipe, changed_part, is_first_labels, to_settings
 from .._errors import SubclustWarning, unknown_name, warn
 from .._fitting import revision
 from .._fitting.intake import Request
@@ -61,13 +61,11 @@ class SubspaceClustering(
 ):
     """Cluster samples that lie near a union of low-dimensional subspaces.
 
-    A fit writes each sample as a combination of the others (Z), builds a graph from that (W), and
-    cuts it into memberships (Q). It may then learn new features from the clusters, and repeat. Each
-    of these four stages can be swapped.
-
-    Start with `subclust.make`, which sets the parameters from the default recipe or another. With
-    the constructor's own defaults, only the four stages run: there are no views, and no model
-    selection among starts.
+    By default it searches, as `make()` does: it runs many quick clusterings in several views of the
+    data, and returns the best. Give it any stage, and it is DTL-FSSC with that stage. That loop
+    writes each sample as a combination of the others (Z), builds a graph from that (W), cuts it
+    into memberships (Q), learns new features from those, and repeats. `make` sets the parameters
+    from any other recipe.
 
     A stage is given as an object, a name, or a mapping such as `{"name": "fuzzy", "barrier": 0.1}`.
     `set_params(labels__barrier=0.1)` reaches its parameters.
@@ -76,43 +74,44 @@ class SubspaceClustering(
     ----------
     n_clusters : int or str, default="auto"
         The number of clusters, "auto" to estimate it, or a range to choose from, such as "5..20".
-    representation : SelfRepresentation, str, mapping or None, default="weighted_l1"
-        The stage that computes Z. None leaves it out.
-    affinity : Affinity, str, mapping or None, default="symmetric"
+    representation : SelfRepresentation, str, mapping or None, default="auto"
+        The stage that computes Z. None leaves it out. While all four stages are "auto", no loop
+        runs. Otherwise "auto" stands for DTL-FSSC's stage.
+    affinity : Affinity, str, mapping or None, default="auto"
         The stage that computes W. None leaves it out.
-    labels : LabelModel, str or mapping, default="binary"
+    labels : LabelModel, str or mapping, default="auto"
         The stage that computes Q.
-    transform_learner : TransformLearner, str or mapping, default="identity"
+    transform_learner : TransformLearner, str or mapping, default="auto"
         The stage that learns the features. Recipes and the command line call it `transform`.
-    start : str, mapping or list of those, optional
-        Recipes that supply the first memberships. Several are candidates for model selection.
+    start : str, mapping, list of those, array-like or None, default="auto"
+        The recipes whose best gives the first memberships, or without a loop the result. "auto"
+        stands for all installed starts. An array holds the first labels (n_samples,), with -1 for
+        no opinion, or the first memberships (n_samples, n_clusters); it is not saved.
     selection : mapping, optional
-        How the candidates are ranked: the `rule` ("ranks" or "race"), its options, and the weights
-        of criteria by name.
-    counter : str, default="communities"
-        The `Counter` that estimates the number of clusters.
+        The search's `thorough` and `regroup`, and the weights of criteria by name.
+    counter : str, default="none"
+        A `Counter` that sets the number of clusters, in place of the comparison of candidates.
     mixture : str, default="subspaces"
-        The `MixtureModel` that counts and judges the clusters where it holds, or "none".
-    trust : str, default="consensus"
-        The `Trust` that judges the clusters where no mixture holds.
-    calibrate : bool, default=False
-        Whether fuzzy memberships are replaced by ones that say how sure each label is. No label
-        changes.
+        The `MixtureModel` whose labels are a candidate where it holds, or "none".
+    calibrate : bool, default=True
+        Whether the memberships are replaced by ones that say how sure each label is, unless the
+        label model is a hard one. No label changes.
     rounds : int, optional
-        Outer rounds, between which the transform is learned. None takes the transform's default.
+        Outer rounds, between which the transform is learned. None takes the transform's default,
+        or DTL-FSSC's if a stage is "auto".
     inner_rounds : int, default=1
         Passes of representation, affinity and labels in each outer round.
     n_components : int or str, optional
         How many features the transform gives: a number, or a multiple of the number of clusters,
         such as "10K". None leaves it to the transform.
-    view : str, View, mapping or list of those, default="none"
+    view : str, View, mapping or list of those, default="auto"
         The features in which the clusters are sought, such as "standard". Model selection chooses
         among a list, and with "auto" among the views that suit the data.
     encoder : str or callable, default="none"
         A pretrained model that describes photos or texts: "auto", a Hugging Face name or a folder.
         A callable gets lists of texts or of Pillow's images, and returns an array with a row for
         each.
-    weighting : str, default="none"
+    weighting : str, default="relevance"
         What learns a weight for each column. "relevance" drops irrelevant features.
     correction : str, default="batch_offsets"
         What removes the effect of `batches`. "none" ignores them.
@@ -134,12 +133,12 @@ class SubspaceClustering(
         of four samples is a cluster when it plainly stands apart.
     smoothing : float or "auto", default="auto"
         With `positions`, the σ in pixels with which neighbouring pixels are blended; 0 for none.
-    center : bool or "auto", default=False
+    center : bool or "auto", default="auto"
         Subtract the mean sample. "auto", here and in the next two, leaves it to the starts.
-    lift : float or "auto", default=0.0
+    lift : float or "auto", default="auto"
         If not 0, append this constant to each sample, which turns affine subspaces into linear
         ones.
-    normalize : bool or "auto", default=True
+    normalize : bool or "auto", default="auto"
         Scale samples and features to unit length.
     max_rank : int, str or None, default="auto"
         Work in this many principal directions: a number, or a multiple of the number of clusters,
@@ -170,9 +169,10 @@ class SubspaceClustering(
     exemplars_ : list of ndarray of int
         For each cluster, the rows of up to ten of its most typical samples, the best first.
     representation_ : ndarray or sparse array of shape (n_samples, n_samples), or None
-        Z of the last round. Rows are empty for samples that were only predicted.
+        Z of the last round, or the winning candidate's. Rows are empty for samples that were only
+        predicted.
     affinity_ : ndarray or sparse array of shape (n_samples, n_samples), or None
-        W of the last round, with the same empty rows.
+        W of the last round, or the winning candidate's, with the same empty rows.
     subspaces_ : list of object
         For each cluster, its `dimension` and an orthonormal `basis` of shape (n_features,
         dimension).
@@ -193,12 +193,13 @@ class SubspaceClustering(
     view_ : str
         The name of the view in which the clusters were found, or "none".
     choice_ : dict or None
-        After model selection: the winner in `words`, the `runner_up`, and under `pin` the settings
-        that select the winner directly.
+        What won the search: the name of its `recipe`, its `view`, both in `words`, the `runner_up`,
+        and under `pin` the settings that select it directly. It made the labels, or with a loop the
+        first ones.
     chosen_starts_ : list of str
-        The starts that gave the first memberships, best first.
+        The stages of the start that won.
     start_words_ : list of str
-        Those starts in words.
+        That start in words.
     alternatives_ : list of dict
         Up to three clearly different groupings, best first: each with `labels`, `words`, the
         settings that `pin` it, and whether it `is_close` to the result in merit.
@@ -221,7 +222,7 @@ class SubspaceClustering(
         The samples that the loop saw: all but copies, zeros and those that are not landmarks.
     history_ : ndarray of int of shape (n_steps, n_fitted)
         Their labels after the start, if there is one, and after each outer round. The last row is
-        the result, in which small groups may have been set apart.
+        the result.
     encoded_columns_ : list of dict
         If X held more than numbers: each feature's `name`, `column`, `kind` and `factor`, and for
         one of two levels the `opposite`. Subspaces and `complete` are in these features.
@@ -254,7 +255,7 @@ class SubspaceClustering(
     >>> import subclust
     >>> rng = np.random.default_rng(0)
     >>> X = np.vstack([rng.normal(size=(40, 3)) @ rng.normal(size=(3, 20)) for _ in range(3)])
-    >>> model = subclust.SubspaceClustering(3, representation="ssc", random_state=0).fit(X)
+    >>> model = subclust.SubspaceClustering(3, random_state=0).fit(X)
     >>> np.bincount(model.labels_).tolist()
     [40, 40, 40]
     >>> [subspace.dimension for subspace in model.subspaces_]
@@ -268,22 +269,21 @@ class SubspaceClustering(
         self,
         n_clusters: int | str = "auto",
         *,
-        representation: Any = "weighted_l1",
-        affinity: Any = "symmetric",
-        labels: Any = "binary",
-        transform_learner: Any = "identity",
-        start: Any = None,
+        representation: Any = "auto",
+        affinity: Any = "auto",
+        labels: Any = "auto",
+        transform_learner: Any = "auto",
+        start: Any = "auto",
         selection: Mapping[str, Any] | None = None,
-        counter: str = "communities",
+        counter: str = "none",
         mixture: str = "subspaces",
-        trust: str = "consensus",
-        calibrate: bool = False,
+        calibrate: bool = True,
         rounds: int | None = None,
         inner_rounds: int = 1,
         n_components: int | str | None = None,
-        view: Any = "none",
+        view: Any = "auto",
         encoder: Any = "none",
-        weighting: str = "none",
+        weighting: str = "relevance",
         correction: str = "batch_offsets",
         image_size: tuple[int, ...] | str | None = None,
         n_channels: int | None = None,
@@ -292,9 +292,9 @@ class SubspaceClustering(
         strays: float | str = 0.0,
         min_cluster_size: int | None = None,
         smoothing: float | str = "auto",
-        center: bool | str = False,
-        lift: float | str = 0.0,
-        normalize: bool | str = True,
+        center: bool | str = "auto",
+        lift: float | str = "auto",
+        normalize: bool | str = "auto",
         max_rank: int | str | None = "auto",
         landmarks: int | str | None = "auto",
         n_jobs: int | None = None,
@@ -310,7 +310,6 @@ class SubspaceClustering(
         self.selection = selection
         self.counter = counter
         self.mixture = mixture
-        self.trust = trust
         self.calibrate = calibrate
         self.rounds = rounds
         self.inner_rounds = inner_rounds
@@ -817,6 +816,8 @@ class SubspaceClustering(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SubclustWarning)
             again.set_params(n_clusters="auto", verbose=False)
+            if is_first_labels(self.start):  # they are those of other samples
+                again.set_params(start="auto")
             own = again.fit_predict(X, positions=positions, batches=batches)
         return reproduced_information(predicted, own, 1 if weights is None else weights)
 
@@ -1025,13 +1026,15 @@ class SubspaceClustering(
 
     def _request(self, **side: Any) -> Request:
         own = ("n_clusters", "image_size", "n_channels", "precomputed", "landmarks", "random_state")
-        return Request(recipe=self._recipe(), **{key: getattr(self, key) for key in own}, **side)
+        side |= {key: getattr(self, key) for key in own}
+        start = self.start if is_first_labels(self.start) else None
+        return Request(recipe=self._recipe(), start=start, **side)
 
     def _revised(self, change: Any, X: Any, side: dict[str, Any], **changes: Any) -> Fit:
         self._check_names(X)
         request = self._request(**side | {"batches": self._heeded(side.get("batches"))})
         with showing_progress("fit") if self.verbose else nullcontext(), self._threads():
-            return change(self._fit, X, attrs.evolve(request, **changes))
+            return change(self._fit, X, attrs.evolve(request, start=None, **changes))
 
     def _edited(self, result: Fit) -> "SubspaceClustering":
         """A count that was given follows the edit, and a range widens to hold it."""

@@ -6,14 +6,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .._assembly.settings import build_recipe, merge, resolve, to_settings
-from .._interfaces.stages import INTERFACES
+from .._assembly.recipe import KEYS
+from .._assembly.settings import (
+    build_recipe,
+    is_first_labels,
+    resolve,
+    to_settings,
+    with_parameters,
+)
 from . import storage
-from .estimator import KEY_OF, PARAMETER_OF, SubspaceClustering
+from .estimator import PARAMETER_OF, SubspaceClustering
 
 
 def make(
-    algo: str | Mapping[str, Any] = "dtl_fssc", *, preset: str | None = None, **params: Any
+    algo: str | Mapping[str, Any] | None = None, *, preset: str | None = None, **params: Any
 ) -> SubspaceClustering:
     """Build an unfitted estimator from a recipe. This is the usual way to start.
 
@@ -21,9 +27,10 @@ def make(
 
     Parameters
     ----------
-    algo : str or mapping, default="dtl_fssc"
-        The recipe's name, such as "ssc" or "lrr", or its keys. `subclust list algo` prints the
-        names.
+    algo : str or mapping, optional
+        The recipe's name, such as "dtl_fssc" or "ssc", or its keys. `subclust list algo` prints the
+        names. The default is the search, "auto". With a `preset`, a stage, a number of rounds or
+        first labels as the `start`, it is "dtl_fssc".
     preset : str, optional
         Use the settings that were tuned for this benchmark set, as `data=` does on the command
         line.
@@ -61,26 +68,23 @@ def make(
     >>> subclust.make("ssc", n_clusters=3, representation__alpha=50).representation.alpha
     50
     """
-    changes = {KEY_OF[name]: params.pop(name) for name in list(params) if name in KEY_OF}
-    if "transform" in params:
-        changes["transform"] = params.pop("transform")
-    return _from_settings(merge(resolve(algo, preset), changes), preset).set_params(**params)
-
-
-def _from_settings(settings: Mapping[str, Any], preset: str | None) -> SubspaceClustering:
+    own = [name for name in params if name.partition("__")[0] in (*KEYS, "transform_learner")]
+    settings = with_parameters(algo, preset, {name: params.pop(name) for name in own})
     recipe = build_recipe(settings, preset)
-    values = to_settings(recipe) | {group: getattr(recipe, group) for group in INTERFACES}
+    values: dict[str, Any] = to_settings(recipe) | {stage.group: stage for stage in recipe.stages}
     values["view"] = deepcopy(settings.get("view", "none"))
+    values["selection"] = deepcopy(settings.get("selection"))
     values["start"] = _with_preset(settings.get("start"), preset)
-    return SubspaceClustering(**{PARAMETER_OF[key]: value for key, value in values.items()})
+    model = SubspaceClustering(**{PARAMETER_OF[key]: value for key, value in values.items()})
+    return model.set_params(**params)
 
 
 def _with_preset(start: Any, preset: str | None) -> Any:
     """Starts as settings of their own, since the estimator knows no preset."""
+    if preset is None or start is None or is_first_labels(start) or start in ("none", "auto"):
+        return deepcopy(start)
     if isinstance(start, list | tuple):
         return [_with_preset(each, preset) for each in start]
-    if start is None or start == "none":
-        return None
     settings = deepcopy(resolve(start, preset, 1))
     if "start" in settings:
         settings["start"] = _with_preset(settings["start"], preset)

@@ -26,7 +26,7 @@ from .._interfaces.samples import Samples
 from .._interfaces.search import Findings
 from .._loop.frames import Frame, UnitRows
 
-FORMAT = 4
+FORMAT = 5
 
 # Renaming a field of anything that is saved changes the format, and needs a migration.
 # A new field needs a default that keeps an older model's behaviour.

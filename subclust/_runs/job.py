@@ -104,7 +104,7 @@ def build_job(config: Mapping[str, Any], recipe: Mapping[str, Any] | None = None
         if config.get("everywhere"):
             starts = changed_starts(settings, original, changes)
             if starts != settings["start"]:
-                model.set_params(start=starts)
+                model.set_params(start=starts, selection=settings["selection"])
         remarks = unreached(model.settings(), original)
     n_clusters = config.get("n_clusters")
     model.set_params(

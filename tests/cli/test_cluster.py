@@ -197,7 +197,7 @@ def test_ctrl_c_keeps_finished_trials_and_the_run_resumes(cli, spawn):
         ("representation.alpa=1", "did you mean 'alpha'"),
         ("representation.alpha=-1", "must be above 0"),
         ("representation.alpha=big", "finite number"),
-        ("representation.alpha=9 n_clusters=2", "every code is zero"),
+        ("algo=dtl_fssc representation.alpha=9 n_clusters=2", "every code is zero"),
         ("labels=binary labels.barrier=1", "choose from restarts"),
         ("algo=lsa transform=dtl", "transform=dtl needs .* representation=none"),
         ("algo=lsa representation.alpha=1", "no representation stage"),

@@ -27,6 +27,9 @@ SURFACES = {
     each: json.loads((each / "surface.json").read_text()) for each in (FIRST, SECOND, THIRD)
 }
 
+# docs/changelog.md has the step for each.
+REMOVED = {"trust", "anchor", "subclust:Assessment", "subclust:Repair", "subclust:Trust"}
+
 
 @pytest.fixture
 def released_example(install_plugin):
@@ -239,13 +242,19 @@ def test_a_result_folder_opens_and_is_kept_whole(cli, release):
     for before, now in ((old, new), (old["runs"][0], new["runs"][0])):
         assert before.keys() <= now.keys()
     for part in ("summary", "config"):
-        assert old[part].keys() <= new[part].keys()
+        assert old[part].keys() - REMOVED <= new[part].keys()
     headers = (Path(f, "labels.csv").read_text().split()[0] for f in ("out", "out/earlier-1"))
     assert next(headers).startswith(next(headers))
 
 
 @pytest.mark.parametrize(
-    ("release", "name"), [(each, name) for each in SURFACES for name in SURFACES[each]["calls"]]
+    ("release", "name"),
+    [
+        (release, name)
+        for release, surface in SURFACES.items()
+        for name in surface["calls"]
+        if name.partition(".")[0] not in REMOVED
+    ],
 )
 def test_a_call_keeps_its_arguments(release, name):
     function, released = pkgutil.resolve_name(name), SURFACES[release]["calls"][name]
@@ -253,6 +262,8 @@ def test_a_call_keeps_its_arguments(release, name):
     current = dict(inspect.signature(function).parameters) if released else {}
     order = list(current)
     for position, (argument, kind, required) in enumerate(released):
+        if argument in REMOVED:
+            continue
         now = current.pop(argument)
         assert now.kind.name == kind
         assert required or now.default is not now.empty
@@ -262,10 +273,10 @@ def test_a_call_keeps_its_arguments(release, name):
 
 @pytest.mark.parametrize("release", SURFACES, ids=lambda path: path.name)
 def test_config_keys_stay(release):
-    assert set(SURFACES[release]["keys"]) <= set(ALL_KEYS)
+    assert set(SURFACES[release]["keys"]) - REMOVED <= set(ALL_KEYS)
     for part, parameters in SURFACES[release]["parts"].items():
         found = registry().find(*part.split("="))
-        assert not parameters or set(parameters) <= set(attrs.fields_dict(found))
+        assert not parameters or set(parameters) - REMOVED <= set(attrs.fields_dict(found))
 
 
 def test_the_example_plugin_still_works(released_example, cli):

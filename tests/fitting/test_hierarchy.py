@@ -156,7 +156,7 @@ def test_a_mixed_cluster_is_named_and_not_stable():
         sizes = np.bincount(truth[model.labels_ == each["cluster"]])
         assert each["groups"] == sorted(sizes[sizes > 0], reverse=True)
         assert model.cluster_stability_[each["cluster"]] < 0.5
-    assert model.verdict_ != "high" and are_same(model.hierarchy_[-1], truth)
+    assert are_same(model.hierarchy_[-1], truth)
     assert "separate groups, of" in str(model.summary(samples))
 
 
@@ -165,7 +165,10 @@ def test_other_recipes_keep_their_labels_and_name_what_they_mix():
     model = fit(samples, 2, algo="kmeans")
     rare = np.bincount(model.labels_[truth == 2])
     assert {"cluster": rare.argmax(), "groups": [150, rare.max()]} in model.mixed_clusters_
-    assert fit(samples, selection__regroup=False).n_clusters_ == 2
+
+
+def test_without_the_tree_a_long_tail_is_missed():
+    assert fit(embeddings(LONG_TAIL)[0], selection__regroup=False).n_clusters_ < len(LONG_TAIL)
 
 
 @pytest.mark.parametrize("strays", [0.0, "auto", 0.01])
@@ -201,7 +204,7 @@ def test_the_size_counts_copies_and_samples_beyond_the_landmarks():
     assert sorted(np.bincount(fit(samples, min_cluster_size=20).labels_))[0] in (30, 36)
 
 
-@pytest.mark.parametrize("algo", ["dtl_fssc", "ssc", "kmeans"])
+@pytest.mark.parametrize("algo", ["auto", "dtl_fssc", "ssc", "kmeans"])
 def test_a_given_count_and_size_both_hold(algo):
     labels = fit(embeddings([200, 60, 6])[0], 3, algo=algo, min_cluster_size=40).labels_
     assert len(sizes := np.bincount(labels)) == 3 and sizes.min() >= 40

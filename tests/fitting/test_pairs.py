@@ -17,7 +17,7 @@ from subclust_plugins.search.guidance._colouring import colouring, conflicts
 pytestmark = pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
 
 
-def fit(samples, n_clusters="auto", algo="dtl_fssc", landmarks="auto", **side):
+def fit(samples, n_clusters="auto", algo="auto", landmarks="auto", **side):
     model = subclust.make(algo, n_clusters=n_clusters, random_state=0, landmarks=landmarks)
     return model.fit(samples, **side)
 
@@ -45,7 +45,7 @@ def test_a_colouring_is_found_just_where_one_exists(edges, count):
     assert len(stuck) or (colours[0] == 0 and np.all(colours[edges[:, 0]] != colours[edges[:, 1]]))
 
 
-@pytest.mark.parametrize("algo", ["dtl_fssc", "ssc", "kmeans"])
+@pytest.mark.parametrize("algo", ["auto", "dtl_fssc", "ssc", "kmeans"])
 @pytest.mark.parametrize("landmarks", ["auto", 40])
 def test_every_pair_holds_even_against_the_data(algo, landmarks):
     pairs = random_pairs(np.arange(120) % 3, 150)

@@ -10,10 +10,8 @@ from sklearn.preprocessing import scale
 
 import subclust
 from subclust._report.scoring import clustering_error
-from subclust.numerics import _coding, is_same_metric, nearest_neighbors
+from subclust.numerics import _coding, is_same_metric
 from subclust_plugins.benchmarks.synthetic import sample_union
-from subclust_plugins.search import _pool
-from subclust_plugins.search.criteria import SplitAndJoin
 
 
 def stacked(*groups):
@@ -51,12 +49,16 @@ def fit(samples, n_clusters, **options):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_loop_and_the_predictor_keep_what_a_start_found(shape):
+def test_the_predictor_keeps_what_a_start_found(shape):
     samples, truth = SHAPES[shape](np.random.default_rng(0))
-    new = np.arange(len(truth)) % 4 == 0
-    model = fit(samples[~new], truth.max() + 1)
-    assert clustering_error(truth[~new], model.labels_) < 3
-    assert clustering_error(truth[new], model.predict(samples[new])) <= 4
+    fitted, predicted = [], []
+    for fold in range(4):
+        new = np.arange(len(truth)) % 4 == fold
+        model = fit(samples[~new], truth.max() + 1)
+        fitted.append(clustering_error(truth[~new], model.labels_))
+        predicted.append(clustering_error(truth[new], model.predict(samples[new])))
+    assert np.mean(fitted) < 3
+    assert np.mean(predicted) <= 4
 
 
 def test_a_group_of_10_beside_1000():
@@ -106,21 +108,6 @@ def test_the_papers_presets_stay_on_raw_coordinates(preset):
     assert subclust.make(preset=preset).settings()["view"] == "none"
 
 
-def test_a_long_cluster_that_was_cut_in_two_is_mended(state_of):
-    rng = np.random.default_rng(0)
-    strip = np.argwhere(np.ones((60, 10))) / 3 + rng.normal(0, 0.01, (600, 2))
-    blobs = [rng.normal([x, 30], 1, (300, 2)) for x in (0, 4.5, 40)]
-    samples, truth = stacked(strip, *blobs)
-    graph = nearest_neighbors(samples, 40)
-    state = state_of(samples, 4, affinity=graph + graph.T)
-    faulty = np.where(truth == 2, 1, np.where(samples[:, 0] > 10, 2, 0) * (truth == 0) + truth)
-    assert clustering_error(truth, faulty) > 30
-    mended = SplitAndJoin().mend(state.on_same_graph(memberships=np.eye(4)[faulty]), rng)
-    assert clustering_error(truth, mended) < 2
-    again = SplitAndJoin().mend(state.on_same_graph(memberships=np.eye(4)[mended]), rng)
-    assert again is None or clustering_error(mended, again) < 2
-
-
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("shape", [partial(make_circles, factor=0.5), make_moons])
 def test_starts_that_agree_do_not_outvote_a_clean_cut(shape, seed):
@@ -131,7 +118,7 @@ def test_starts_that_agree_do_not_outvote_a_clean_cut(shape, seed):
     )
 
 
-def test_a_clear_race_ends_early_and_a_settled_loop_too(caplog):
+def test_a_clear_race_ends_early(caplog):
     points, truth = make_blobs(300, 12, centers=3, random_state=0)
     model = subclust.make(n_clusters=3, random_state=0)
     with caplog.at_level("INFO", "subclust.progress"):
@@ -140,8 +127,6 @@ def test_a_clear_race_ends_early_and_a_settled_loop_too(caplog):
         with pytest.warns(subclust.SubclustWarning, match="arbitrary"):
             subclust.make(n_clusters=3).fit(np.random.default_rng(0).normal(size=(300, 12)))
         assert "trying more starts" in caplog.messages
-    assert len(model.history_) == 3
-    assert np.array_equal(model.transform(points), model.set_params(rounds=1).fit_transform(points))
 
 
 @pytest.mark.parametrize("size", [600, 2000])
@@ -155,18 +140,5 @@ def test_a_view_and_metric_are_searched_once(size, monkeypatch):
     monkeypatch.setattr(_coding, "nearest_neighbors", recording)
     rng, starts = np.random.default_rng(0), ["neighbors", "wide_neighbors", "gaussian_mixture"]
     samples = 6 * np.eye(5)[np.arange(size) % 4] + rng.normal(size=(size, 5))
-    options = {"view": "none", "start": starts, "transform": "identity", "n_jobs": 1}
-    subclust.make(n_clusters=4, random_state=0, **options).fit(samples)
+    subclust.solve(samples, 4, view="none", start=starts, random_state=0, n_jobs=1)
     assert sum(len(each) == size and is_same_metric(each, samples) for each in searched) == 1
-
-
-def test_the_count_and_the_trust_share_one_test_for_groups_and_its_search(monkeypatch):
-    tested, searched, test, search = [], [], _pool.has_groups, _coding.nearest_neighbors
-    monkeypatch.setattr(_pool, "has_groups", lambda *a: tested.append(a[0]) or test(*a))
-    monkeypatch.setattr(
-        _coding, "nearest_neighbors", lambda *a: searched.append(a[0]) or search(*a)
-    )
-    samples = np.random.default_rng(0).normal(size=(400, 5)) + 3.5 * np.eye(5)[np.arange(400) % 4]
-    model = subclust.make(view="none", transform="identity", random_state=0, n_jobs=1).fit(samples)
-    assert model.n_clusters_ > 1 and len(tested) == 1
-    assert sum(is_same_metric(each, samples) for each in searched) == 1

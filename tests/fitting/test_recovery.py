@@ -104,7 +104,7 @@ def test_refining_does_not_let_small_clusters_eat_into_a_large_one():
     blocks = [rng.normal(size=(size, 5)) @ (rng.normal(size=(5, 30)) + shared) for size in sizes]
     samples = unit_rows(np.vstack(blocks)) + 0.09 * rng.normal(size=(sum(sizes), 30))
     model = subclust.make("dtl_fssc", n_clusters=5, random_state=1000, labels__max_steps=30)
-    model.set_params(mixture="none", view="none", start=model.start[:-1])
+    model.set_params(mixture="none", view="none")
     truth = np.repeat(range(5), sizes)
     assert clustering_error(truth, model.fit_predict(samples)) < 2
     assert clustering_error(truth, model.set_params(labels__barrier=0.7).fit_predict(samples)) > 10

@@ -4,8 +4,8 @@ from scipy.stats import multivariate_t
 
 import subclust
 from subclust._report.scoring import clustering_error
-from subclust_plugins.search import _voting
-from subclust_plugins.search.criteria import _evidence
+from subclust.toolkit import installed
+from subclust_plugins.search import _evidence
 
 
 def test_evidence_is_the_product_of_student_predictives(monkeypatch):
@@ -28,18 +28,9 @@ def test_evidence_is_the_product_of_student_predictives(monkeypatch):
     assert ours[0] - ours[1] == pytest.approx(by_chain_rule(first) - by_chain_rule(second))
 
 
-def test_voters_are_renamed_and_a_dissenter_counts_little():
-    labels = np.arange(30) % 3
-    dissent = np.where(np.arange(30) < 12, 0, labels)
-    voters = [np.eye(3)[each] for each in (dissent, (labels + 1) % 3, (labels + 2) % 3)]
-    memberships, weights = _voting.vote(voters)
-    assert np.array_equal(memberships.argmax(axis=1), labels)
-    assert weights[0] < 0.1
-
-
-@pytest.mark.parametrize("criterion", ["fine", "coarse", "eigengap", "cut"])
+@pytest.mark.parametrize("criterion", ["fine", "eigengap", "cut", "separation", "margin"])
 def test_each_criterion_prefers_the_good_start(criterion, union):
-    weights = {"rule": "ranks", "fine": 0, "coarse": 0, "eigengap": 0, criterion: 1, "voters": 1}
+    weights = {each.name: 0 for each in installed("criterion")} | {criterion: 1}
     model = subclust.make(
         n_clusters=3, view="none", start=["kmeans", "ssc"], selection=weights, random_state=0
     )

@@ -54,7 +54,7 @@ def test_the_switch_can_be_overridden(monkeypatch, union):
 @pytest.mark.parametrize("algo", ["lrr", "nls3c", "lsr", "lsa", "scc", "dtl_fssc_paper"])
 def test_a_dense_method_refuses_at_once(algo):
     samples = np.broadcast_to(np.ones(3), (2_000_000, 3))
-    with pytest.raises(SubclustError, match=r"GB for 2,000,000 samples.*algo=dtl_fssc"):
+    with pytest.raises(SubclustError, match=r"GB for 2,000,000 samples.*algo=auto"):
         subclust.make(algo, n_clusters=2).fit(samples)
 
 

@@ -18,7 +18,8 @@ from subclust.numerics import as_dense
     [
         {"algo": "ssc", "representation__alpha": 10},
         {"algo": "dtl_fssc", "labels": "binary", "labels__restarts": 2},
-        {"algo": "dtl_fssc", "preset": "bad", "selection__voters": 2},
+        {"algo": "dtl_fssc", "preset": "bad", "selection__fine": 2},
+        {"algo": "auto", "start": ["ssc", "lsr"], "mixture": "none"},
         {"algo": "lrr", "transform": "pca", "n_components": "3K"},
     ],
 )

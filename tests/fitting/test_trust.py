@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score, roc_auc_score
 import subclust
 from subclust import SubclustError, SubclustWarning
 from subclust.numerics import adjusted_rand, graph_spectrum, nearest_neighbors, overlaps, valleys
-from subclust_plugins.search._count import rival_count
+from subclust_plugins.search._assessment import rival_count
 from subclust_plugins.search._groups import has_groups
 
 NO_GROUPS = {
@@ -196,44 +196,6 @@ def test_the_adjusted_rand_index_is_scikit_learns():
     first, second = np.random.default_rng(0).integers(4, size=(2, 200))
     second[:90] = first[:90]
     assert adjusted_rand(first, second) == pytest.approx(adjusted_rand_score(first, second))
-
-
-JUDGES = """
-import attrs, numpy as np, subclust
-
-@attrs.frozen
-class Sure(subclust.Trust):
-    name = "sure"
-    def assess(self, result, rivals, survey, rng):
-        levels = np.full(result.n_clusters, LEVEL)
-        return subclust.Assessment(stability=levels, memberships=result.memberships)
-
-@attrs.frozen
-class Counted(subclust.Repair):
-    name = "counted"
-    def mend(self, start, rng):
-        CALLS.append(start.n_clusters)
-
-LEVEL, CALLS = 0.5, []
-
-@subclust.hookimpl
-def subclust_extensions():
-    return [Sure, Counted]
-
-@subclust.hookimpl
-def subclust_weights():
-    return {"race": {"eigengap": 0.5}}
-"""
-
-
-def test_a_plugin_can_replace_the_judges(install_plugin):
-    guest, wine = install_plugin(JUDGES), datasets.load_wine().data
-    model = fit(wine, 3, trust="sure", selection__repair="counted")
-    assert (model.stability_, set(guest.CALLS)) == (0.5, {3})
-    assert model.settings()["selection"]["eigengap"] == 0.5
-    guest.LEVEL = 2
-    with pytest.raises(SubclustError, match="trust=sure did not give a stability from 0 to 1"):
-        model.fit(wine)
 
 
 @pytest.mark.filterwarnings("error")

@@ -34,10 +34,9 @@ def test_a_counter_and_a_view(tmp_path):
     assert np.allclose(loaded.transform(PLANES + 9), model.transform(PLANES))
 
 
-@pytest.mark.parametrize("rule", ["race", "ranks"])
-def test_a_criterion(rule, extras, monkeypatch):
+def test_a_criterion(extras, monkeypatch):
     options = {"n_clusters": 3, "view": "none", "start": ["ssc", "kmeans"], "random_state": 0}
-    model = subclust.make(**options, selection={"rule": rule, "smallest": 1000})
+    model = subclust.make(**options, selection={"smallest": 1000})
     monkeypatch.setattr(extras.SmallestCluster, "costs", lambda *_: [1, 0])
     assert model.fit(PLANES).chosen_starts_[0].endswith("kmeans")
     monkeypatch.setattr(extras.SmallestCluster, "costs", lambda *_: [1])

@@ -39,8 +39,8 @@ def test_scikit_learn_checks(estimator, check):
 def test_pipeline_clone_and_stage_parameters(union):
     original = make_pipeline(MaxAbsScaler(), subclust.make(n_clusters=3, random_state=0))
     changed = clone(original).set_params(subspaceclustering__labels__barrier=0.2)
-    assert changed[-1].labels == FuzzyLabels(barrier=0.2, max_steps=5)
-    assert original.get_params()["subspaceclustering__labels__barrier"] is None
+    assert changed[-1].labels == FuzzyLabels(barrier=0.2)
+    assert original[-1].labels == "auto"
     assert clustering_error(union[1], changed.fit(union[0]).predict(union[0])) == 0
     assert changed.transform(union[0]).shape == (90, 20)
 
@@ -98,7 +98,7 @@ def test_each_of_the_papers_sets_has_a_preset_for_each_algorithm(preset):
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"random_state": -1}, "random_state must be"),
         ({"landmarks": 0.5}, "landmarks must be"),
-        ({"selection__votes": 2}, "did you mean 'voters'"),
+        ({"selection__thorogh": True}, "did you mean 'thorough'"),
     ],
 )
 def test_bad_settings_get_a_sentence(options, message, union):

@@ -58,7 +58,7 @@ def test_format_1_still_opens(algo):
     [
         ('"name": "ssc"', '"name": "os.system"', "not registered here"),
         ('"name": "frame"', '"name": "os.system"', "not a subclust model"),
-        ('"format": 4', '"format": 5', "upgrade subclust"),
+        ('"format": 5', '"format": 6', "upgrade subclust"),
     ],
 )
 def test_only_known_things_are_built(saved, old, new, message):

@@ -21,7 +21,7 @@ def draw(count, **options):
     return Synthetic(**options).trials(count, 1, 0)[0]()
 
 
-def fit(samples, n_clusters="auto", algo="dtl_fssc", **options):
+def fit(samples, n_clusters="auto", algo=None, **options):
     return subclust.make(algo, n_clusters=n_clusters, random_state=0, **options).fit(samples)
 
 
@@ -117,9 +117,8 @@ def test_flats_that_were_picked_from_noise_do_not_hold(seed):
 
 def test_where_it_is_silent_it_changes_nothing():
     samples = datasets.load_wine().data
-    starts = subclust.make().start[:-1]
     assert np.array_equal(
-        fit(samples, 3).memberships_, fit(samples, 3, mixture="none", start=starts).memberships_
+        fit(samples, 3).memberships_, fit(samples, 3, mixture="none").memberships_
     )
 
 
@@ -214,3 +213,10 @@ def test_the_subspaces_come_from_the_mixtures_factors(shift, monkeypatch):
         assert subspace.dimension == 4 + bool(shift)
         exact = np.linalg.svd(unit_rows(samples[model.labels_ == cluster]))[2][: subspace.dimension]
         assert linalg.subspace_angles(subspace.basis, exact.T).max() < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+def test_motions_whose_count_is_in_doubt_are_not_called_stable(real_data):
+    real_data("Hopkins155.zip")
+    model = fit(subclust.toolkit.find("data", "hopkins155")(sequence="cars10").load().samples)
+    assert model.n_clusters_ == 3 or model.verdict_ != "high"

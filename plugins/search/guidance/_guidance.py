@@ -16,7 +16,7 @@ from ._spreading import spread_labels
 
 # In the units of a candidate's cost, for breaking all statements of a kind. More known labels or
 # pairs make that share surer, so those two grow as the root of their number.
-_KNOWN, _PAIRS, _PREVIOUS = 1.0, 10.0, 6.0
+_KNOWN, _PAIRS, _PREVIOUS = 1.0, 10.0, 20.0
 # In the same units: what spreading has to gain, and how slowly a vote's weight falls with its cost.
 _HANDICAP, _TEMPERATURE = 0.5, 2.0
 _DOUBT = 1e-3

@@ -15,12 +15,8 @@ SMALLEST = 4
 # The share of its members' nearest that are members, in a likely island and in a plain one.
 _CLOSED, _PLAINLY_CLOSED = 0.65, 0.9
 # A likely island's squared gap, against the squared distances within a typical cluster. Parts of
-# one cluster lie closer than that, and a plain island lies as far out as those distances. A
-# distinct island needs only the second.
-_WIDE, _NARROWEST = 0.6, 0.55
-# A loose cluster has wider gaps by chance. So a gap must be wide for the cluster that the island
-# lies in, or else many times the spread of the island itself.
-_OF_HOST, _OF_OWN = 0.3, 20.0
+# one cluster lie closer than that, and a plain island lies as far out as those distances.
+_WIDE = 0.6
 # In fewer dimensions than this, a cloud's tail reaches far out, and a gap must be the wider.
 _CONCENTRATED = 5
 # In a small cluster even the nearest outsiders are at a typical distance, and no nearer. So there
@@ -33,7 +29,6 @@ _FEW, _WITHIN = 30, 0.6
 _WHOLE = 0.7
 # The squared gap between two parts of one cloud, in units of its spread.
 _TOUCHING = 0.5
-_CLEAR = 0.9
 
 
 @attrs.frozen(eq=False)
@@ -47,11 +42,9 @@ class Island:
     gap: float
     spread: float
     plain_up_to: float
-    is_distinct: bool
 
     def is_likely(self, spread: float) -> bool:
-        least = _NARROWEST if self.is_distinct else _WIDE
-        return self.gap >= least * spread or self.is_plain(spread)
+        return self.gap >= _WIDE * spread or self.is_plain(spread)
 
     def is_plain(self, spread: float) -> bool:
         return spread <= self.plain_up_to
@@ -102,10 +95,6 @@ class Islands:
         nearest = np.where(np.eye(len(gaps)), np.inf, np.minimum(gaps, gaps.T)).min(axis=1)
         return self.geometry.closures(labels) ** 2 * np.clip(nearest - _TOUCHING, 0, 1)
 
-    def are_clear(self, labels: np.ndarray) -> np.ndarray:
-        """Whether each cluster is a group in any case, whatever else it seems to hold."""
-        return self.apartness(labels) >= _CLEAR
-
     def set_apart(self, labels: np.ndarray, islands: Iterable[Island]) -> np.ndarray:
         """The clusters, and the islands as further parts. Scattered leftovers join neighbours."""
         parts, count, islands = labels.copy(), labels.max() + 1, list(islands)
@@ -135,16 +124,14 @@ def _find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list
     least = np.where(heights >= _WIDE * geometry.spread(labels), _CLOSED, _PLAINLY_CLOSED)
     sizes = spans[:, 1]
     kept = (closures >= least) & (smallest <= sizes) & (sizes <= len(leaves) - smallest)
-    spans, closures, sizes, heights = spans[kept], closures[kept], sizes[kept], heights[kept]
+    spans, closures, sizes = spans[kept], closures[kept], sizes[kept]
     groups = [leaves[start : start + size] for start, size in spans]
     gaps, spreads, reaches = measures = np.zeros((3, len(spans)))
     squares = geometry.sought[1][leaves] ** 2
     _measure_islands(geometry.points, leaves, nearest, squares, spans, measures)
     far = np.flatnonzero(np.isinf(gaps))
     gaps[far] = _squared_gaps(geometry, [groups[k] for k in far])
-    around, cluster_sizes = geometry.spreads(labels)[labels], np.bincount(labels)[labels]
-    # What no neighbour links to the rest lies in no cloud, however wide its cluster is.
-    hosts = np.array([around[members].min() for members in groups]) * np.isfinite(heights)
+    cluster_sizes = np.bincount(labels)[labels]
     is_amid_few = np.array([cluster_sizes[members].max() <= _FEW for members in groups], bool)
     # Were the density even, each member would lie anywhere in the ball that the gap spans.
     surprises = (sizes - 1) * geometry.dimension / 2 * np.log(gaps / (reaches + 1e-9) + 1e-9)
@@ -152,12 +139,7 @@ def _find_islands(geometry: Geometry, labels: np.ndarray, smallest: int) -> list
     is_certain = (closures >= _PLAINLY_CLOSED) & (surprises >= np.log(len(leaves)))
     is_certain &= is_beyond | ~is_amid_few
     plain_up_to = np.where(is_certain, gaps * min(1, geometry.dimension / _CONCENTRATED), -1)
-    # Chance leaves a few samples together that are hardly nearer to each other than to all.
-    is_distinct = (is_beyond & (sizes > 2 * SMALLEST)) | (spreads < _WIDE * gaps)
-    return [
-        Island(groups[k], gaps[k], spreads[k], plain_up_to[k], is_distinct[k])
-        for k in np.flatnonzero(gaps >= np.minimum(_OF_HOST * hosts, _OF_OWN * spreads))
-    ]
+    return [Island(*each) for each in zip(groups, gaps, spreads, plain_up_to, strict=True)]
 
 
 @kernel

@@ -21,14 +21,12 @@ class Levels:
 
     The `parts` are the groups that the clusters plainly hold. A cluster's `soundness` is 1 if its
     parts are at most half as far from each other as from any other cluster, and 0 if as far.
-    `n_real` counts the levels, with the labels themselves only if they are a real one.
     """
 
     broader: list[np.ndarray]
     finer: list[np.ndarray]
     parts: np.ndarray
     soundness: np.ndarray
-    n_real: int = 0
 
     @property
     def is_mixed(self) -> np.ndarray:
@@ -75,7 +73,6 @@ def levels_of(
         broader=[tree.cut(k) for k in counts if k < count],
         finer=[tree.cut(k) for k in counts if k > count],
         parts=parts,
-        n_real=len(counts),
         soundness=np.clip(2 - 2 * within / (between + 1e-12), 0, 1),
     )
 

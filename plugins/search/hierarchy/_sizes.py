@@ -5,15 +5,13 @@ import numpy as np
 from subclust import SubclustError
 from subclust.numerics import thin_svd
 
-from .._geometry import Geometry
-from ._tree import Gaps, Tree
+from ._hierarchy import Hierarchy
+from ._tree import Gaps
 
 
 def without_small(
-    whole: Tree,
-    geometry: Geometry,
+    hierarchy: Hierarchy,
     labels: np.ndarray,
-    broader: list[np.ndarray],
     sizes: np.ndarray,
     least: int,
     fewest: int,
@@ -27,14 +25,15 @@ def without_small(
     def are_small(labels: np.ndarray) -> np.ndarray:
         return (np.bincount(labels, sizes) < least) & (np.arange(labels.max() + 1) > known.max())
 
-    # Small groups make a cluster together if they are one at a `broader` level.
-    for families in broader[::-1]:
+    geometry = hierarchy.view.geometry
+    # Small groups make a cluster together if they are one at a broader level.
+    for families in hierarchy.levels(labels, sizes).broader[::-1]:
         has_large = np.bincount(families, ~are_small(labels)[labels]) > 0
         joined = np.where(has_large[families], labels, len(labels) + families)
         labels = np.unique(joined, return_inverse=True)[1]
     if known.max() < 0 and np.average(are_small(labels)[labels], weights=sizes) > 0.5:
         # They are no remnant but the bulk, so the tree is cut where most clusters are large enough.
-        tree = whole.pruned(labels, labels)
+        tree = hierarchy.tree.pruned(labels, labels)
         labels = max(map(tree.cut, range(len(tree), 0, -1)), key=lambda c: np.sum(~are_small(c)))
     is_small, gaps = are_small(labels), Gaps.of(geometry.gaps(labels), labels)
     hosts = np.arange(len(is_small))

@@ -112,3 +112,17 @@ class Gaps:
         sums[:, kept] = np.minimum(sums[:, kept], sums[:, gone])
         sums[kept, kept] = own
         self.sizes[kept] += self.sizes[gone]
+
+
+@attrs.frozen(eq=False)
+class MeanGap:
+    """The mean log of the squared gaps in several metrics."""
+
+    gaps: list[Gaps]
+
+    def costs(self, part: int) -> np.ndarray:
+        return np.mean([np.log(each.squares(part) + 1e-12) for each in self.gaps], axis=0)
+
+    def join(self, kept: int, gone: int) -> None:
+        for each in self.gaps:
+            each.join(kept, gone)

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from subclust.numerics import embedding_labels, thin_svd, thread_map, unit_rows
 
-from ..criteria._evidence import log_evidence
+from .._evidence import log_evidence
 from ._holds import is_curve
 from ._union import Union
 

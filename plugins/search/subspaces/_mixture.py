@@ -24,6 +24,8 @@ _GUESSED_COUNT = 8
 _FEWEST_SAMPLES = 20
 # One value that this share of a column has is a category or a limit, which no density describes.
 _TIED = 0.1
+# A lead counts this many times as much as the gap itself.
+_LEAD = 3
 _SAMPLES_PER_FEATURE = 6
 _NOISE_STEPS = 20
 # A spectrum that falls by more than this without a gap is that of smooth signals.
@@ -117,9 +119,7 @@ class SubspaceMixture(MixtureModel):
                 return None
             if (independent := independent_flats(points, counts, rng)) is None:
                 return None
-            # Only the eigengap speaks for these, so they are as certain as it is wide.
-            certainty = float(1 - np.exp(-max(independent[2].values())))
-            return _explanation(rows, scale, *independent, certainty)
+            return _explanation(rows, scale, *independent, _certainty(independent[2]))
         union, matrix = found.union, found.matrix
         if span is not None:
             matrix = span if matrix is None else span @ matrix
@@ -129,6 +129,13 @@ class SubspaceMixture(MixtureModel):
         if len(union.flats) < 2:
             return None
         return _explanation(rows, scale, union, matrix, _gains(union), 1.0)
+
+
+def _certainty(gaps: dict[int, float]) -> float:
+    """Where only an eigengap speaks: by its width, and by its lead over that at any other count."""
+    *others, widest = sorted(gaps.values())
+    lead = widest - max(others, default=0.0)
+    return float(1 - np.exp(-min(widest, _LEAD * lead)))
 
 
 def _has_ties(samples: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""Rules that rank starts without true labels."""
+"""The terms of the judge's score. tests/benchmarks/weights.py fits their weights."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -9,13 +9,15 @@ import numpy as np
 from scipy.special import entr
 
 from subclust import Criterion, State, Survey
-from subclust.numerics import cut_share, reciprocals, thread_map, unit_rows
+from subclust.numerics import cut_share, overlaps, reciprocals, thread_map, unit_rows
 
 from ._evidence import log_evidence
-from ._repair import SplitAndJoin as SplitAndJoin
+from ._measures import is_whole, margins, mutual_information, separations, shared_counts
 
 _EIGENVALUE_FLOOR = 0.01
 _FEW_FEATURES = 10
+# Beyond this, sizes have a long tail, and a longer one is no less likely.
+_UNEVEN = 0.3
 
 
 @attrs.frozen
@@ -23,6 +25,7 @@ class FineEvidence(Criterion):
     """The evidence for Gaussian clusters in 15K whitened principal directions."""
 
     name: ClassVar[str] = "fine"
+    weight: ClassVar[float] = 2.0
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
         n_clusters = starts[0].n_clusters
@@ -35,19 +38,6 @@ class FineEvidence(Criterion):
         surprises = np.minimum(_surprises(unit_rows(whitened.compress(shared, 1)), starts), 1e100)
         # In this many directions, differences run to tens of nats: their order of size is enough.
         return list(np.log1p(surprises - surprises.min()))
-
-
-@attrs.frozen
-class CoarseEvidence(Criterion):
-    """The evidence for Gaussian clusters in 4K half-whitened directions of the centred samples."""
-
-    name: ClassVar[str] = "coarse"
-
-    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
-        rank = 4 * starts[0].n_clusters
-        samples = survey.directions(rank, normalize=False, center=True, lift=1.0)
-        halfway = unit_rows(samples / np.sqrt(np.linalg.norm(samples, axis=0)))
-        return list(_surprises(halfway, starts))
 
 
 @attrs.frozen
@@ -68,6 +58,7 @@ class FlatEvidence(Criterion):
     """
 
     name: ClassVar[str] = "flats"
+    weight: ClassVar[float] = 3.0
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
         if survey.samples.shape[1] > _FEW_FEATURES:
@@ -84,15 +75,19 @@ class FlatEvidence(Criterion):
 
 @attrs.frozen
 class CleanCut(Criterion):
-    """How much of its own graph a start cuts, against the cost λ_{K+1} of one more cut."""
+    """How much of its own graph a start cuts, against the cost λ_{K+1} of one more cut.
+
+    One that has no graph gets the mean of the others.
+    """
 
     name: ClassVar[str] = "cut"
+    weight: ClassVar[float] = 1.2
     across_views: ClassVar[bool] = True
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
         def cost(start: State) -> float:
             if start.affinity is None or len(start.samples) == start.n_clusters:
-                return 0.0
+                return np.nan
             cut = cut_share(start.affinity, np.asarray(start.memberships))
             # Beyond 1, the next eigenvalue belongs to a stray sample or to a bipartite piece.
             following = min(1, start.spectrum()[0][-1])
@@ -100,7 +95,8 @@ class CleanCut(Criterion):
             floor = (start.affinity**2).sum() / (start.affinity.sum() ** 2 or 1) + 1e-9
             return float(np.log((cut + floor) / (following + floor)))
 
-        return thread_map(cost, starts)
+        costs = np.ma.masked_invalid(thread_map(cost, starts))
+        return list(costs.filled(costs.mean() if costs.count() else 0.0))
 
 
 @attrs.frozen
@@ -111,16 +107,80 @@ class Agreement(Criterion):
     """
 
     name: ClassVar[str] = "agreement"
+    weight: ClassVar[float] = 8.0
     across_views: ClassVar[bool] = True
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
-        labels, n_clusters = [start.labels for start in starts], starts[0].n_clusters
-        own = [_entropy(each) for each in labels]
+        labels = [start.labels for start in starts]
         shared = np.zeros((len(starts), len(starts)))
         for i, j in combinations(range(len(starts)), 2):
-            joint = _entropy(labels[i] * n_clusters + labels[j])
-            shared[i, j] = shared[j, i] = 2 - 2 * joint / (own[i] + own[j]) if joint else 1
+            shared[i, j] = shared[j, i] = mutual_information(overlaps(labels[i], labels[j]))
         return list(-np.sum(shared**3, axis=1) / max(1, len(starts) - 1))
+
+
+@attrs.frozen
+class Consensus(Criterion):
+    """Minus the mean mutual information with the rivals, adjusted for chance to compare counts."""
+
+    name: ClassVar[str] = "consensus"
+    weight: ClassVar[float] = 1.3
+    is_absolute: ClassVar[bool] = True
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
+        order = np.random.default_rng(0).permutation(len(survey.samples))
+
+        def cost(labels: np.ndarray) -> float:
+            rivals = survey.rivals(labels.max() + 1)
+            if len(rivals) < 2:
+                return 0.0
+            shared = np.sort([mutual_information(shared_counts(labels, each)) for each in rivals])
+            chance = mutual_information(shared_counts(labels[order], rivals[0]))
+            # The closest rival is the candidate itself, or the one that it was made from.
+            return -float(shared[:-1].mean() - chance) / max(1 - chance, 1e-9)
+
+        return [cost(start.labels) for start in starts]
+
+
+@attrs.frozen
+class Separation(Criterion):
+    """Minus the entropy of the labels, in which each cluster counts as far as it is separate."""
+
+    name: ClassVar[str] = "separation"
+    weight: ClassVar[float] = 2.0
+    is_absolute: ClassVar[bool] = True
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
+        def cost(labels: np.ndarray) -> float:
+            return -float(entr(np.bincount(labels) / len(labels)) @ separations(labels, survey))
+
+        return [cost(start.labels) for start in starts]
+
+
+@attrs.frozen
+class Margin(Criterion):
+    """Minus the mean log of how much farther a sample is from other clusters than from its own."""
+
+    name: ClassVar[str] = "margin"
+    weight: ClassVar[float] = 3.5
+    is_absolute: ClassVar[bool] = True
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
+        return [-float(margins(start.labels, survey).mean()) for start in starts]
+
+
+@attrs.frozen
+class Wholeness(Criterion):
+    """−1 where each cluster is exactly one group: it holds none, and two together do.
+
+    A single cluster is whole where the samples have no groups.
+    """
+
+    name: ClassVar[str] = "wholeness"
+    weight: ClassVar[float] = 4.0
+    is_absolute: ClassVar[bool] = True
+
+    def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
+        return [-float(is_whole(start.labels, survey)) for start in starts]
 
 
 @attrs.frozen
@@ -128,15 +188,12 @@ class Balance(Criterion):
     """The log of a typical sample's cluster size: a graph is easily cut by setting a few aside."""
 
     name: ClassVar[str] = "balance"
+    weight: ClassVar[float] = 3.0
     across_views: ClassVar[bool] = True
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
         sizes = (np.bincount(start.labels, minlength=start.n_clusters) for start in starts)
-        return [float(np.log(np.mean((each / each.mean()) ** 2))) for each in sizes]
-
-
-def _entropy(labels: np.ndarray) -> float:
-    return float(entr(np.bincount(labels) / len(labels)).sum())
+        return [min(np.log(np.mean((each / each.mean()) ** 2)), _UNEVEN) for each in sizes]
 
 
 def _surprises(samples: np.ndarray, starts: Sequence[State], centred: bool = False) -> np.ndarray:
@@ -151,13 +208,15 @@ def _eigenvalue_ratio(start: State) -> float:
     return float(values[-2] / values[-1])
 
 
-RULES: list[type] = [
+CRITERIA: list[type] = [
+    Agreement,
+    Consensus,
+    Separation,
+    Margin,
+    Wholeness,
+    Balance,
+    CleanCut,
     FineEvidence,
-    CoarseEvidence,
     FlatEvidence,
     Eigengap,
-    CleanCut,
-    Agreement,
-    Balance,
 ]
-RULES += [SplitAndJoin]
