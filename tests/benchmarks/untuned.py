@@ -4,8 +4,8 @@
 
 The folder has a sub-folder for each kind of data. A set is an .npz with X and y, and image_size,
 n_channels or batch where they apply; a .csv whose classes are in `label`; or in `graphs`, a .csv
-of `source` and `target` beside a .labels.csv of `node` and `label`. Every third set of a kind, by
-name, was kept aside from tuning. Sets run side by side, one on each core.
+of `source` and `target` beside a .labels.csv of `node` and `label`. `--aside` takes every third set of a
+kind, by name. Sets run side by side, one on each core.
 """
 
 import argparse
@@ -56,8 +56,8 @@ def told(model, samples, truth, _, batches):
 
 
 def loop(model, samples, truth, _, batches):
-    """The labels that the paper's loop moves, and what it gains, with no regrouping after it."""
-    model.set_params(selection__regroup=False).fit(samples, batches=batches)
+    """The labels that the paper's loop moves, and what it gains."""
+    model.set_params(rounds=3).fit(samples, batches=batches)
     first, last, truth = model.history_[0], model.history_[-1], truth[model.fitted_rows_]
     gain = clustering_error(truth, first) - clustering_error(truth, last)
     return {"moves": clustering_error(first, last), "gain": gain}
@@ -84,15 +84,21 @@ def mean_f_score(truth, labels):
     return scores[linear_sum_assignment(scores, maximize=True)].sum() / len(table)
 
 
-def tails(model, samples, truth, rng, _):
-    """With the classes thinned to Zipf's law. HDBSCAN works on the features that we find."""
-    if truth.max() + 1 < FEWEST_CLASSES:
-        return None
+def long_tail(truth, rng):
+    """Rows among which the classes' sizes follow Zipf's law."""
     members = [rng.permutation(np.flatnonzero(truth == k)) for k in range(truth.max() + 1)]
     members.sort(key=len, reverse=True)
     sizes = min(LARGEST_CLASS, len(members[0])) / np.arange(1, len(members) + 1) ** 1.3
     rows = np.concatenate([m[: max(5, int(n))] for m, n in zip(members, sizes, strict=True)])
-    samples, truth = samples[rows := rng.permutation(rows)], truth[rows]
+    return rng.permutation(rows)
+
+
+def tails(model, samples, truth, rng, _):
+    """With the classes thinned to Zipf's law. HDBSCAN works on the features that we find."""
+    if truth.max() + 1 < FEWEST_CLASSES:
+        return None
+    rows = long_tail(truth, rng)
+    samples, truth = samples[rows], truth[rows]
     found = {"told": model.fit_predict(samples)}
     even = clone(model).set_params(n_clusters="auto", selection__regroup=False)
     found["no tree"] = even.fit_predict(samples)
@@ -186,8 +192,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("task", choices=tasks)
-    parser.add_argument("--algo", default="dtl_fssc")
-    parser.add_argument("--aside", action="store_true", help="only the sets that were kept aside")
+    parser.add_argument("--algo", default="auto")
+    parser.add_argument("--aside", action="store_true", help="only every third set of a kind")
     parser.add_argument("--seeds", type=int, default=1)
     given = parser.parse_args()
     task, paths = tasks[given.task], []
