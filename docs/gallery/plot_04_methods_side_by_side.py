@@ -27,7 +27,7 @@ problems = {
     "lines": (lines + rng.normal(0, 0.01, lines.shape), thirds),
     "subspaces": (union + rng.normal(0, 0.4, union.shape), thirds),
 }
-methods = ["kmeans", "ssc", "lrr", "lsr", "tsc", "kss", "dtl_fssc"]
+methods = ["kmeans", "ssc", "lrr", "lsr", "tsc", "kss", "auto"]
 
 warnings.simplefilter("ignore", subclust.SubclustWarning)
 _, grid = plt.subplots(len(problems), len(methods), figsize=(11, 6.5), layout="constrained")
