@@ -4,8 +4,8 @@
 
 The folder has a sub-folder for each kind of data. A set is an .npz with X and y, and image_size,
 n_channels or batch where they apply; a .csv whose classes are in `label`; or in `graphs`, a .csv
-of `source` and `target` beside a .labels.csv of `node` and `label`. `--aside` takes every third set of a
-kind, by name. Sets run side by side, one on each core.
+of `source` and `target` beside a .labels.csv of `node` and `label`. `--aside` takes every third
+set of a kind, by name. Sets run side by side, one on each core.
 """
 
 import argparse
