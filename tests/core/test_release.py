@@ -28,7 +28,39 @@ SURFACES = {
 }
 
 # docs/changelog.md has the step for each.
-REMOVED = {"trust", "anchor", "subclust:Assessment", "subclust:Repair", "subclust:Trust"}
+REMOVED = {
+    "trust",
+    "anchor",
+    "counter=communities",
+    "counter=fine_communities",
+    "criterion=coarse",
+    "repair=split_and_join",
+    "trust=consensus",
+    "subclust:Assessment",
+    "subclust:Repair",
+    "subclust:Trust",
+    "subclust_plugins.counting:Communities",
+    "subclust_plugins.counting:Consensus",
+    "subclust_plugins.criteria:CoarseEvidence",
+    "subclust_plugins.criteria:SplitAndJoin",
+}
+START_ALIASES = [
+    "regions",
+    "flats",
+    "bearings",
+    "main_bearings",
+    "mean_bearings",
+    "details",
+    "cones",
+    "small_subspaces",
+    "large_subspaces",
+    "faint_subspaces",
+    "bright_subspaces",
+    "sparse_subspaces",
+    "lines",
+    "planes",
+    "rigid_motions",
+]
 
 
 @pytest.fixture
@@ -253,7 +285,7 @@ def test_a_result_folder_opens_and_is_kept_whole(cli, release):
         (release, name)
         for release, surface in SURFACES.items()
         for name in surface["calls"]
-        if name.partition(".")[0] not in REMOVED
+        if not {name, name.rpartition(".")[0]} & REMOVED
     ],
 )
 def test_a_call_keeps_its_arguments(release, name):
@@ -275,7 +307,13 @@ def test_a_call_keeps_its_arguments(release, name):
 def test_config_keys_stay(release):
     assert set(SURFACES[release]["keys"]) - REMOVED <= set(ALL_KEYS)
     for part, parameters in SURFACES[release]["parts"].items():
-        found = registry().find(*part.split("="))
+        group, name = part.split("=")
+        if group == "start" and name not in registry().groups[group]:
+            assert name in START_ALIASES
+            continue
+        if part in REMOVED:
+            continue
+        found = registry().find(group, name)
         assert not parameters or set(parameters) - REMOVED <= set(attrs.fields_dict(found))
 
 
