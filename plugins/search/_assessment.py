@@ -9,7 +9,7 @@ from subclust.numerics import favouring, forward_filled
 from subclust.toolkit import report_progress
 
 from ._alternatives import alternatives, deciding_feature
-from ._candidates import start_words
+from ._candidates import VOTED, start_words
 from ._conclusion import Outcome
 from ._explaining import MixtureMemberships
 from ._final import Choice
@@ -76,7 +76,7 @@ def rival_count(scores: dict[int, float] | None) -> int | None:
 def _memberships(choice: Choice, outcome: Outcome) -> np.ndarray:
     labels = outcome.state.labels
     graph = choice.opening.graph if choice.opening else outcome.state.affinity
-    is_regrouped = choice.finalists and choice.finalists[0].change
+    is_regrouped = choice.finalists and choice.finalists[0].change not in ("", VOTED)
     if graph is None or is_regrouped or outcome.state.n_clusters != choice.n_clusters:
         # No start's graph, and no rival, knows the small groups.
         return outcome.hierarchy.features.geometry.walked(labels)
@@ -136,7 +136,7 @@ def _winner(choice: Choice) -> dict[str, Any] | None:
     if not ranked or choice.n_clusters == 1:
         return None
     best = ranked[0]
-    second = next((each.words for each in ranked if each.words != best.words), None)
+    second = next((each.words for each in ranked if not best.words.startswith(each.words)), None)
     if second is None:
         return None
     return {

@@ -14,6 +14,8 @@ from subclust.toolkit import apply_stage
 from ._survey import PooledSurvey
 from .guidance import Reading
 
+VOTED = "with doubtful samples placed by all starts' vote"
+REGROUPED = "with small groups set apart"
 _RAW_WORDS = "the samples as they are"
 _SPREADING_STEPS = 3
 
@@ -73,7 +75,7 @@ class Candidate:
         keys = [f"view={self.view.name}"]
         if self.start and self.start.name:
             keys.append(f"start={self.start.name}")
-        if self.change:
+        if self.change == REGROUPED:
             keys.append("selection.regroup=true")
         return " ".join(keys)
 
@@ -110,7 +112,7 @@ def with_labels(
 
 
 def can_carry(start: Any) -> bool:
-    return start is not None and start.affinity is not None and _is_one_pass(start)
+    return start.affinity is not None and _is_one_pass(start)
 
 
 def carried_over(candidate: Candidate, survey: PooledSurvey, rng: np.random.Generator) -> Candidate:
@@ -130,7 +132,7 @@ def carried_over(candidate: Candidate, survey: PooledSurvey, rng: np.random.Gene
         scores = state.affinity @ memberships + 1e-9 * memberships
         memberships = scores / scores.sum(axis=1, keepdims=True)
     labels = fill_empty_clusters(scores.argmax(axis=1), scores)
-    return _candidate(state, survey, candidate.start).relabelled(labels, "")
+    return _candidate(state, survey, candidate.start).relabelled(labels, candidate.change)
 
 
 def _is_one_pass(start: Any) -> bool:

@@ -7,6 +7,7 @@ from subclust import Conclusion, State
 from subclust.numerics import favouring, fill_empty_clusters
 
 from ._final import Choice
+from ._measures import by_size
 from .hierarchy import Hierarchy, without_small
 
 
@@ -31,7 +32,7 @@ def conclude(choice: Choice, state: State, sizes: np.ndarray | None) -> Outcome:
         labels, has_joined = without_small(hierarchy, labels, sizes, least, pool.counts[0], known)
         count = int(labels.max()) + 1
         if not pool.guidance.gives_numbers:
-            labels = np.argsort(np.argsort(-np.bincount(labels, sizes), kind="stable"))[labels]
+            labels = by_size(labels, sizes)
         state = state.on_same_graph(memberships=np.eye(count)[labels], n_clusters=count)
     if pool.guidance.broken(labels):
         state = _satisfying(state, choice, hierarchy)

@@ -91,7 +91,8 @@ def _swept(pool: Pool, surveys: list[PooledSurvey], counts: range) -> dict[int, 
     def cuts(count: int) -> list[Candidate]:
         # One large spectrum costs less than many small ones.
         reach = min(last, max(_FIRST_SPECTRUM, 2 * count))
-        thread_map(lambda job: job[1].solved(reach if len(job[1].values) <= count else 0), graphs)
+        unsolved = [graph for _, graph in graphs if len(graph.values) <= count]
+        thread_map(lambda graph: graph.solved(reach), unsolved)
         found = thread_map(lambda job: Candidate.of(job[1].cut(count), job[0]), graphs)
         pool.rivals[count] = [each.survey.on_all(each.labels) for each in found]
         return found

@@ -12,6 +12,8 @@ from subclust import Criterion, State, Survey
 from subclust.numerics import cut_share, overlaps, reciprocals, thread_map, unit_rows
 
 from ._evidence import log_evidence
+from ._geometry import NEIGHBORS
+from ._graphs import as_links
 from ._measures import is_whole, margins, mutual_information, separations, shared_counts
 
 _EIGENVALUE_FLOOR = 0.01
@@ -77,7 +79,7 @@ class FlatEvidence(Criterion):
 class CleanCut(Criterion):
     """How much of its own graph a start cuts, against the cost λ_{K+1} of one more cut.
 
-    One that has no graph gets the mean of the others.
+    One that has no graph is measured on that of the nearest neighbours.
     """
 
     name: ClassVar[str] = "cut"
@@ -86,8 +88,11 @@ class CleanCut(Criterion):
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
         def cost(start: State) -> float:
-            if start.affinity is None or len(start.samples) == start.n_clusters:
-                return np.nan
+            if len(start.samples) == start.n_clusters:
+                return 0.0
+            if start.affinity is None:
+                links = as_links(survey.neighbors()[0][:, :NEIGHBORS])
+                start = attrs.evolve(start, affinity=links + links.T)
             cut = cut_share(start.affinity, np.asarray(start.memberships))
             # Beyond 1, the next eigenvalue belongs to a stray sample or to a bipartite piece.
             following = min(1, start.spectrum()[0][-1])
@@ -95,8 +100,7 @@ class CleanCut(Criterion):
             floor = (start.affinity**2).sum() / (start.affinity.sum() ** 2 or 1) + 1e-9
             return float(np.log((cut + floor) / (following + floor)))
 
-        costs = np.ma.masked_invalid(thread_map(cost, starts))
-        return list(costs.filled(costs.mean() if costs.count() else 0.0))
+        return thread_map(cost, starts)
 
 
 @attrs.frozen

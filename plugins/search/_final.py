@@ -9,10 +9,11 @@ import numpy as np
 from subclust import Opening, Proposal
 from subclust.toolkit import report_progress
 
-from ._candidates import Candidate, can_carry, carried_over, with_labels
+from ._candidates import REGROUPED, Candidate, can_carry, carried_over, with_labels
 from ._counting import Sweep, count_clusters, spaced
 from ._explaining import Explained, Explainer
 from ._judge import Judge
+from ._measures import by_size
 from ._pool import Pool
 from ._race import mixture_start, race, run_starts
 from ._survey import PooledSurvey
@@ -22,7 +23,6 @@ from .hierarchy import Hierarchy
 
 # With guidance, this many of the best starts run anew on all samples.
 _GUIDED_FINALISTS = 6
-_REGROUPED = "with small groups set apart"
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -152,7 +152,8 @@ def _on_all_samples(judge: Judge, raced: list[Candidate]) -> list[Candidate]:
         if pool.recipe.selection.regroup:  # the tree will need the neighbours
             survey.geometry.prefetch()
         return [carried]
-    pairs = [(survey, each.start) for each in best]
+    starts = {id(each.start): each.start for each in best}
+    pairs = [(survey, start) for start in starts.values()]
     return judge.ranked(run_starts("running the best starts", pairs, leader.count))
 
 
@@ -163,7 +164,7 @@ def _of_model(model: Explained, start: Any, count: int, pool: Pool) -> Candidate
 
 
 def _of_tree(judge: Judge, leader: Candidate, hierarchy: Hierarchy) -> Sweep:
-    sweep = Sweep(judge, lambda count: _allowed(leader, hierarchy.cut(count), _REGROUPED))
+    sweep = Sweep(judge, lambda count: _allowed(leader, hierarchy.cut(count), REGROUPED))
     first = max(2, judge.pool.counts[0])
     last = min(len(hierarchy.tree), judge.pool.counts[-1])
     if first <= last:
@@ -180,8 +181,7 @@ def _allowed(parent: Candidate, labels: np.ndarray, change: str) -> list[Candida
     sizes = np.bincount(labels)
     if len(sizes) not in pool.counts or not sizes.all() or np.array_equal(labels, parent.labels):
         return []
-    by_size = np.argsort(np.argsort(-sizes, kind="stable"))
-    return [parent.relabelled(by_size[labels], change)]
+    return [parent.relabelled(by_size(labels), change)]
 
 
 def _opening(finalists: Sequence[Candidate]) -> Opening:

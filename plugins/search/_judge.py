@@ -93,8 +93,7 @@ def _grouped(
 
 
 def _costs(criterion: Any, candidates: Sequence[Candidate]) -> np.ndarray:
-    # Labels that were changed no longer come from their start's graph.
-    states = [attrs.evolve(c.state, affinity=None) if c.change else c.state for c in candidates]
+    states = [each.state for each in candidates]
     costs = np.array(criterion().costs(states, candidates[0].survey), float)
     if costs.shape != (len(candidates),) or np.isnan(costs).any():
         raise SubclustError(

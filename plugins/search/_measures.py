@@ -15,6 +15,11 @@ _CLOSED = 0.99
 _TESTED_CLUSTERS = 3
 
 
+def by_size(labels: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+    """The same clusters, numbered from the largest down. A sample counts as its `sizes`."""
+    return np.argsort(np.argsort(-np.bincount(labels, sizes), kind="stable"))[labels]
+
+
 def _links(
     labels: np.ndarray, survey: Survey, most: int | None = NEIGHBORS
 ) -> tuple[np.ndarray, np.ndarray]:

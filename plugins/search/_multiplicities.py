@@ -9,7 +9,10 @@ from sklearn.metrics import euclidean_distances
 
 from subclust.numerics import dense_copy, ordered_neighbors, reciprocals, wild_rows
 
+from ._geometry import NEIGHBORS
+from ._graphs import as_links
 from ._ties import has_few_levels
+from .hierarchy import SMALLEST
 
 _TYPICAL_COPIES = 3
 # The quantile of the weights above which a few samples would outweigh all others.
@@ -20,10 +23,6 @@ _FEW_CELLS = 30
 _ADJACENT = 1.5
 # Enough for a few groups to show, and few beside the peaks of a histogram.
 _FEWEST_LIGHT = 60
-# As for a cluster.
-_FEWEST_IN_ISLAND = 4
-# Enough to hold an even cloud together.
-_NEIGHBORS = 10
 # A random projection to this many columns keeps groups that are well apart so.
 _SKETCH_WIDTH = 128
 # Near copies are this many times closer to each other than to the rest of their neighbours.
@@ -58,10 +57,10 @@ def _originals(samples: Any) -> np.ndarray:
     # A column in large units must not hide what differs in the others.
     points = (samples - samples.mean(axis=0)) * reciprocals(np.ptp(samples, axis=0))
     probes = points[:: len(own) // _PROBES + 1]
-    closest = np.sort(euclidean_distances(probes, points), axis=1)[:, 1:_FEWEST_IN_ISLAND]
+    closest = np.sort(euclidean_distances(probes, points), axis=1)[:, 1:SMALLEST]
     if np.mean(_COPY_GAP * closest[:, 0] < closest[:, -1]) < _COPIED_SHARE:
         return own
-    nearest, distances = ordered_neighbors(points, _FEWEST_IN_ISLAND - 1)
+    nearest, distances = ordered_neighbors(points, SMALLEST - 1)
     is_copy = _COPY_GAP * distances < distances[:, -1:]
     return np.minimum(own, np.where(is_copy, nearest, len(own)).min(axis=1))
 
@@ -119,7 +118,7 @@ def _sparing(expected: np.ndarray, islands: np.ndarray) -> np.ndarray:
 
     Those may be a group that touches a heavy one.
     """
-    is_loose = np.bincount(islands)[islands] < _FEWEST_IN_ISLAND
+    is_loose = np.bincount(islands)[islands] < SMALLEST
     islands = np.where(is_loose, 0, islands + 1)
     n_light = np.bincount(islands, expected < 1)
     floors = _FEWEST_LIGHT / np.maximum(n_light, _FEWEST_LIGHT)
@@ -138,10 +137,8 @@ def _mutual_neighbors(samples: Any) -> sparse.csr_array:
         low = np.fmin.reduce(points)
         points = (points - low) * reciprocals(np.nan_to_num(np.fmax.reduce(points) - low))
         points = np.where(np.isnan(points), np.nanmean(points), points)
-    size, width = points.shape
+    width = points.shape[1]
     if sparse.issparse(points) or width > _SKETCH_WIDTH:
         points = points @ np.random.default_rng(0).normal(size=(width, _SKETCH_WIDTH))
-    nearest = ordered_neighbors(points - points.mean(axis=0), _NEIGHBORS)[0]
-    starts = np.arange(size + 1, dtype=np.int32) * nearest.shape[1]
-    graph = sparse.csr_array((np.ones(nearest.size), nearest.ravel(), starts), (size, size))
+    graph = as_links(ordered_neighbors(points - points.mean(axis=0), NEIGHBORS)[0])
     return graph.multiply(graph.T).tocsr()

@@ -15,7 +15,7 @@ from ._geometry import Geometry
 from ._survey import PooledSurvey
 from ._ties import untied
 from .guidance import Guidance
-from .hierarchy import SMALLEST, Hierarchy, Islands
+from .hierarchy import SMALLEST, Hierarchy
 
 _SUBSAMPLE = 1000
 _SAMPLES_PER_CLUSTER = 15
@@ -95,18 +95,18 @@ class Pool:
                 return None
             return self.survey(self.problem.plain, count).geometry
 
-        geometry = survey.geometry
+        seen = survey
         if survey.space.view.mends and is_allowed:  # it takes a rare group for gross errors
-            geometry = self.survey(self.problem.plain, count).geometry
+            seen = self.survey(self.problem.plain, count)
         smallest = int(np.clip(self.recipe.min_cluster_size or SMALLEST, 2, SMALLEST))
-        view = features = Islands(geometry, labels, smallest)
+        view = features = seen.islands(labels, smallest)
         if count > 1:  # one cluster has had no start, and so its features are arbitrary
             own = (start or self.recipe).following(None)
             rank = self.recipe.sizes(count)[0] or survey.samples.shape[1]
             found = survey.geometry_of(
                 survey.directions(rank, normalize=own.normalize, center=own.center)
             )
-            features = view if found is geometry else attrs.evolve(view, geometry=found)
+            features = view if found is seen.geometry else attrs.evolve(view, geometry=found)
         return Hierarchy(features, view, plain, len(self.counts) > 1)
 
     def subsample(self, n_clusters: int, factor: int = 1) -> np.ndarray | None:

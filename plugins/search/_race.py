@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 from subclust import Opening
-from subclust.numerics import adjusted_rand
+from subclust.numerics import adjusted_rand, best_matching
 from subclust.toolkit import find, report_progress, reported_map
 
-from ._candidates import Candidate, run_start
+from ._candidates import VOTED, Candidate, run_start
 from ._judge import Judge
 from ._pool import Pool
 from ._survey import PooledSurvey, graph_key
@@ -25,6 +25,8 @@ _CLEAR = 0.85
 _TELLING_PAIRS = 50
 # A start costs more with every cluster, so beyond this many the last starts are left out.
 _MANY_CLUSTERS = 20
+# A candidate whose cost is higher by this has 1/e of the say in the vote.
+_VOTE_SCALE = 2.0
 
 
 def race(pool: Pool, count: int) -> list[Candidate]:
@@ -47,7 +49,7 @@ def race(pool: Pool, count: int) -> list[Candidate]:
         return Judge(pool).ranked(found) if found[1:] else found
 
     if recipe.selection.thorough or pool.guidance.n_pairs >= _TELLING_PAIRS:
-        return enter("trying starts", starts)
+        return _with_vote(enter("trying starts", starts))
     starts = starts[: max(_FIRST_STARTS + 1, len(starts) * _MANY_CLUSTERS // count)]
     if views[1:] and starts[_FIRST_STARTS:]:
         surveys = [enter("trying views", starts[:_FIRST_STARTS])[0].survey]
@@ -56,7 +58,24 @@ def race(pool: Pool, count: int) -> list[Candidate]:
         ranked = enter("trying starts", starts[:_SURE_STARTS])
     if starts[_SURE_STARTS:] and not _is_clear(pool, ranked):
         ranked = enter("trying more starts", starts[_SURE_STARTS:])
-    return ranked
+    return _with_vote(ranked)
+
+
+def _with_vote(ranked: list[Candidate]) -> list[Candidate]:
+    """And the leader's clusters with each sample where most candidates put it, ranked anew."""
+    leader = ranked[0]
+    if leader.start is None:
+        return ranked
+    members = np.eye(leader.count)
+    votes = np.zeros((len(leader.labels), leader.count))
+    for each in ranked:
+        table = members[each.labels].T @ members[leader.labels]
+        numbers = best_matching(table)[1]
+        votes += members[numbers[each.labels]] * np.exp((leader.cost - each.cost) / _VOTE_SCALE)
+    labels = votes.argmax(axis=1)
+    if np.array_equal(labels, leader.labels) or len(np.unique(labels)) < leader.count:
+        return ranked
+    return Judge(leader.survey.pool).ranked([*ranked, leader.relabelled(labels, VOTED)])
 
 
 def run_starts(

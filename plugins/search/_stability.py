@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from subclust import State
-from subclust.numerics import overlaps, thread_map
+from subclust.numerics import cluster_weights, overlaps, thread_map
 
 from ._groups import normal_like
 from ._measures import likeness, shared_counts
@@ -44,10 +44,9 @@ def cleanness(state: State) -> np.ndarray:
 
     The eigenvalue is the cost of one more cut.
     """
-    members = np.eye(state.n_clusters)[state.labels]
-    links = members.T @ (state.affinity @ members) + 1e-300
-    volumes = links.sum(axis=1)
-    cuts = (1 - links.diagonal() / volumes) / np.maximum(1 - volumes / volumes.sum(), _FLOOR)
+    volumes, inside = cluster_weights(state.affinity, state.labels, state.n_clusters)
+    volumes += 1e-300
+    cuts = (1 - inside / volumes) / np.maximum(1 - volumes / volumes.sum(), _FLOOR)
     following = min(1, state.spectrum()[0][-1])
     return 1 - ((cuts + _FLOOR) / (following + _FLOOR)) ** 2
 

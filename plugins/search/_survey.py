@@ -15,7 +15,7 @@ from ._geometry import Geometry
 from ._graphs import LOW_DIMENSIONAL_PROBES, PROBES, Graph
 from ._groups import VISIBLE, has_groups
 from .guidance import Guidance
-from .hierarchy import Islands
+from .hierarchy import SMALLEST, Islands
 
 if TYPE_CHECKING:
     from ._pool import Pool
@@ -32,6 +32,7 @@ class PooledSurvey:
     rows: np.ndarray | None = None
     limit: int | None = None
     graphs: dict[str, State] = attrs.field(init=False, factory=dict)
+    _islands: dict[Any, Islands] = attrs.field(init=False, factory=dict)
     _geometries: list[Geometry] = attrs.field(init=False, factory=list)
 
     @property
@@ -75,8 +76,12 @@ class PooledSurvey:
         return self.space.take(slice(None), points).known_neighbors()
 
     def parts(self, labels: np.ndarray) -> np.ndarray:
-        islands = Islands(self.geometry, np.unique(labels, return_inverse=True)[1])
+        islands = self.islands(np.unique(labels, return_inverse=True)[1])
         return islands.set_apart(islands.labels, islands.plain)
+
+    def islands(self, labels: np.ndarray, smallest: int = SMALLEST) -> Islands:
+        key = labels.tobytes(), smallest
+        return self._islands.setdefault(key, Islands(self.geometry, labels, smallest))
 
     @cached_property
     def probes(self) -> list[Graph]:

@@ -32,7 +32,7 @@ def test_evidence_is_the_product_of_student_predictives(monkeypatch):
 def test_each_criterion_prefers_the_good_start(criterion, union):
     weights = {each.name: 0 for each in installed("criterion")} | {criterion: 1}
     model = subclust.make(
-        n_clusters=3, view="none", start=["centroids", "ssc"], selection=weights, random_state=0
+        n_clusters=3, view="none", start=["kmeans", "ssc"], selection=weights, random_state=0
     )
     assert model.fit(union[0]).chosen_starts_[0].startswith("ssc")
     assert clustering_error(union[1], model.history_[0]) == 0
