@@ -13,9 +13,10 @@ from subclust.toolkit import report_progress
 
 from ._columns import far_out
 from ._density import Density, Mixture, fit_densities, fit_temperature
+from ._flats import lone_flat, modelled_flat
 from ._novelty import novelty
 from ._outliers import Bounds, OutlierScale, neighbourhood_signs, own_neighbors, score_outliers
-from ._subspaces import Subspace, fit_subspace, subspace_along
+from ._subspaces import Subspace, fit_subspace
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -81,7 +82,7 @@ class Densities(Predictor):
 
 @attrs.frozen
 class DensityDescriber(Describer):
-    """Student-t densities in the loop's features, and linear subspaces in the input space."""
+    """Student-t densities in the loop's features, and subspaces in the input space."""
 
     name: ClassVar[str] = "densities"
 
@@ -111,9 +112,10 @@ class DensityDescriber(Describer):
                     rows &= ~unexplained
                 own = values[np.flatnonzero(rows)]
                 if dimension and judgement.coordinates:
-                    return subspace_along(
-                        own, judgement.coordinates[cluster][rows[labels == cluster]]
-                    )
+                    along = judgement.coordinates[cluster][rows[labels == cluster]]
+                    return modelled_flat(own, along, dimension)
+                if flat := lone_flat(own, count == 1):
+                    return flat
                 return fit_subspace(own, dimension or None)
 
             densities, pieces = fit_densities(features, members, count, rng)

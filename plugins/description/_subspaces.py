@@ -10,6 +10,7 @@ from scipy import sparse
 from subclust import Record
 from subclust.numerics import as_dense, reciprocals, scaled, unit_rows
 
+FEW_FEATURES = 10
 _MAX_DIMENSION = 100
 _SPECTRUM_SIZE = 500  # the side of the largest Gram matrix that is decomposed
 _SPECTRUM_ROWS = 5000
@@ -21,13 +22,17 @@ _LEAST_SHARE = 0.03
 
 @attrs.frozen(eq=False, slots=False)
 class Subspace(Record):
-    """A linear subspace of the input space.
+    """A linear or affine subspace of the input space.
 
     Attributes
     ----------
     basis : array of shape (n_features, dimension)
-        Orthonormal columns.
+        Orthonormal columns that span its directions.
     dimension : int
+    offset : array of shape (n_features,)
+        A point of it: the origin of a linear one, and the members' mean in an affine one.
+    normals : array of shape (n_features - dimension, n_features) or None
+        Orthonormal rows that span what is orthogonal to it, for up to 10 features.
     """
 
     name: ClassVar[str] = "subspace"
@@ -36,6 +41,21 @@ class Subspace(Record):
     stored: np.ndarray
     columns: np.ndarray | None = None
     n_features: int = 0
+    # Only an affine one has these: its members' mean, and their root mean square distance from it.
+    centre: np.ndarray | None = None
+    radius: float = 1.0
+    # The members' second moments about the offset, if they have few features and lie near it.
+    scatter: np.ndarray | None = None
+
+    @property
+    def offset(self) -> np.ndarray:
+        return np.zeros(self.n_features or len(self.stored)) if self.centre is None else self.centre
+
+    @property
+    def normals(self) -> np.ndarray | None:
+        if len(self.offset) > FEW_FEATURES:
+            return None
+        return np.linalg.qr(self.basis, "complete")[0][:, self.dimension :].T
 
     @property
     def dimension(self) -> int:
@@ -56,7 +76,10 @@ class Subspace(Record):
         return 1.5 * np.eye(self.dimension) - 0.5 * rows.T @ rows
 
     def residuals(self, samples: Any) -> np.ndarray:
-        """Each sample's distance from the subspace, as a share of its length."""
+        """Each sample's distance from the subspace, as a share of its length or of the radius."""
+        if self.centre is not None:
+            offsets = np.clip((as_dense(samples) - self.centre) / self.radius, -1e100, 1e100)
+            return np.linalg.norm(offsets - offsets @ self.stored @ self.stored.T, axis=1)
         rows, squares = _measured(samples)
         if self.columns is None:
             along = rows @ self.stored

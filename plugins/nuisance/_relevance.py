@@ -13,6 +13,8 @@ from ._modes import parting
 
 _MOST_SAMPLES, _FEWEST_SAMPLES = 1000, 40
 _NARROW = 2000
+# The floors of a building differ only in height, but need all three coordinates.
+_SCAN = 3
 
 
 @attrs.frozen
@@ -22,7 +24,7 @@ class Relevance(View):
     A column gets the weight 0 if it depends on no other, sets no group of samples apart, and does
     not separate the clusters. The others keep the weight 1, except for one that only the clusters
     speak for: it gets the root of its share of variance between them, over that of a typical kept
-    column. With fewer than 40 samples or 3 columns, all are kept. `weighting=relevance` selects it.
+    column. With fewer than 40 samples or 4 columns, all are kept. `weighting=relevance` selects it.
 
     Parameters
     ----------
@@ -43,7 +45,7 @@ class Relevance(View):
     def learn(self, state: State) -> ColumnWeights:
         n_samples, width = state.samples.shape
         rows = np.sort(state.rng.permutation(n_samples)[: _MOST_SAMPLES // (1 + (width > _NARROW))])
-        if n_samples < _FEWEST_SAMPLES or width < 3:
+        if n_samples < _FEWEST_SAMPLES or width <= _SCAN:
             return ColumnWeights(np.ones(width))
         samples = state.samples[rows]
         columns = Scaled.of(samples)

@@ -39,8 +39,9 @@ def assess(choice: Choice, outcome: Outcome) -> Judgement:
     dimensions = coordinates = posterior = memberships = None
     if explained and (order := matching_order(explained, labels)) is not None:
         model = explained.explanation
-        dimensions = [model.dimensions[k] + model.affine for k in order]
         coordinates = coordinates_in(model, problem.viewed(explained.view), labels, order)
+        # Without coordinates, an affine flat is described by the subspace that it spans.
+        dimensions = [model.dimensions[k] + (model.affine and not coordinates) for k in order]
         if recipe.calibrate and explained.view is choice.space.view:
             posterior = MixtureMemberships(model.posterior, order)
     if recipe.calibrate and labels.max() and (recipe.labels is None or recipe.labels.is_fuzzy):
@@ -76,7 +77,7 @@ def rival_count(scores: dict[int, float] | None) -> int | None:
 def _memberships(choice: Choice, outcome: Outcome) -> np.ndarray:
     labels = outcome.state.labels
     graph = choice.opening.graph if choice.opening else outcome.state.affinity
-    is_regrouped = choice.finalists and choice.finalists[0].change not in ("", VOTED)
+    is_regrouped = choice.finalists and choice.finalists[0].is_regrouped
     if graph is None or is_regrouped or outcome.state.n_clusters != choice.n_clusters:
         # No start's graph, and no rival, knows the small groups.
         return outcome.hierarchy.features.geometry.walked(labels)
@@ -136,7 +137,8 @@ def _winner(choice: Choice) -> dict[str, Any] | None:
     if not ranked or choice.n_clusters == 1:
         return None
     best = ranked[0]
-    second = next((each.words for each in ranked if not best.words.startswith(each.words)), None)
+    others = (each.words for each in ranked if each.change != VOTED)
+    second = next((words for words in others if not best.words.startswith(words)), None)
     if second is None:
         return None
     return {

@@ -58,6 +58,11 @@ class Candidate:
         return self.state.labels
 
     @property
+    def is_regrouped(self) -> bool:
+        """Whether its clusters are no longer its start's. A vote only moves their borders."""
+        return self.change not in ("", VOTED)
+
+    @property
     def count(self) -> int:
         return self.state.n_clusters
 

@@ -9,11 +9,17 @@ import numpy as np
 from scipy.special import entr
 
 from subclust import Criterion, State, Survey
-from subclust.numerics import cut_share, overlaps, reciprocals, thread_map, unit_rows
+from subclust.numerics import (
+    cut_share,
+    nearest_neighbors,
+    overlaps,
+    reciprocals,
+    thread_map,
+    unit_rows,
+)
 
 from ._evidence import log_evidence
 from ._geometry import NEIGHBORS
-from ._graphs import as_links
 from ._measures import is_whole, margins, mutual_information, separations, shared_counts
 
 _EIGENVALUE_FLOOR = 0.01
@@ -91,7 +97,7 @@ class CleanCut(Criterion):
             if len(start.samples) == start.n_clusters:
                 return 0.0
             if start.affinity is None:
-                links = as_links(survey.neighbors()[0][:, :NEIGHBORS])
+                links = nearest_neighbors(start.samples, min(NEIGHBORS, len(start.samples) - 1))
                 start = attrs.evolve(start, affinity=links + links.T)
             cut = cut_share(start.affinity, np.asarray(start.memberships))
             # Beyond 1, the next eigenvalue belongs to a stray sample or to a bipartite piece.

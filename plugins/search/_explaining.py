@@ -11,8 +11,6 @@ from subclust import Explanation, FeatureMap, SubclustError
 from subclust.numerics import overlap_error, overlaps
 from subclust.toolkit import find, read_only, report_progress
 
-from ._geometry import Geometry
-from ._groups import lie_on_curves
 from ._pool import Pool
 
 _GUESSES = 2
@@ -20,7 +18,6 @@ _GUESSES = 2
 _CERTAIN_OF_FILLED = 2 / 3
 # Known labels and pairs overrule a model that breaks more of them than this.
 _DISPUTED = 0.1
-_TRACED_SAMPLES = 500
 
 
 @attrs.frozen(eq=False)
@@ -117,8 +114,7 @@ class Explainer:
                         f"mixture={name} did not give each sample a probability for each subspace "
                         "and for being an outlier: set mixture=none, or report this to its author."
                     )
-                model = Explained(found, view, shares[:, :-1], shares[:, -1])
-                return None if _are_bends(model, samples) else model
+                return Explained(found, view, shares[:, :-1], shares[:, -1])
         return None
 
     @property
@@ -132,11 +128,3 @@ class Explainer:
         return (
             None if self.pool.guidance.broken_share(members.argmax(axis=1)) > _DISPUTED else model
         )
-
-
-def _are_bends(model: Explained, samples: np.ndarray) -> bool:
-    """The bends of a curve span subspaces that they do not fill. A circle fills a plane's rays."""
-    if min(model.explanation.dimensions) <= 2:
-        return False
-    members = samples[model.labels == np.bincount(model.labels).argmax()]
-    return lie_on_curves(Geometry(members[:_TRACED_SAMPLES]).sought[1])

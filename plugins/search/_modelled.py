@@ -8,9 +8,11 @@ from subclust import Explanation
 from subclust.numerics import best_matching
 
 from ._explaining import Explained
+from ._groups import VISIBLE
 
 # The model speaks for the clusters if it places all but this share of their members alike.
 _DIFFERING = 0.02
+_NAMES = {1: "lines", 2: "planes"}
 
 
 def matching_order(explained: Explained, labels: np.ndarray) -> np.ndarray | None:
@@ -27,8 +29,15 @@ def coordinates_in(
     """Those of each cluster's members in its subspace. An affine one's offset is a last, of 1."""
     if explanation.bases is None:
         return None
-    found = (samples[labels == k] @ explanation.bases[own] for k, own in enumerate(order))
-    return [np.hstack([each, np.ones((len(each), int(explanation.affine)))]) for each in found]
+    found = [samples[labels == k] @ explanation.bases[own] for k, own in enumerate(order)]
+    if _have_offsets(explanation):
+        return [np.column_stack([each, np.ones(len(each))]) for each in found]
+    return found
+
+
+def _have_offsets(found: Explanation) -> bool:
+    """Lines and planes do even if they pass through the origin, which so changes nothing."""
+    return found.affine or bool(found.bases and len(found.bases[0]) <= VISIBLE)
 
 
 def _shared(explained: Explained, labels: np.ndarray, memberships: np.ndarray) -> np.ndarray:
@@ -55,7 +64,10 @@ def summary(explained: Explained, labels: np.ndarray) -> dict[str, Any]:
     ]
     low, high = min(dimensions), max(dimensions)
     words = f"{explained.count} {'affine ' * found.affine}subspaces of dimension {low}"
-    words += f" to {high}" * (high > low)
+    if high > low:
+        words += f" to {high}"
+    elif _have_offsets(found) and low in _NAMES:
+        words = f"{explained.count} {_NAMES[low]}"
     words += f", with noise of {found.noise:.2g}" if found.noise else ", with no noise"
     words += f" and {share:.0%} outliers" * (share >= 0.01)
     return {

@@ -55,7 +55,8 @@ def _originals(samples: Any) -> np.ndarray:
     if sparse.issparse(samples) or len(own) <= _FEW_CELLS or np.isnan(samples).any():
         return own
     # A column in large units must not hide what differs in the others.
-    points = (samples - samples.mean(axis=0)) * reciprocals(np.ptp(samples, axis=0))
+    points = samples - samples.mean(axis=0)
+    points *= reciprocals(np.ptp(samples, axis=0))
     probes = points[:: len(own) // _PROBES + 1]
     closest = np.sort(euclidean_distances(probes, points), axis=1)[:, 1:SMALLEST]
     if np.mean(_COPY_GAP * closest[:, 0] < closest[:, -1]) < _COPIED_SHARE:

@@ -73,7 +73,10 @@ def _with_vote(ranked: list[Candidate]) -> list[Candidate]:
         numbers = best_matching(table)[1]
         votes += members[numbers[each.labels]] * np.exp((leader.cost - each.cost) / _VOTE_SCALE)
     labels = votes.argmax(axis=1)
-    if np.array_equal(labels, leader.labels) or len(np.unique(labels)) < leader.count:
+    # Starts share their mistakes too, so the vote may move a cluster's border but not dissolve it.
+    is_kept = np.bincount(leader.labels, labels == leader.labels) > np.bincount(leader.labels) / 2
+    labels = np.where(is_kept[leader.labels], labels, leader.labels)
+    if np.array_equal(labels, leader.labels):
         return ranked
     return Judge(leader.survey.pool).ranked([*ranked, leader.relabelled(labels, VOTED)])
 

@@ -5,6 +5,7 @@ import numpy as np
 from subclust.numerics import ordered_neighbors, thin_svd
 from subclust.toolkit import report_progress
 
+from ._explaining import Explainer
 from ._pool import Pool
 
 _NEIGHBORS = 5
@@ -17,10 +18,13 @@ _ORDERED = 0.7
 
 
 def find_outliers(pool: Pool) -> np.ndarray:
-    """In a view that mends the samples, or else in the plainest. A guided sample is none."""
+    """Those of the model, where one holds, or else the remote. A guided sample is none."""
     report_progress("looking for outliers")
-    view = max(pool.problem.views, key=lambda each: each.mends)
-    outliers = _remote(pool.for_probes(view, None).samples, pool.rng("outliers"))
+    if model := Explainer(pool, []).explained:
+        outliers = model.outliers
+    else:
+        view = max(pool.problem.views, key=lambda each: each.mends)
+        outliers = _remote(pool.for_probes(view, None).samples, pool.rng("outliers"))
     return outliers & ~pool.problem.samples.is_guided
 
 

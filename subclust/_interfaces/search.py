@@ -320,7 +320,8 @@ class Judgement:
         Each sample's nearest others and its distances from them, both of shape (n_samples,
         n_neighbors) and nearest first: in the loop's features, and perhaps also in the view.
     coordinates : list of ndarray of shape (n_members, dimension), optional
-        For each cluster, its members' coordinates in its subspace, if a model knows them.
+        For each cluster, its members' coordinates in its subspace, if a model knows them. A column
+        of ones beyond its dimension makes it affine.
     """
 
     findings: Findings = attrs.Factory(Findings)

@@ -174,10 +174,12 @@ class SubspaceClustering(
     affinity_ : ndarray or sparse array of shape (n_samples, n_samples), or None
         W of the last round, or the winning candidate's, with the same empty rows.
     subspaces_ : list of object
-        For each cluster, its `dimension` and an orthonormal `basis` of shape (n_features,
-        dimension).
+        For each cluster, its `dimension`, an orthonormal `basis` of shape (n_features, dimension),
+        and a point of it, the `offset`, which is 0 unless it is affine. For up to 10 features, the
+        unit rows of `normals` span what is orthogonal to it.
     residuals_ : ndarray of shape (n_samples,)
-        Each sample's distance from its cluster's subspace, as a share of its length.
+        Each sample's distance from its cluster's subspace, as a share of its length, or of the
+        cluster's radius if the subspace is affine.
     outlier_scores_ : ndarray of shape (n_samples,)
         Higher where a sample fits no cluster.
     stability_ : float or None

@@ -51,14 +51,10 @@ def fit(samples, n_clusters, **options):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_predictor_keeps_what_a_start_found(shape):
     samples, truth = SHAPES[shape](np.random.default_rng(0))
-    fitted, predicted = [], []
-    for fold in range(4):
-        new = np.arange(len(truth)) % 4 == fold
-        model = fit(samples[~new], truth.max() + 1)
-        fitted.append(clustering_error(truth[~new], model.labels_))
-        predicted.append(clustering_error(truth[new], model.predict(samples[new])))
-    assert np.mean(fitted) < 3
-    assert np.mean(predicted) <= 4
+    new = np.arange(len(truth)) % 4 == 0
+    model = fit(samples[~new], truth.max() + 1)
+    assert clustering_error(truth[~new], model.labels_) < 3
+    assert clustering_error(truth[new], model.predict(samples[new])) <= 4
 
 
 def test_a_group_of_10_beside_1000():

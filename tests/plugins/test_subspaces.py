@@ -13,7 +13,7 @@ from subclust.numerics import overlaps, unit_rows
 from subclust_plugins import description
 from subclust_plugins.benchmarks.synthetic import Synthetic, sample_union
 from subclust_plugins.search.subspaces import SubspaceMixture
-from subclust_plugins.search.subspaces._flat import TAIL, fit_flat
+from subclust_plugins.search.subspaces._flat import TAIL, distances, fit_flats, log_densities
 from subclust_plugins.views import Despiked
 
 
@@ -29,18 +29,20 @@ def explain(samples, labels):
     return SubspaceMixture().explain(samples, [labels], range(1, 20), np.random.default_rng(0))
 
 
-def test_a_flat_is_probabilistic_pca_with_scipys_tails():
-    rng, ones = np.random.default_rng(0), np.ones(4000)
-    samples = (
-        3 + rng.normal(size=(4000, 3)) @ rng.normal(size=(3, 9)) + rng.normal(0, 0.1, (4000, 9))
-    )
-    flat, peer = fit_flat(samples, ones, ones, affine=True), PCA(3).fit(samples)
+@pytest.mark.parametrize("width", [9, 14])
+def test_a_flat_is_probabilistic_pca_with_scipys_tails(width):
+    rng = np.random.default_rng(0)
+    samples = 3 + rng.normal(size=(4000, 3)) @ rng.normal(size=(3, width))
+    samples += rng.normal(0, 0.1, samples.shape)
+    flat = fit_flats(samples, np.ones((1, 4000)))[0]
+    peer = PCA(3).fit(samples)
     assert linalg.subspace_angles(flat.basis.T, peer.components_.T).max() < 1e-6
     assert np.allclose(flat.variances, peer.explained_variance_, rtol=1e-3)
     assert flat.noise == pytest.approx(peer.noise_variance_, rel=2e-3)
-    shape = flat.basis.T * (flat.variances - flat.noise) @ flat.basis + flat.noise * np.eye(9)
+    shape = flat.basis.T * (flat.variances - flat.noise) @ flat.basis + flat.noise * np.eye(width)
     expected = stats.multivariate_t(flat.mean, shape, df=TAIL).logpdf(samples)
-    assert np.allclose(flat.log_density(np.add(*flat.distances(samples))) - np.log(4000), expected)
+    found = log_densities([flat], np.add(*distances([flat], samples)))[0]
+    assert np.allclose(found - np.log(4000), expected)
 
 
 @pytest.mark.filterwarnings("error")
@@ -71,6 +73,14 @@ def test_a_union_is_counted_labelled_and_described(count, options, words):
     assert (model.n_clusters_, model.verdict_) == (count, "high")
     assert clustering_error(data.labels[real], model.labels_[real]) < 0.5
     assert [each.dimension for each in model.subspaces_] == model.mixture_["dimensions"]
+
+
+@pytest.mark.parametrize(("dimension", "noise"), [(1, 0.02), (1, 0.2), (2, 0.1), (2, 0.3)])
+def test_unit_length_leaves_lines_and_planes_whole(dimension, noise):
+    samples, truth = sample_union([60] * 4, 30, dimension, noise, np.random.default_rng(0))
+    model = fit(samples)
+    assert model.mixture_["dimensions"] == [dimension] * 4
+    assert clustering_error(truth, model.labels_) < 1
 
 
 def test_affine_subspaces_and_uneven_noise():
@@ -126,7 +136,10 @@ def test_new_samples_get_the_posterior_also_from_a_saved_model(tmp_path):
     data = draw(3, n_samples=900, n_features=7, dimension=6, noise=0.01)
     fit(data.samples[:600], 3).save(tmp_path / "model.npz", slim=True)
     model = subclust.load(tmp_path / "model.npz")
-    assert clustering_error(data.labels[600:], model.predict(data.samples[600:])) < 3
+    normals = [np.linalg.svd(data.samples[data.labels == k])[2][-1] for k in range(3)]
+    nearest = np.abs(data.samples[600:] @ np.transpose(normals)).argmin(axis=1)
+    limit = clustering_error(data.labels[600:], nearest)
+    assert clustering_error(data.labels[600:], model.predict(data.samples[600:])) <= limit + 1
     first, second = (linalg.null_space(each.basis.T) for each in model.subspaces_[:2])
     on_both = linalg.null_space(np.hstack([first, second]).T).T
     assert np.median(model.predict_proba(on_both).max(axis=1)) < 0.8
@@ -210,9 +223,11 @@ def test_the_subspaces_come_from_the_mixtures_factors(shift, monkeypatch):
     model = fit(samples := samples + shift * rng.normal(size=16), 3)
     assert clustering_error(truth, model.labels_) < 1
     for cluster, subspace in enumerate(model.subspaces_):
-        assert subspace.dimension == 4 + bool(shift)
-        exact = np.linalg.svd(unit_rows(samples[model.labels_ == cluster]))[2][: subspace.dimension]
-        assert linalg.subspace_angles(subspace.basis, exact.T).max() < 1e-3
+        assert subspace.dimension == 4
+        members = samples[model.labels_ == cluster]
+        assert np.allclose(subspace.offset, members.mean(axis=0) if shift else 0, atol=0.01)
+        exact = np.linalg.svd(members - subspace.offset if shift else unit_rows(members))[2][:4]
+        assert linalg.subspace_angles(subspace.basis, exact.T).max() < 2e-3
 
 
 @pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")

@@ -1,160 +1,158 @@
-"""Whether the samples really lie near a union of flats.
+"""Whether the samples really lie near a few flats.
 
-Any mixture fits any data somehow, and on images or tables its score rises with every cluster. So
-the fit is believed only if it has the marks that a true union leaves.
+Any mixture fits any data somehow. So it is believed only if its parts are thin and straight, and
+explain the samples better than blobs do.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
+from scipy.special import entr
 
-from subclust.numerics import thin_svd
+from subclust.numerics import kmeans_labels
 
-from ._flat import CLEAR_GAP, Flat, fit_flat
+from ._cuts import DRAWN_WIDTH
+from ._flat import EXACT, Flat, fit_flats
 from ._union import Union
 
-# Half-way to a clear gap: a first guess mixes its clusters, which narrows it.
-_HINTED_GAP = 1.5
-# A flat with less of the samples' variance than this is local, and below the second a mere speck.
-_WIDE, _SPECK = 1 / 4, 1 / 50
-# In nats: three standard deviations of the noise.
-_APART = 4.5
-_FEWEST_MEMBERS = 8
-# The noisiest flat's variance over the cleanest's: a factor of three in length.
-_UNEVEN_NOISE = 9.0
+_FEWEST_MEMBERS = 6
+_NEARLY_ALL = 0.8
 _MOST_OUTLIERS = 0.7
-_CLIFF = 20
-_FEWEST_BINNED = 30
-_FEW = 0.05
-# In nats a sample. Pieces that merely tile a square or a ball gain less.
-_LEAST_GAIN = 0.5
-# The mean of squared standard scores, which chance puts at 1.
-_SKEWED = 4.0
+# The pieces of a curve are joined until their bends take more than this share of their noise.
+_BENT = 0.35
+_ARC = 0.8
+# In nats a sample.
+_LEAST_GAIN = 0.2
+# Ratios of a flat's width to its thickness. No skewed column leaves one as thin as a wall.
+_VERY_THIN = 12
+_WALL = 30
+_SHEET = 3
 
 
-def is_promising(samples: np.ndarray, labels: np.ndarray) -> bool:
-    """Whether a third of the samples are in clusters with a floor at one level, as flats have."""
-    clusters = [samples[labels == k] for k in np.unique(labels[labels >= 0])]
-    flats = [_own_flat(each) for each in clusters if len(each) >= _FEWEST_MEMBERS]
-    least = _SPECK * samples.var(axis=0).sum()
-    hinted = [f for f in flats if _has_floor(f, _HINTED_GAP) and f.variances.sum() > least]
-    alike = (
-        sum(f.size for f in hinted if 1 <= f.noise / low.noise < _UNEVEN_NOISE) for low in hinted
-    )
-    return bool(max(alike, default=0) > np.sum(labels >= 0) / 3)
-
-
-def is_symmetric(samples: np.ndarray) -> bool:
-    """Whether the main directions have no skew beyond chance.
-
-    Subspaces through one point have none, however they overlap, and measurements mostly do.
-    """
-    scores = thin_svd(samples - samples.mean(axis=0), 10)[0] * np.sqrt(len(samples))
-    terms = np.hstack([scores**3 - 3 * scores, scores * (np.square(scores).sum(axis=1)[:, None])])
-    errors = len(samples) * terms.mean(axis=0) ** 2 / np.maximum(terms.var(axis=0), 1e-12)
-    return bool(errors.sum() < _SKEWED * len(errors))
-
-
-def gain(union: Union) -> float:
-    """The evidence a sample over that of a single flat."""
-    everyone = np.zeros(len(union.samples), int)
-    one = Union.from_labels(union.samples, everyone, union.affine, union.most_dimensions).refined(1)
-    return (union.evidence - one.evidence) / len(everyone)
-
-
-def holds(union: Union) -> bool:
-    """Whether there are thin flats under one noise, at an angle, and shapeless outliers."""
-    labels, noises = union.labels, [flat.noise for flat in union.flats]
-    *members, outliers = (union.samples[labels == k] for k in range(len(union.parts)))
-    if len(members) < 2 or min(map(len, members)) < _FEWEST_MEMBERS:
+def holds(union: Union, guesses: Sequence[np.ndarray], rng: np.random.Generator) -> bool:
+    """`guesses` are other labels of the first points, with which blobs may do better."""
+    sizes = np.bincount(union.labels, minlength=len(union.parts))[:-1]
+    is_thin = np.array([flat.thinness >= 1 and flat.is_attested for flat in union.flats], bool)
+    if is_thin.sum() < 2 or sizes @ is_thin <= _NEARLY_ALL * sizes.sum():
         return False
-    # About their own means, since any blob far from the origin looks like a line through it.
-    flats = [_own_flat(each) for each in members]
-    # The fewer of the samples they keep, the likelier it is that thin ones were picked by chance.
-    kept = 1 - len(outliers) / len(labels)
-    return bool(
-        all(_has_floor(flat, _convincing_gap(flat) / kept) for flat in flats)
-        and max(noises) < _UNEVEN_NOISE * min(noises)
-        and _least_distance(flats, members) > _APART
-        and len(outliers) < _MOST_OUTLIERS * len(labels)
-        and (len(outliers) < _FEW * len(labels) or _is_round(_own_flat(outliers)))
-        and gain(union) > _LEAST_GAIN
-        and not is_curve(union)
-        and not joins_blobs(union.samples, members)
-    )
-
-
-def lumps(union: Union) -> list[int]:
-    """What may be mere outliers: flats with no gap, and small ones with no convincing one."""
-    labels, found = union.labels, []
-    for place, flat in enumerate(union.flats):
-        members = union.samples[labels == place]
-        if not flat.is_thin or len(members) < _FEWEST_MEMBERS:
-            found.append(place)
-        elif len(members) < _FEW * len(labels):
-            own = _own_flat(members)
-            found += [place] * (not _has_floor(own, _convincing_gap(own)))
-    return found
-
-
-def _own_flat(members: np.ndarray) -> Flat:
-    ones = np.ones(len(members))
-    return fit_flat(members, ones, ones, affine=True)
-
-
-def _is_round(flat: Flat) -> bool:
-    return bool(flat.variances.sum() < (len(flat.mean) - flat.dimension) * flat.noise)
-
-
-def _convincing_gap(flat: Flat) -> float:
-    """Any long blob has a few thin directions, so a short floor needs a cliff above it."""
-    return max(CLEAR_GAP, _CLIFF / (len(flat.mean) - flat.dimension))
-
-
-def _has_floor(flat: Flat, gap: float) -> bool:
-    """Columns in different units leave gaps all through a spectrum: the last must be the widest."""
-    return bool(flat.gap > np.max(flat.variances[:-1] / flat.variances[1:], initial=gap))
-
-
-def _least_distance(flats: list[Flat], members: list[np.ndarray]) -> float:
-    """How much further from one flat the samples of another lie than its own, for the closest two.
-
-    The flats are first moved onto each other, since parallel ones are just blobs of one shape. Of
-    two flats the larger distance counts, since a line may lie within a plane.
-    """
-    offsets = [each[:200] - flat.mean for flat, each in zip(flats, members, strict=True)]
-    outside = np.array([[np.median(f.distances(f.mean + x)[1]) for f in flats] for x in offsets])
-    excess = (outside - outside.diagonal()) / 2
-    return float(np.maximum(excess, excess.T)[np.triu_indices(len(flats), 1)].min())
-
-
-def is_curve(union: Union) -> bool:
-    """The straight pieces of a curve or a sheet are local, and run into each other."""
-    if not union.flats:
+    if sizes.sum() < (1 - _MOST_OUTLIERS) * len(union.points):
         return False
-    shares = union.posterior()[0][:-1]
-    spread = np.median([flat.variances.sum() for flat in union.flats])
-    is_local = spread < _WIDE * union.samples.var(axis=0).sum()
-    return bool(is_local and shares.max(axis=0).sum() < 0.99 * shares.sum())
+    aspects = np.array([flat.aspect for flat in union.flats])
+    aspect = np.exp(np.average(np.log(aspects), weights=sizes * is_thin))
+    # A real surface's warp shows, but in a table of thick flats a bend is a derived column.
+    is_table = union.points.shape[1] > DRAWN_WIDTH and aspect < _VERY_THIN
+    if not is_straight(union, _BENT / 2 if is_table else _BENT):
+        return False
+    are_sheets = aspect > _VERY_THIN and max(flat.dimension for flat in union.flats) <= _SHEET
+    if are_sheets and _are_unbroken(union):
+        return True  # parallel ones would pass for like blobs
+    if _are_diameters(union):
+        return True
+    rivals = [_as_like_blobs] if aspect > _WALL else [_as_like_blobs, _as_upright_blobs]
+    return _gain_over(rivals, union, guesses, rng) > _LEAST_GAIN
 
 
-def joins_blobs(samples: np.ndarray, members: list[np.ndarray]) -> bool:
-    """Whether a flat merely joins blobs, as the diagonal of a square does: it has an empty stretch.
+def is_straight(union: Union, most: float = _BENT) -> bool:
+    """Whether the flats are no pieces of a curve, or of a curved sheet."""
+    bent = 0.0
+    for flat, members in zip(union.flats, union.members, strict=False):
+        if flat.dimension and len(members) >= _FEWEST_MEMBERS:
+            bent += len(members) * _bend(flat, members)
+    return bool(bent <= most * sum(flat.size for flat in union.flats))
 
-    Lines in many dimensions may, since samples of unit length lie only at their ends.
-    """
-    is_roomy = _own_flat(samples).dimension > max(3, len(members) / 2)
-    for each in members:
-        left, values, _ = thin_svd(each - each.mean(axis=0), 2)
-        is_line = len(values) == 1 or values[0] > 2 * values[1]
-        if (
-            not is_line
-            or len(each) < _FEWEST_BINNED
-            or (is_roomy and _own_flat(each).dimension == 1)
-        ):
-            continue
-        low, high = np.quantile(left[:, 0], [0.05, 0.95])
-        bins = max(min(8, len(each) // 6), min(24, len(each) // 60))
-        counts = np.histogram(left[:, 0], np.linspace(low, high, bins + 1))[0]
-        # The inner bins of a normal distribution hold 0.4 of the mean or more.
-        if counts[1:-1].min() < counts.mean() / 8:
-            return True
-    return False
+
+def _bend(flat: Flat, members: np.ndarray) -> float:
+    """The share of the residuals' variance that a curved sheet explains."""
+    along = (members - flat.mean) @ flat.basis.T / np.sqrt(flat.variances[: flat.dimension])
+    powers = along[:, :1] ** np.arange(4)
+    products = (along[:, :2, None] * along[:, None]).reshape(len(along), -1)
+    linear = np.column_stack([powers[:, 0], along])
+    found = _explained(flat.residuals(members), linear, np.column_stack([powers[:, 3], products]))
+    # With little noise, a curve's bends pass for further dimensions.
+    is_arc = flat.dimension > 1 and _explained(along[:, 1], powers[:, :2], powers[:, 2:]) > _ARC
+    return 1.0 if is_arc else found
+
+
+def _explained(values: np.ndarray, first: np.ndarray, further: np.ndarray) -> float:
+    """The share of what the `first` terms leave that the `further` ones explain, beyond chance."""
+    further = further[:, : max(0, len(values) - first.shape[1]) // 3]
+    variances = []
+    for terms in (first, np.column_stack([first, further])):
+        weights, _, rank, _ = np.linalg.lstsq(terms, values, rcond=None)
+        squares = np.sum((values - terms @ weights) ** 2)
+        variances.append(squares / max(1, len(terms) - rank) + EXACT)
+    return float(1 - variances[1] / variances[0])
+
+
+def _are_unbroken(union: Union) -> bool:
+    """Whether nearly all flats have no empty stretch, as a row of blobs would."""
+    unbroken = 0
+    for flat, members in zip(union.flats, union.members, strict=False):
+        if flat.dimension and len(members):
+            places = members @ flat.axes[0]
+            ends = tuple(np.quantile(places, [0.05, 0.95]))
+            counts = np.histogram(places, min(8, len(places) // 6 + 1), ends)[0]
+            unbroken += len(members) * (counts.min() > counts.mean() / 8)
+    return bool(unbroken >= _NEARLY_ALL * sum(flat.size for flat in union.flats))
+
+
+def _are_diameters(union: Union) -> bool:
+    """Lines of unit samples are blobs in opposite pairs. So are a cube's corners, in fewer axes."""
+    if not all(flat.is_diameter for flat in union.flats):
+        return False
+    values = np.linalg.svd(np.vstack([flat.basis for flat in union.flats]), compute_uv=False)
+    return bool(np.sum(values > values[0] / 10) > max(_SHEET, len(union.flats) / 2))
+
+
+def _gain_over(
+    rivals: Sequence[Callable[[np.ndarray, np.ndarray], float]],
+    union: Union,
+    guesses: Sequence[np.ndarray],
+    rng: np.random.Generator,
+) -> float:
+    """In nats a sample. A flat may merely join blobs, so they get each flat's pieces too."""
+    rows = np.flatnonzero(union.labels < len(union.flats))
+    points = union.points[rows]
+    labels = np.unique(union.labels[rows], return_inverse=True)[1]
+    tried = [(points, labels)]
+    for count in (2, 3):
+        pieces = count * labels
+        for k in np.flatnonzero(np.bincount(labels) >= count * _FEWEST_MEMBERS):
+            pieces[labels == k] += kmeans_labels(points[labels == k], count, rng, 2)
+        tried.append((points, pieces))
+    flats = fit_flats(points, np.eye(labels.max() + 1)[labels].T)
+    surprise = sum(flat.size * flat.volume + flat.cost for flat in flats) / len(rows)
+    surprise += entr(np.bincount(labels) / len(rows)).sum()
+    for guess in guesses:
+        seen = rows[rows < len(guess)]
+        seen = seen[guess[seen] >= 0]
+        # Enough blobs would tile any flat.
+        if len(seen) > len(rows) / 4 and guess.max() < 3 * len(flats):
+            tried.append((union.points[seen], guess[seen]))
+    return float(min(rival(*each) for rival in rivals for each in tried) - surprise)
+
+
+def _as_like_blobs(points: np.ndarray, labels: np.ndarray) -> float:
+    """A point's surprise in normal blobs of one shape, up to the same constant as in flats."""
+    offsets, members = _offsets(points, labels)
+    shape = fit_flats(offsets, np.ones((1, len(points))))[0]
+    cost = shape.cost + len(members) * points.shape[1]
+    return float(shape.volume + cost / len(points) + entr(members.mean(axis=1)).sum())
+
+
+def _as_upright_blobs(points: np.ndarray, labels: np.ndarray) -> float:
+    """The same where each blob has its own spread in each column, as skewed columns give it."""
+    offsets, members = _offsets(points, labels)
+    sizes = members.sum(axis=1)
+    # One more sample, of the usual spread, keeps a lone member from being a spike.
+    variances = (members @ offsets**2 + offsets.var(axis=0) + EXACT) / (sizes[:, None] + 1)
+    surprise = sizes @ np.log(variances).sum(axis=1) / 2 + 2 * variances.size
+    return float(surprise / len(points) + entr(sizes / len(points)).sum())
+
+
+def _offsets(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From their blobs' means, each of which has taken one sample's spread; and the members."""
+    members = 1.0 * (labels == np.unique(labels)[:, None])
+    means = members @ points / members.sum(axis=1, keepdims=True)
+    factor = np.sqrt(len(points) / max(1, len(points) - len(members)))
+    return (points - members.T @ means) * factor, members

@@ -7,10 +7,11 @@ the right rank their shape interaction graph falls into parts (Costeira and Kana
 import numpy as np
 from scipy import linalg
 
-from subclust.numerics import embedding_labels, thin_svd, thread_map, unit_rows
+from subclust.numerics import embedding_labels, ordered_neighbors, thin_svd, thread_map, unit_rows
 
 from .._evidence import log_evidence
-from ._holds import is_curve
+from .._groups import lie_on_curves
+from ._flat import EXACT
 from ._union import Union
 
 _GRAPH_SAMPLES = 400
@@ -19,27 +20,36 @@ _RANK_PER_FLAT = 4
 _MOST_FLATS = 6
 # The share of the variance beyond a third of the features: a noise of 1.5% in length.
 _NOISELESS = 2e-4
+# White noise varies by less than this factor, and such a faint one lies farther below the signal.
+_CLIFF = 50
 _EIGENVALUE_FLOOR = 0.003
 # A continuum's next eigenvalue is about twice the last. A count that is given needs no jump.
 _CLEAR_JUMP = float(np.log(2))
 _JUDGED_RANKS, _JUDGED_DIRECTIONS = 3, 15
 _THIN = 0.02
+# A lead counts this many times as much as the gap itself.
+_LEAD = 3
 
 
-def is_noiseless(points: np.ndarray) -> bool:
-    """Measured in standard units, or a table's few large columns would pass for a low rank."""
+def fades_out(points: np.ndarray) -> bool:
+    """Whether the spectrum falls to next to nothing, with no cliff down to a floor.
+
+    It is measured in standard units, or a table's few large columns would pass for a low rank.
+    """
     rank = min(points.shape[1] // 3, len(points) // 3, _RANK_PER_FLAT * _MOST_FLATS)
     if rank < _RANK_PER_FLAT:
         return False
     standard = unit_rows((points - points.mean(axis=0)).T)
-    variances = thin_svd(standard)[1] ** 2
-    return bool(variances[rank:].sum() < _NOISELESS * variances.sum())
+    variances = np.linalg.svd(standard, compute_uv=False) ** 2 + EXACT
+    above = variances[variances > _CLIFF * np.median(variances)]
+    has_cliff = len(above) and above[-1] > _CLIFF * variances[len(above)]
+    return bool(variances[rank:].sum() < _NOISELESS * variances.sum() and not has_cliff)
 
 
 def independent_flats(
     points: np.ndarray, counts: range, rng: np.random.Generator
-) -> tuple[Union, np.ndarray, dict[int, float]] | None:
-    """The flats, the directions that they are written in, and the log eigengap at each count."""
+) -> tuple[Union, np.ndarray, dict[int, float], float] | None:
+    """The flats, the directions that they are in, each count's log eigengap, and the certainty."""
     centred = points - points.mean(axis=0)
     some = centred[:_GRAPH_SAMPLES] / (np.sqrt(centred.var(axis=0).sum()) or 1)
     left = thin_svd(np.column_stack([some, np.ones(len(some))]))[0]
@@ -66,12 +76,23 @@ def independent_flats(
     labels = np.full(len(points), -1)
     labels[: len(some)] = cuts[log_evidence(whitened[: len(some)], cuts, count).argmax()]
     matrix = thin_svd(centred, _RANK_PER_FLAT * count)[2].T
-    union = Union.from_labels(points @ matrix, labels, True, _RANK_PER_FLAT - 1).refined(6)
-    if len(union.flats) < count or is_curve(union):
+    union = Union.from_labels(points @ matrix, labels, _RANK_PER_FLAT - 1).refined(6)
+    if len(union.flats) < count or _are_bends(union):
         return None
     # Flats of more dimensions than these leave much of their samples over.
     left_over = max((f.noise / f.variances.sum() for f in union.flats if f.dimension), default=1)
-    return (union, matrix, scores) if left_over * matrix.shape[1] < _THIN else None
+    if left_over * matrix.shape[1] >= _THIN:
+        return None
+    *others, widest = sorted(scores.values())
+    lead = widest - max(others, default=0.0)
+    return union, matrix, scores, float(1 - np.exp(-min(widest, _LEAD * lead)))
+
+
+def _are_bends(union: Union) -> bool:
+    """The pieces of a curve span flats that they do not fill. Tracks on a face's edges may too."""
+    if min(flat.dimension for flat in union.flats) <= 2:
+        return False
+    return lie_on_curves(ordered_neighbors(union.points[:_GRAPH_SAMPLES], 8)[1])
 
 
 def _graph(directions: np.ndarray) -> np.ndarray:

@@ -1,91 +1,64 @@
-"""The mixture of subspaces as the fit sees it: its coordinates, its starts and its findings."""
+"""The mixture of flats as the fit sees it: its coordinates, its starts and its findings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
-from scipy.special import softmax
 
-from subclust import Explanation, FeatureMap, MixtureModel
-from subclust.numerics import spectral_labels, subspace_neighbors, thin_svd
+from subclust import Explanation, MixtureModel
+from subclust.numerics import dequantised, spectral_labels, subspace_neighbors, thin_svd, unit_rows
 
-from ._flat import EXACT, Flat, fit_flat, price
-from ._holds import gain, holds, is_promising, is_symmetric, joins_blobs, lumps
-from ._independent import independent_flats, is_noiseless
-from ._search import WIDEST, first_cuts, joined, partners, searched
+from ._cuts import DRAWN_WIDTH, SMALLEST_CUT, WIDEST, cells, cuts, slabs
+from ._flat import EXACT, NARROW, Flat, fit_flats
+from ._holds import holds
+from ._independent import fades_out, independent_flats
+from ._joins import distinctness, joins, simplified
+from ._posterior import SubspacePosterior
+from ._search import STEPS, is_promising, merit, searched, with_count
 from ._union import Union
 
-_FIRST_LOOK, _LOOK_PER_FEATURE = 800, 80
+_FEWEST_SAMPLES = 20
+_FIRST_LOOK = 800
+_LOOK_PER_FEATURE = 80
 _SEARCHED_VALUES = 200_000
 _SKETCH_WIDTH = 200
 _FIRST_COUNTS = (3, 6)
 _GUESSED_COUNT = 8
-_FEWEST_SAMPLES = 20
 # One value that this share of a column has is a category or a limit, which no density describes.
 _TIED = 0.1
-# A lead counts this many times as much as the gap itself.
-_LEAD = 3
+_FEW_LEVELS = 12
 _SAMPLES_PER_FEATURE = 6
-_NOISE_STEPS = 20
-# A spectrum that falls by more than this without a gap is that of smooth signals.
-_LEVEL = 30
-
-
-@attrs.frozen(eq=False)
-class SubspacePosterior(FeatureMap):
-    """Each flat's probability. `bases` and `variances` are stacked, `dimensions` rows for each."""
-
-    name: ClassVar[str] = "subspace_posterior"
-
-    scale: float
-    matrix: np.ndarray | None
-    means: np.ndarray
-    bases: np.ndarray
-    variances: np.ndarray
-    dimensions: np.ndarray
-    noises: np.ndarray
-    sizes: np.ndarray
-
-    def __call__(self, samples: np.ndarray) -> np.ndarray:
-        points = np.clip(samples / self.scale, -1e100, 1e100)
-        points = points if self.matrix is None else points @ self.matrix
-        # All flats in two products: this runs over millions of samples.
-        owners = np.repeat(np.arange(len(self.sizes)), self.dimensions)
-        along = self.bases @ points.T
-        along -= np.einsum("ij,ij->i", self.bases, self.means[owners])[:, None]
-        members = owners == np.arange(len(self.sizes))[:, None]
-        squares = np.einsum("ij,ij->i", points, points) - 2 * self.means @ points.T
-        squares += np.sum(self.means**2, axis=1, keepdims=True)
-        inside, weighted = np.split(
-            np.vstack([members, members / self.variances]) @ np.square(along, out=along), 2
-        )
-        distances = weighted + np.maximum(squares - inside, 0) / self.noises[:, None]
-        scores = [
-            Flat(mean, self.bases[own], self.variances[own], noise, size).log_density(each)
-            for mean, own, noise, size, each in zip(
-                self.means, members, self.noises, self.sizes, distances, strict=True
-            )
-        ]
-        return np.vstack([softmax(scores[:-1], axis=0), softmax(scores, axis=0)[-1]]).T
+# A direction with less of the widest one's spread holds only the rounding of a derived column.
+_CONSTRAINED = 1e-3
+# The thinness of all samples at which their spectrum no longer falls smoothly.
+_STEP = 0.57
+# The mean of squared standard scores, which chance puts at 1.
+_SKEWED = 4.0
+# A cosine.
+_OPPOSITE = -0.9
+# Columns whose spreads differ by less are much the same in their own units as in standard ones.
+_UNLIKE_SPREADS = 1.5
 
 
 @attrs.frozen(eq=False)
 class _Fit:
-    """A union of the samples times `matrix`, and its evidence as one of the samples themselves."""
+    """A union of the standardised samples times `matrix`, with the evidence for some counts."""
 
     union: Union
-    evidence: float
-    matrix: np.ndarray | None = None
+    matrix: np.ndarray | None
+    scores: dict[int, float]
+    certainty: float = 1.0
 
 
 @attrs.frozen
 class SubspaceMixture(MixtureModel):
-    """A mixture of linear or affine subspaces of any dimensions, with noise and outliers.
+    """A mixture of affine flats of any dimensions, each with its own noise, and outliers.
 
-    Each component is a probabilistic PCA with Student-t tails. The likelihood is maximised less a
-    cost for each parameter: subspaces are dropped, joined and split while that improves. It gives
-    no explanation of fewer than 20 samples, or if a tenth of a varying column's values are equal.
+    Each component is a probabilistic PCA with Student-t tails, in standardised columns. The
+    likelihood is maximised less a cost for each parameter, among flats that are clearly apart. It
+    gives no explanation of fewer than 20 samples, and seldom of more than 4 columns if a tenth
+    of a varying column's values are equal.
     """
 
     name: ClassVar[str] = "subspaces"
@@ -101,48 +74,197 @@ class SubspaceMixture(MixtureModel):
         counts: range,
         rng: np.random.Generator,
     ) -> Explanation | None:
+        width = samples.shape[1]
+        if width <= DRAWN_WIDTH:  # guesses depend on the origin and the units, and are not needed
+            guesses = []
         # The guessed samples first, so that any part from the top has them.
         unguessed = guesses[0] < 0 if guesses else np.zeros(len(samples))
-        most = max(3 * _FIRST_LOOK, _SEARCHED_VALUES // min(samples.shape[1], _SKETCH_WIDTH))
+        most = max(3 * _FIRST_LOOK, _SEARCHED_VALUES // np.clip(width, 50, _SKETCH_WIDTH))
         rows = np.lexsort((rng.random(len(samples)), unguessed))[:most]
-        if len(rows) < _FEWEST_SAMPLES or _has_ties(samples[rows[:_FIRST_LOOK], :_SKETCH_WIDTH]):
+        some = samples[rows].astype(float)
+        if len(rows) < _FEWEST_SAMPLES or (width > DRAWN_WIDTH and _has_ties(some[:_FIRST_LOOK])):
             return None
-        peak = np.abs(samples[rows]).max() or 1.0
-        scale = float(peak * np.linalg.norm(samples[rows] / peak) / np.sqrt(len(rows)) or 1)
-        points = samples[rows] / scale
-        sketch = _sketched(points, rng)
-        span = _span(sketch)
-        within = sketch if span is None else sketch @ span
-        found = _best_fit(within, [each[rows] for each in guesses], counts, rng)
-        if found is None:
-            if not is_noiseless(sketch[:_FIRST_LOOK]):
-                return None
-            if (independent := independent_flats(points, counts, rng)) is None:
-                return None
-            return _explanation(rows, scale, *independent, _certainty(independent[2]))
-        union, matrix = found.union, found.matrix
-        if span is not None:
-            matrix = span if matrix is None else span @ matrix
-        if sketch is not points:
-            labels = np.where(union.labels < len(union.flats), union.labels, -1)
-            union, matrix = Union.from_labels(points, labels, union.affine).refined(2), None
+        centre = some.mean(axis=0)
+        peaks = np.abs(some - centre).max(axis=0)
+        peaks[peaks == 0] = 1
+        scale = peaks * np.sqrt(width * np.var((some - centre) / peaks, axis=0))
+        scale[scale == 0] = scale.max() or 1
+        points = (some - centre) / scale
+        if width <= NARROW:
+            points = dequantised(points, rng)
+        found = _best_fit(points, scale, [each[rows] for each in guesses], counts, rng)
+        return None if found is None else _explanation(found, rows, centre, scale)
+
+
+def _best_fit(
+    points: np.ndarray,
+    scale: np.ndarray,
+    guesses: list[np.ndarray],
+    counts: range,
+    rng: np.random.Generator,
+) -> _Fit | None:
+    """In the first coordinates in which the mixture holds."""
+    units = _in_own_units(scale)
+    if fades_out(_sketched(points[:_FIRST_LOOK] * units, rng)):
+        found = independent_flats(points * units, counts, rng)
+        return found and _Fit(found[0], units[:, None] * found[1], *found[2:])
+    for matrix, union in _attempts(points, scale, guesses, counts, rng):
+        if union is None or not holds(union, guesses, rng):
+            continue
+        clouds = [place for place, flat in enumerate(union.flats) if flat.thinness < 1]
+        union = union.replacing(clouds, []).refined(STEPS)
         if len(union.flats) < 2:
-            return None
-        return _explanation(rows, scale, union, matrix, _gains(union), 1.0)
+            continue
+        scores = _gains(union)
+        certainty = 1.0
+        wanted = int(np.clip(len(union.flats), counts[0], counts[-1]))
+        if 1 < wanted != len(union.flats):
+            other = with_count(union, wanted, rng)
+            is_alike = len(other.flats) == wanted and _largest(other) <= _largest(union)
+            if is_alike and holds(other, guesses, rng):
+                union = other
+                certainty = distinctness(other)
+        if points.shape[1] > _SKETCH_WIDTH:
+            labels = np.where(union.labels < len(union.flats), union.labels, -1)
+            union = Union.from_labels(_mapped(points, matrix), labels).refined(2)
+        return _Fit(union, matrix, scores, certainty)
+    return None
 
 
-def _certainty(gaps: dict[int, float]) -> float:
-    """Where only an eigengap speaks: by its width, and by its lead over that at any other count."""
-    *others, widest = sorted(gaps.values())
-    lead = widest - max(others, default=0.0)
-    return float(1 - np.exp(-min(widest, _LEAD * lead)))
+def _largest(union: Union) -> int:
+    return max(flat.dimension for flat in union.flats)
+
+
+def _in_own_units(scale: np.ndarray) -> np.ndarray:
+    """The factors that undo the standardising, but keep the mean square length."""
+    ratios = scale / scale.max()
+    return ratios / np.sqrt(np.mean(ratios**2))
+
+
+def _mapped(points: np.ndarray, matrix: np.ndarray | None) -> np.ndarray:
+    if matrix is None:
+        return points
+    return points * matrix if matrix.ndim == 1 else points @ matrix
+
+
+def _attempts(
+    points: np.ndarray,
+    scale: np.ndarray,
+    guesses: list[np.ndarray],
+    counts: range,
+    rng: np.random.Generator,
+) -> Iterator[tuple[np.ndarray | None, Union | None]]:
+    """Maps after which the noise may be white, each with the union that is found there.
+
+    They are none, that to the columns' own units, and one that is learned from the flats.
+    """
+    size, width = points.shape
+    span = None
+    if width <= _SKETCH_WIDTH:
+        _, values, right = thin_svd(points - points.mean(axis=0))
+        right = right[values > _CONSTRAINED * values.max(initial=0)]
+        values = values[: len(right)]
+        if len(right) < 2:
+            return
+        if len(right) < min(width, size / 2):  # an exact constraint would make every part thin
+            span = right.T
+    yield span, _searched(_sketched(_mapped(points, span), rng), guesses, counts, rng)
+    if width > NARROW and span is None and scale.max() > _UNLIKE_SPREADS * scale.min():
+        units = _in_own_units(scale)
+        yield units, _searched(_sketched(points * units, rng), guesses, None, rng)
+    is_roomy = DRAWN_WIDTH < width <= min(WIDEST, size / _SAMPLES_PER_FEATURE)
+    if is_roomy and values[0] > 3 * values[-1] and _is_symmetric(points):
+        matrix = right.T / values * np.sqrt(size / len(values))
+        union = _searched(points @ matrix, guesses, counts, rng)
+        if union is not None and len(union.flats) > 1 and not _are_compact(union):
+            matrix = matrix @ _noise_whitener(union)
+            matrix /= np.sqrt(np.sum((points @ matrix) ** 2) / size)
+            labels = union.scores[:-1].argmax(axis=0)
+            union = simplified(Union.from_labels(points @ matrix, labels).refined(STEPS))
+            yield matrix, searched(union, 0, rng)
+
+
+def _noise_whitener(union: Union) -> np.ndarray:
+    """A root of the flats' mean precision, in which each flat's own directions hardly count."""
+    identity = np.eye(union.points.shape[1])
+    precision = np.zeros(identity.shape)
+    for flat in union.flats:
+        along = flat.axes.T * (flat.noise / flat.variances - 1) @ flat.axes
+        precision += flat.size * (identity + along)
+    return np.linalg.cholesky(precision)
+
+
+def _searched(
+    points: np.ndarray, guesses: list[np.ndarray], counts: range | None, rng: np.random.Generator
+) -> Union | None:
+    """From the best of some starts; None if nothing hints at flats.
+
+    Without `counts` to cut the samples into, only the guesses can give that hint.
+    """
+    size, width = points.shape
+    is_roomy = width <= min(WIDEST, size / _SAMPLES_PER_FEATURE)
+    look = points[: max(_FIRST_LOOK, is_roomy * _LOOK_PER_FEATURE * width)]
+    starts = [each[: len(look)] for each in guesses]
+    if width <= NARROW:
+        starts.append(cells(look, 24, rng))
+    elif all(np.sum(each >= 0) < SMALLEST_CUT * each.max() for each in starts):  # none, or too fine
+        count = max(1, min(_GUESSED_COUNT, len(look) // 16))
+        starts.append(spectral_labels(subspace_neighbors(look), count, rng, 2))
+    if width <= DRAWN_WIDTH:
+        starts += [slabs(look, 4, rng), slabs(look, 8, rng)]
+    elif width <= NARROW:  # long flats side by side are nearer to each other than to their ends
+        starts.append(cells(thin_svd(look)[0], 6, rng))
+    unions = [Union.from_labels(look, labels) for labels in starts]
+    if width <= NARROW:
+        unions = [simplified(each.refined(STEPS)) for each in unions]
+    whole = fit_flats(look, np.ones((1, len(look))))[0]
+    has_floor = whole.thinness > _STEP
+    # Overlapping subspaces leave no sign in a guess, so their symmetry alone earns a search.
+    may_overlap = width > DRAWN_WIDTH and (is_roomy or has_floor) and not _are_compact(unions[0])
+    is_symmetric = bool(counts) and may_overlap and _is_symmetric(look)
+    if not is_symmetric and not any(map(is_promising, unions)):
+        return None
+
+    def from_best(patience: int) -> Union:
+        best = max((each.refined(2) for each in unions), key=merit)
+        return searched(simplified(Union.of(points, best.parts).refined(STEPS)), patience, rng)
+
+    union = from_best(0)
+    # Soft K-subspaces is dear, and good guesses need none.
+    if counts and is_symmetric and not holds(union, guesses, rng):
+        first_counts = sorted({*_FIRST_COUNTS, *(counts if len(counts) == 1 < counts[0] else ())})
+        unions += [Union.from_labels(look, each) for each in cuts(look, whole, first_counts, rng)]
+        union = from_best(2)
+    return union
+
+
+def _are_compact(union: Union) -> bool:
+    """Whether the parts' places make up most of the variance, and are not the ends of lines."""
+    between = sum(flat.size * flat.mean @ flat.mean for flat in union.flats)
+    if between <= sum(flat.size * flat.spectrum.sum() for flat in union.flats):
+        return False
+    places = unit_rows(np.array([flat.mean for flat in union.flats]))
+    return bool(np.median(np.min(places @ places.T, axis=1)) > _OPPOSITE)
+
+
+def _is_symmetric(points: np.ndarray) -> bool:
+    """Whether the main directions have no skew beyond chance.
+
+    Subspaces through one point have none, however they overlap, and measurements mostly do.
+    """
+    scores = thin_svd(points - points.mean(axis=0), 10)[0] * np.sqrt(len(points))
+    terms = np.hstack([scores**3 - 3 * scores, scores * (np.square(scores).sum(axis=1)[:, None])])
+    errors = len(points) * terms.mean(axis=0) ** 2 / np.maximum(terms.var(axis=0), 1e-12)
+    return bool(errors.sum() < _SKEWED * len(errors))
 
 
 def _has_ties(samples: np.ndarray) -> bool:
-    ordered = np.sort(samples, axis=0)
+    """In a narrow table, a column of a few levels is spread out instead, and does not count."""
+    ordered = np.sort(samples[:, :_SKETCH_WIDTH], axis=0)
+    levels = 1 + np.count_nonzero(np.diff(ordered, axis=0), axis=0)
     run = max(5, int(_TIED * len(ordered)))
     tied = (ordered[run:] == ordered[:-run]).any(axis=0)
-    return bool(np.any(tied & (ordered[0] < ordered[-1])))
+    return bool(np.any(tied & (levels > (_FEW_LEVELS if samples.shape[1] <= NARROW else 1))))
 
 
 def _sketched(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -156,163 +278,48 @@ def _sketched(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.add.reduceat(mixed, starts, axis=1) * np.sqrt(width / _SKETCH_WIDTH / sizes)
 
 
-def _span(points: np.ndarray) -> np.ndarray | None:
-    """The directions in which the samples vary, if they share an exact constraint or a constant."""
-    right = thin_svd(points - points.mean(axis=0))[2]
-    return right.T if 0 < len(right) < min(points.shape[1], len(points) / 2) else None
-
-
-def _best_fit(
-    points: np.ndarray, guesses: list[np.ndarray], counts: range, rng: np.random.Generator
-) -> _Fit | None:
-    """The best of the linear forms that hold, with even or uneven noise; or else an affine one."""
-    n_samples, width = points.shape
-    is_narrow = width <= min(WIDEST, n_samples / _SAMPLES_PER_FEATURE)
-    look = points[: max(_FIRST_LOOK, is_narrow * _LOOK_PER_FEATURE * width)]
-    ones, guesses = np.ones(len(look)), [each[: len(look)] for each in guesses]
-    # Samples about the origin have no use for offsets.
-    is_off_centre = len(look) * np.sum(look.mean(axis=0) ** 2) > 4 * look.var(axis=0).sum()
-    # Overlapping subspaces leave no sign in a guess, so their symmetry alone earns a search.
-    whole = fit_flat(look, ones, ones, affine=True)
-    is_level = whole.is_thin or whole.variances.max(initial=0) < _LEVEL * whole.noise
-    guesses = guesses or [
-        spectral_labels(subspace_neighbors(look), min(_GUESSED_COUNT, len(look) // 10), rng, 2)
-    ]
-    symmetric = (is_narrow or is_level) and is_symmetric(look)
-    promising = any(is_promising(look, each) for each in guesses)
-    if not (symmetric or promising or is_promising(look, 0 * ones)):
-        return None
-    first_counts = sorted({*_FIRST_COUNTS, *(counts if len(counts) == 1 < counts[0] else ())})
-    fits: list[_Fit] = []
-    # Subspaces that overlap and pass through the origin leave the mean near it.
-    is_cone = is_off_centre and np.sum(whole.mean**2) > look.var(axis=0).sum()
-    for affine in (True,) if is_cone and not promising else (False, True):
-        starts = [*guesses, np.zeros(len(look), int)]
-        union = _searched_from(points, starts, affine, 0, rng) if promising and symmetric else None
-        # Soft K-subspaces is dear, and good guesses need none.
-        if union is None or not holds(union):
-            starts += first_cuts(
-                look, fit_flat(look, ones, ones, affine), affine, first_counts, rng
-            )
-            union = _searched_from(points, starts, affine, 2 * (symmetric and not is_cone), rng)
-        if holds(mended := _without_lumps(union)):
-            fits.append(_Fit(mended, mended.evidence))
-        if is_narrow and symmetric and not affine and not (fits and _is_white(mended)):
-            fits += _under_uneven_noise(points, [*starts, union.labels[: len(look)]], rng)
-        if fits or (symmetric and not is_off_centre):
-            break
-    if not fits:
-        return None
-    best = max(fits, key=lambda each: each.evidence)
-    if is_off_centre and not best.union.affine:
-        # An affine flat also lies in a linear subspace, of one dimension more.
-        shifted = attrs.evolve(best.union, affine=True).refined(10)
-        if shifted.evidence > best.union.evidence and _has_offsets(shifted) and holds(shifted):
-            return attrs.evolve(best, union=shifted)
-    return best
-
-
-def _is_white(union: Union) -> bool:
-    """Under uneven noise, the subspaces take in its stronger directions, and so end in no cliff."""
-    return all(flat.gap**2 > flat.variances[0] / flat.noise / 4 for flat in union.flats)
-
-
-def _has_offsets(union: Union) -> bool:
-    """Whether the origin lies off some flat by more than noise does."""
-    origin = np.zeros((1, width := union.samples.shape[1]))
-    return any(flat.distances(origin)[1][0] > width for flat in union.flats)
-
-
-def _searched_from(
-    points: np.ndarray,
-    starts: list[np.ndarray],
-    affine: bool,
-    patience: int,
-    rng: np.random.Generator,
-) -> Union:
-    look = points[: len(starts[0])]
-    tried = (Union.from_labels(look, labels, affine).refined(2) for labels in starts)
-    return searched(max(tried, key=lambda each: each.evidence).on(points), patience, rng)
-
-
-def _without_lumps(union: Union) -> Union:
-    """Their samples become outliers, at whose shape `holds` then looks."""
-    return union.replacing(places, []).refined(5) if (places := lumps(union)) else union
-
-
-def _under_uneven_noise(
-    points: np.ndarray, starts: list[np.ndarray], rng: np.random.Generator
-) -> list[_Fit]:
-    """The fit in coordinates in which the noise, of one covariance for all, is white."""
-    width, (_, values, right) = points.shape[1], thin_svd(points)
-    if len(values) < width or values[0] < 3 * values[-1]:
-        return []
-    matrix = right.T / values * np.sqrt(len(points) / width)
-    union = _searched_from(points @ matrix, starts, False, 1, rng)
-    if len(union.flats) < 2:
-        return []
-    for _ in range(_NOISE_STEPS):
-        matrix = matrix @ union.noise_whitener()
-        matrix /= np.sqrt(np.mean((points @ matrix) ** 2) * width)
-        shares, pulls = union.posterior()[0], np.array([part.pulls for part in union.parts])
-        union = attrs.evolve(union, samples=points @ matrix).fitted(shares, pulls, held_out=False)
-    union = _without_lumps(searched(union, 0, rng))
-    # Whitening hides the stretch between two blobs among the directions of the noise.
-    members = [points[union.labels == k] for k in range(len(union.flats))]
-    if not holds(union) or joins_blobs(points, members):
-        return []
-    cost = price(len(points), width) * width * (width + 1) / 2
-    evidence = union.evidence + len(points) * np.linalg.slogdet(matrix)[1] - cost
-    return [_Fit(union, evidence, matrix)]
-
-
 def _gains(union: Union) -> dict[int, float]:
     """The evidence a sample over one flat, of these flats and with the closest two joined."""
-    (shares, evidence), count, best = union.posterior(), len(union.flats), gain(union)
-    pairs = partners(union, shares)
-    fewer = max(union.replacing(pair, [joined(union, shares, *pair)]).evidence for pair in pairs)
-    return {count: best, count - 1: best - max(evidence - fewer, 1) / len(union.samples), 1: 0.0}
+    size = len(union.points)
+    count = len(union.flats)
+    gain = union.evidence - Union.from_labels(union.points, np.zeros(size, int)).refined(1).evidence
+    loss = max(-joins(union)[2].max(), 1)
+    return {count: gain / size, count - 1: (gain - loss) / size, 1: 0.0}
 
 
 def _noise_length(flat: Flat, members: np.ndarray) -> float:
     """As a share of the signal's. The flat's own level is that of the core of its tails."""
     count, width = members.shape
-    outside = flat.noise * flat.distances(members)[1].sum()
-    noise = outside / ((width - flat.dimension) * max(count - flat.dimension, 1))
+    outside = np.sum(flat.residuals(members) ** 2)
+    noise = outside / ((width - flat.dimension) * max(count - flat.dimension - 1, 1))
     signal = np.sum((members - flat.mean) ** 2) / max(count, 1) - width * noise
     return float(np.sqrt(width * noise / max(signal, EXACT)))
 
 
-def _explanation(
-    rows: np.ndarray,
-    scale: float,
-    union: Union,
-    matrix: np.ndarray | None,
-    scores: dict[int, float],
-    certainty: float,
-) -> Explanation:
+def _explanation(fit: _Fit, rows: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> Explanation:
+    union = fit.union
+    matrix = fit.matrix
+    if matrix is not None and matrix.ndim == 1:
+        scale = scale / matrix
+        matrix = None
     # In the order of their first samples, so that the search's path does not number them.
-    labels = union.labels
-    firsts = [rows[labels == k].min(initial=rows.max()) for k in range(len(union.flats))]
+    firsts = [rows[union.labels == k].min(initial=rows.max()) for k in range(len(union.flats))]
     flats = [union.flats[k] for k in np.argsort(firsts, kind="stable")]
-    noise = np.median(
-        [_noise_length(f, union.samples[labels == k]) for k, f in enumerate(union.flats)]
-    )
-    parts = [*flats, union.parts[-1].flat]
-    posterior = SubspacePosterior(
-        scale,
-        matrix,
-        np.array([flat.mean for flat in parts]),
-        np.vstack([flat.basis for flat in parts]),
-        np.concatenate([flat.variances for flat in parts]),
-        *(np.array([getattr(f, key) for f in parts]) for key in ("dimension", "noise", "size")),
-    )
+    noises = [*map(_noise_length, union.flats, union.members)]
+    posterior = SubspacePosterior.of([*flats, union.parts[-1]], centre, scale, matrix)
+    origin = posterior.points(np.zeros(len(centre)))
+    bases = [flat.basis.T if matrix is None else matrix @ flat.basis.T for flat in flats]
     return Explanation(
         posterior=posterior,
-        dimensions=[flat.dimension for flat in flats],
-        affine=union.affine,
-        noise=float(noise) if max(flat.noise for flat in flats) > EXACT else 0.0,
-        scores=scores,
-        certainty=certainty,
-        bases=[(f.basis.T if matrix is None else matrix @ f.basis.T) / scale for f in flats],
+        dimensions=[int(flat.dimension) for flat in flats],
+        affine=not all(_passes_through(flat, origin) for flat in flats),
+        noise=float(np.median(noises)) if max(flat.noise for flat in flats) > EXACT else 0.0,
+        scores=fit.scores,
+        certainty=fit.certainty,
+        bases=[basis / scale[:, None] for basis in bases],
     )
+
+
+def _passes_through(flat: Flat, point: np.ndarray) -> bool:
+    """Whether the point is no farther from it than a typical member."""
+    return bool(np.sum(flat.residuals(point) ** 2) <= flat.spectrum[flat.dimension :].sum())

@@ -1,133 +1,90 @@
-"""The number of flats: drop, join and split them while the description gets shorter."""
+"""The number of flats: cut them into pieces, and join the pieces that lie in one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from subclust.numerics import kmeans_labels, thread_map
+from subclust.numerics import thread_map
 
-from ._flat import Flat, fit_flat
-from ._holds import is_curve, is_promising
-from ._soft import soft_subspaces
+from ._cuts import SMALLEST_CUT, cells, cuts
+from ._flat import Flat
+from ._holds import is_straight
+from ._joins import simplified
 from ._union import Union
 
-_STEPS = 15
+STEPS = 15
 _MOST_ROUNDS = 8
-_SPLIT_SAMPLES = 600
-_SMALLEST_SPLIT = 12
-# A few hyperplanes together can show a small gap, and yet need every direction.
-_CLIFF = 10
-# Soft K-subspaces costs the square of the width.
-WIDEST = 64
+# A first guess mixes its clusters, which narrows their gaps.
+_HINTED = 0.75
+# A share of the variance of all samples.
+_SPECK = 0.02
+# A share of a flat's own variance: what its axes have where the noise is 2.4 times as long.
+_FAINT = 0.15
 
 
 def searched(union: Union, patience: int, rng: np.random.Generator) -> Union:
-    """The union when no more moves pay, or when it shows that the model will not hold.
-
-    For `patience` rounds, it need not show any promise.
-    """
-    union = _simplified(union.refined(_STEPS))
+    """The union when no more cuts pay. For `patience` rounds, it need not show any promise."""
     for done in range(_MOST_ROUNDS):
-        if is_curve(union) or not (done < patience or is_promising(union.samples, union.labels)):
+        if done >= patience and not is_promising(union):
             break
         finer = _split(union, rng)
         if finer is union:
             break
-        finer = _simplified(finer.refined(_STEPS))
-        if finer.evidence < union.evidence + 1:
+        finer = simplified(finer.refined(STEPS))
+        if merit(finer) < merit(union):
             break
         union = finer
     return union
 
 
-def joined(union: Union, shares: np.ndarray, first: int, second: int) -> Flat:
-    """One flat for the samples of two."""
-    both = shares[first] + shares[second]
-    pulls = shares[first] * union.parts[first].pulls + shares[second] * union.parts[second].pulls
-    return fit_flat(union.samples, both, pulls / both, union.affine)
+def merit(union: Union) -> tuple[bool, float]:
+    """Straight flats come first: a circle's arcs are likelier than its plane."""
+    return len(union.flats) > 1 and is_straight(union), union.evidence
 
 
-def partners(union: Union, shares: np.ndarray) -> list[tuple[int, int]]:
-    """Each flat with the one that explains its samples next best."""
-    fits = shares[:-1] @ np.array([part.scores for part in union.parts[:-1]]).T
-    np.fill_diagonal(fits, -np.inf)
-    return sorted({(min(pair), max(pair)) for pair in enumerate(fits.argmax(axis=1).tolist())})
+def is_promising(union: Union) -> bool:
+    """Whether a third of the samples are in flats that are nearly thin, and no mere specks."""
+    speck = _SPECK * union.points.var(axis=0).sum()
+    hinted = 0.0
+    for flat in union.flats:
+        is_wide = flat.variances.sum() > max(speck, _FAINT * flat.spectrum.sum())
+        hinted += flat.size * (is_wide and flat.is_attested and flat.thinness > _HINTED)
+    return hinted > len(union.points) / 3 and is_straight(union)
 
 
-def _is_one(whole: Flat, pieces: list[Flat]) -> bool:
-    """Whether the pieces lie in one flat that is no larger than they: then they are its parts."""
-    is_no_thicker = whole.noise < 1.5 * min(piece.noise for piece in pieces)
-    return is_no_thicker and 0 < whole.dimension <= max(piece.dimension for piece in pieces)
-
-
-def _simplified(union: Union) -> Union:
-    while len(flats := union.flats) > 1:
-        shares, evidence = union.posterior()
-        moves: list[tuple[list[int], list[Flat]]] = [([place], []) for place in range(len(flats))]
-        moves += [(list(pair), [joined(union, shares, *pair)]) for pair in partners(union, shares)]
-        gains = [
-            np.inf
-            if new and _is_one(new[0], [flats[place] for place in old])
-            else union.replacing(old, new).evidence - evidence
-            for old, new in moves
-        ]
-        # Several moves at once, but only joins, and each of flats of its own.
-        gone: list[int] = []
-        added: list[Flat] = []
-        for best in np.argsort(gains)[::-1]:
-            old, new = moves[best]
-            if gains[best] > 0 and not set(old) & set(gone) and (new or not gone):
-                gone, added = gone + old, added + new
-        if not gone:
-            break
-        union = union.replacing(gone, added).refined(3)
-    return union
+def with_count(union: Union, count: int, rng: np.random.Generator) -> Union:
+    """With the closest flats joined, or with the most distinct pieces of them kept apart."""
+    if len(union.flats) < count:
+        owners = union.scores[:-1].argmax(axis=0)
+        labels = np.full(len(owners), -1)
+        for place in range(len(union.flats)):
+            members = union.points[owners == place]
+            if len(members) >= SMALLEST_CUT:
+                pieces = cells(members, 3 + count - len(union.flats), rng)
+                labels[owners == place] = labels.max() + 1 + pieces
+        union = Union.from_labels(union.points, labels).refined(5)
+    return simplified(union, range(count, count + 1)).refined(5)
 
 
 def _split(union: Union, rng: np.random.Generator) -> Union:
-    """With each flat in two where that pays, and with any that hides among the outliers."""
-    labels, evidence = union.labels, union.evidence
+    """With each flat in pieces where that pays, and with any that hides among the outliers."""
+    evidence = union.evidence
 
-    def pieces(job: tuple[int, np.random.Generator]) -> list[Flat]:
+    def best_pieces(job: tuple[int, np.random.Generator]) -> Sequence[Flat]:
         place, seed = job
-        flat, members = (
-            union.parts[place].flat,
-            union.samples[seed.permutation(np.flatnonzero(labels == place))],
-        )
-        best, chosen = evidence, []
-        for found in _halves(members, flat, union.affine, place == len(union.flats), seed):
-            if not found or (len(found) > 1 and _is_one(flat, found)):
+        members = seed.permutation(union.members[place])
+        is_outliers = place == len(union.flats)
+        best = evidence
+        chosen: Sequence[Flat] = []
+        for labels in cuts(members, union.parts[place], (2, 4), seed):
+            pieces = simplified(Union.from_labels(members, labels).refined(8)).flats
+            if len(pieces) + is_outliers < 2 or not all(piece.dimension for piece in pieces):
                 continue
-            if (score := union.replacing([place], found).evidence) > best:
-                best, chosen = score, found
+            if (found := union.replacing([place], pieces).evidence) > best:
+                best = found
+                chosen = pieces
         return chosen
 
-    found = thread_map(pieces, enumerate(rng.spawn(len(union.parts))))
+    found = thread_map(best_pieces, enumerate(rng.spawn(len(union.parts))))
     gone = [place for place, each in enumerate(found) if each]
     return union.replacing(gone, [flat for each in found for flat in each]) if gone else union
-
-
-def _halves(
-    members: np.ndarray, flat: Flat, affine: bool, is_outliers: bool, rng: np.random.Generator
-) -> Iterator[list[Flat]]:
-    if len(members) < _SMALLEST_SPLIT:
-        return
-    cuts = first_cuts(members[:_SPLIT_SAMPLES], flat, affine, (2, 4), rng)
-    for cut in [np.zeros(len(members), int)] * is_outliers + cuts:
-        labels = np.pad(cut, (0, len(members) - len(cut)), constant_values=-1)
-        yield Union.from_labels(members, labels, affine).refined(5).flats
-
-
-def first_cuts(
-    points: np.ndarray, flat: Flat, affine: bool, counts: Sequence[int], rng: np.random.Generator
-) -> list[np.ndarray]:
-    """Labels for the `points` of one flat by soft K-subspaces, for each of the `counts`."""
-    points = points - flat.mean
-    # Flats within a flat lie in its span. Those within a cloud may lie anywhere.
-    if flat.gap > _CLIFF or points.shape[1] > min(WIDEST, len(points) / 3):
-        points = points @ flat.basis[:WIDEST].T
-    if not 0 < points.shape[1] < len(points):
-        return []
-    cuts = [kmeans_labels(points, 2, rng, 2)] if affine else []
-    points = np.column_stack([points, np.ones(len(points))]) if affine else points
-    return cuts + [soft_subspaces(points, count, rng, 2, 60).argmax(axis=1) for count in counts]
