@@ -69,7 +69,8 @@ class Hopkins(DataSource):
                 truth = loadmat(content, variable_names=("x", "s"))
                 tracks = truth["x"][:2].transpose(1, 2, 0)
                 name = file.parent.name
-                sequences[name] = Dataset(tracks.reshape(len(tracks), -1), truth["s"].ravel(), name)
+                samples = tracks.reshape(len(tracks), -1)
+                sequences[name] = Dataset(samples, truth["s"].ravel(), name, geometry="tracks")
             if not sequences:
                 raise ValueError("it holds no <name>/<name>_truth.mat")
         return named(sequences, self.sequence)

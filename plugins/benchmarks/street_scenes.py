@@ -51,7 +51,8 @@ class StreetScenes(DataSource):
         for file in sorted(folder.glob("*.npz")):
             try:
                 with np.load(file) as arrays:
-                    scenes[file.stem] = with_first_gap(Dataset(arrays["X"], arrays["y"], file.stem))
+                    scene = Dataset(arrays["X"], arrays["y"], file.stem, geometry="tracks")
+                scenes[file.stem] = with_first_gap(scene)
             except Exception as error:  # a damaged archive can fail in any of its layers
                 raise SubclustError(
                     f"{file} is not a scene with arrays X and y, or is damaged: save it again."

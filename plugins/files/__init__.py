@@ -5,6 +5,7 @@ from subclust import hookimpl
 from .formats.anndata import AnnData
 from .formats.arff import Arff
 from .formats.cell_ranger import CellRanger
+from .formats.clouds import Las, Pcd, Ply
 from .formats.delimited import Delimited
 from .formats.edge_lists import NetworkxEdges
 from .formats.envi import Envi
@@ -30,6 +31,6 @@ def subclust_datasets() -> list[type]:
 @hookimpl
 def subclust_extensions() -> list[type]:
     # In the order in which they are asked: signatures are surer than the looks of a text.
-    binary = [Npy, Npz, Matlab, Workbook, Parquet, AnnData, CellRanger, Picture]
+    binary = [Npy, Npz, Matlab, Workbook, Parquet, AnnData, CellRanger, Picture, Ply, Pcd, Las]
     text = [MatrixMarket, Arff, TimeSeries, Svmlight, NetworkxEdges, Records, TextLines, Delimited]
     return [*binary, Envi, Zarr, TextFolder, Pictures, *text]

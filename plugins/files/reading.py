@@ -16,6 +16,7 @@ from subclust import Dataset, FileFormat, SubclustError, Table
 from subclust.toolkit import QuestionError, installed
 
 from .formats.archives import is_packed, unpacked
+from .formats.clouds import Cloud
 from .formats.delimited import Delimited
 from .formats.encodings import looks_like_text
 from .formats.pictures import Pictures
@@ -92,6 +93,8 @@ def _dataset(
         options = attrs.evolve(options, samples="rows") if is_graph else options
         dataset = variables_dataset(variables, path.name, options, notes, kind.samples_in_rows)
         dataset = attrs.evolve(dataset, precomputed="affinity") if is_graph else dataset
+        if isinstance(kind, Cloud):
+            dataset = attrs.evolve(dataset, geometry="cloud")
     elif is_graph or (
         expected.is_graph
         and options.samples is None

@@ -1,4 +1,4 @@
-"""The files with something for each sample: the labels, a scene's map, and the filled samples."""
+"""The files with something for each sample: the labels, a map or cloud, and the filled samples."""
 
 from collections.abc import Callable
 from functools import partial
@@ -31,6 +31,8 @@ class Sheets(Writer):
         return LabelSheet(data.ids, data.labels, data.scored, data.positions, names, title).write
 
     def maps(self, data: Dataset, labels: np.ndarray, n_clusters: int) -> Files:
+        if data.geometry == "cloud":
+            return {"clusters.ply": partial(_write_cloud, data.samples, labels, n_clusters)}
         if data.positions is None or data.scene_shape is None:
             return {}
         scene = np.full(data.scene_shape, -1, np.int32)
@@ -55,9 +57,26 @@ def _write_array(array: Any, path: Path) -> None:
 def _write_picture(scene: np.ndarray, n_clusters: int, path: Path) -> None:
     from PIL import Image
 
-    palette = (255 * colours(n_clusters)[:, :3]).round().astype(np.uint8)
     with atomic_file(path, binary=True) as file:
-        Image.fromarray(palette[scene]).save(file, format="png")
+        Image.fromarray(_palette(n_clusters)[scene]).save(file, format="png")
+
+
+def _write_cloud(points: np.ndarray, labels: np.ndarray, n_clusters: int, path: Path) -> None:
+    """Binary PLY with doubles, which map coordinates need and trimesh does not write."""
+    types = {"x": "double", "y": "double", "z": "double"}
+    types |= {"red": "uchar", "green": "uchar", "blue": "uchar", "cluster": "int"}
+    codes = {"double": "<f8", "uchar": "u1", "int": "<i4"}
+    columns = [*np.transpose(points), *_palette(n_clusters)[labels].T, labels]
+    vertices = np.rec.fromarrays(columns, [(name, codes[each]) for name, each in types.items()])
+    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
+    header += [f"property {each} {name}" for name, each in types.items()]
+    with atomic_file(path, binary=True) as file:
+        file.write("\n".join([*header, "end_header", ""]).encode())
+        file.write(vertices.tobytes())
+
+
+def _palette(n_clusters: int) -> np.ndarray:
+    return (255 * colours(n_clusters)[:, :3]).round().astype(np.uint8)
 
 
 def _write_filled(data: Dataset, model: Any, path: Path) -> None:

@@ -75,6 +75,8 @@ class Dataset:
         Samples with equal values must, or must not, share a cluster. "" says nothing.
     labels_name : str, default=""
         The column that `labels` come from.
+    geometry : {"cloud", "tracks"}, optional
+        Set if the samples are the points of a scan, or tracks with an x and a y for each frame.
     """
 
     samples: Any
@@ -103,6 +105,7 @@ class Dataset:
     together: np.ndarray | None = None
     apart: np.ndarray | None = None
     labels_name: str = ""
+    geometry: str | None = None
 
     @property
     def n_samples(self) -> int:

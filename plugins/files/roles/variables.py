@@ -19,6 +19,7 @@ from .columns import as_text, could_be_classes, is_discrete, is_distinct, is_who
 from .cubes import pixels_dataset, require_stack
 from .matrix import check_form, matrix_dataset
 from .names import Hint, hint_of, names_classes
+from .tracks import as_tracks
 
 Variables = Mapping[str, Any]
 
@@ -44,6 +45,11 @@ def variables_dataset(
     if is_series and array.ndim == 3 and options.samples in (None, "rows"):
         # tslearn keeps the channels last, and aeon before the steps.
         array = array.swapaxes(1, 2) if array.shape[1] != channels[0] == array.shape[2] else array
+        options = attrs.evolve(options, samples="rows")
+    may_be_tracks = not is_series and name != "cube" and options.samples != "pixels"
+    tracks = as_tracks(array, options.samples, notes) if may_be_tracks else None
+    if tracks is not None:
+        array = tracks
         options = attrs.evolve(options, samples="rows")
     is_cube = options.samples is None and name == "cube" and array.ndim == 3
     if is_cube or options.samples == "pixels":
@@ -80,7 +86,9 @@ def variables_dataset(
     else:
         in_columns = not in_rows and _lies_in_columns(array, name, source)
     along = ("rows", "columns") if array.ndim == 2 else ("first axis", "last axis")
-    notes.append(f"Samples: the {along[in_columns]} of {name or file} ({dimensions(array.shape)}).")
+    if tracks is None:
+        shape = dimensions(array.shape)
+        notes.append(f"Samples: the {along[in_columns]} of {name or file} ({shape}).")
     if guide is None and not options.samples and (issparse(array) or not in_rows):
         notes[-1] += f" Set data.samples={'rows' if in_columns else 'columns'} if that is wrong."
 
@@ -120,6 +128,8 @@ def variables_dataset(
         notes.append("Skipped image_size, which is not the height and width of a sample.")
     if is_series:
         fields |= {"n_channels": int(channels[0]), "image_shape": None}
+    if tracks is not None:
+        fields["geometry"] = "tracks"
     return attrs.evolve(dataset, **fields)
 
 
@@ -176,6 +186,7 @@ def _find_samples(variables: Variables, file: str, cubes: bool) -> str:
     matrices = {k: v for k, v in numeric.items() if sum(size > 1 for size in v.shape) > 1}
     if len(matrices) > 1:
         matrices = {k: v for k, v in matrices.items() if not _is_one_hot(v)} or matrices
+    matrices = {k: v for k, v in matrices.items() if k.lower().endswith("tracks")} or matrices
     matrices = {
         k: v for k, v in matrices.items() if v.ndim == 3 and (cubes or _has_map(v, matrices))
     } or matrices
