@@ -9,6 +9,7 @@ import attrs
 from subclust import Dataset, Reporter, hookimpl
 
 from ._columns import deciding_feature, followed_column
+from ._equations import flats
 from ._findings import Record, doubt, findings
 from ._tables import Table
 from ._terminal import Rows, terminal
@@ -28,6 +29,7 @@ class Pages(Reporter):
             "findings": findings(run),
             "deciding_feature": deciding_feature(data, fit),
             "followed_column": followed_column(data, fit),
+            "flats": flats(data, fit),
         }
 
     def terminal(self, runs: Sequence[Record], scores: Rows) -> list[str | Rows]:

@@ -153,6 +153,16 @@ def cautions(run: Record) -> list[str]:
     return sentences
 
 
+def equations(run: Record, cluster: int) -> list[str]:
+    """Those of a cluster's flat, each with its residual."""
+    flats = [flat for flat in run.get("flats") or () if flat["cluster"] == cluster]
+    return [
+        f"{each['text']} (residual {each['residual']:.2g})"
+        for flat in flats
+        for each in flat["equations"]
+    ]
+
+
 def sizes(run: Record) -> str:
     """The clusters' sizes in a sentence."""
     *first, last = (f"{size:,}" for size in sorted(run["cluster_sizes"], reverse=True))

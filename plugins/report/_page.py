@@ -16,6 +16,7 @@ from ._findings import cautions, choices, comparison, sizes
 from ._portraits import cards, other_groupings
 from ._rendering import render
 from ._samples import listed, most_doubtful
+from ._scenes import scenes
 from ._tree import branches
 
 _LONGEST_SIDE = 2000
@@ -37,11 +38,11 @@ def page(data: Dataset, fit: Any, result: dict[str, Any]) -> str:
         notes=data.notes,
         overview=[
             (title, caption, callable(shown), _image(shown))
-            for title, caption, shown in kind.figures(exhibit)
+            for title, caption, shown in [*scenes(exhibit, run), *kind.figures(exhibit)]
         ],
         caption=kind.caption,
         tree=branches(run) if run["hierarchy"][1:] or fit.n_clusters > _FEW_CLUSTERS else None,
-        clusters=cards(exhibit),
+        clusters=cards(exhibit, run),
         counted=_counted_columns(fit),
         sizes=sizes(run),
         cautions=cautions(run),

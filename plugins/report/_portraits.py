@@ -10,14 +10,14 @@ from subclust import Dataset
 
 from . import _figures as figures
 from ._exhibit import FitExhibit
-from ._findings import holdings
+from ._findings import Record, equations, holdings
 from ._samples import listed, values_of
 
 _OTHER_CLUSTERS = 12
 _CURVE_POINTS = 300
 
 
-def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
+def cards(exhibit: FitExhibit, run: Record) -> list[dict[str, Any]]:
     fit = exhibit.fit
     names, stabilities = fit.cluster_names or [], fit.findings.cluster_stability
     mixed = {each["cluster"]: holdings(each["groups"]) for each in fit.findings.mixed_clusters}
@@ -31,6 +31,7 @@ def cards(exhibit: FitExhibit) -> list[dict[str, Any]]:
             "size": int(exhibit.sizes[cluster]),
             "stability": None if stabilities is None else stabilities[cluster],
             "holds": mixed.get(cluster),
+            "equations": equations(run, cluster),
             "dimension": fit.subspaces[cluster].dimension,
             "residual": np.median(fit.residuals[members]) if len(members) else None,
             "typical": listed(exhibit.typical[cluster], exhibit),

@@ -27,13 +27,14 @@ class Summary:
 
 
 def summarise(data: Dataset, fit: Any, run: Record) -> Summary:
-    clusters = cards(FitExhibit(data, fit, fit.labels))
+    clusters = cards(FitExhibit(data, fit, fit.labels), run)
     lines, chosen = run["findings"][:2], [*cautions(run), *choices(run)]
     for card in clusters:
         name = f" ({card['name']})" if card["name"] else ""
         is_judged = card["stability"] is not None and fit.n_clusters > 1
         stability = f", stability {card['stability']:.2f}" if is_judged else ""
         lines += ["", f"Cluster {card['number']}{name}: {card['size']:,} samples{stability}"]
+        lines += [f"  {equation}" for equation in card["equations"]]
         lines += [f"  {feature} {how}" for feature, how in card["facts"] or ()]
         typical = [f"{e['name']} ({e['cells']})" for e in card["typical"][:2] if e["cells"]]
         lines.append(f"  typical: {'; '.join(typical or (e['name'] for e in card['typical']))}")

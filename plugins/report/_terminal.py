@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ._findings import Record, cautions, choices, comparison
+from ._findings import Record, cautions, choices, comparison, equations
 
 Rows = Sequence[Sequence[str]]
 
@@ -18,6 +18,8 @@ def terminal(runs: Sequence[Record], scores: Rows) -> list[str | Rows]:
     run = runs[0]
     count, trust, step = run["findings"]
     parts: list[str | Rows] = [count, trust, *_clusters(run)]
+    for cluster in range(min(run["n_clusters"], _SHOWN_CLUSTERS)):
+        parts += [f"  {cluster}: {equation}" for equation in equations(run, cluster)]
     if run["error"] is not None:
         parts.append(comparison(run) or scores)
     chosen = [f"  {sentence}" for sentence in choices(run)]

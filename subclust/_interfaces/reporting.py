@@ -61,7 +61,7 @@ class Reporter(Component):
         Returns
         -------
         dict
-            Its values for "findings", "deciding_feature" and "followed_column".
+            Its values for "findings", "deciding_feature", "followed_column" and "flats".
         """
         return {"deciding_feature": None}
 

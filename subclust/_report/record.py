@@ -21,6 +21,7 @@ _DESCRIBED = (
     *attrs.fields_dict(Findings),
     *_AS_THEY_ARE,
     *("needs_encoder", "hierarchy", "followed_column", "n_batches", "idle_columns", "findings"),
+    "flats",
 )
 
 
