@@ -41,7 +41,7 @@ def ablation(study: Study) -> None:
         share = {"hopkins155": 1.0, "eyb": _SHARE / 2}.get(data, _SHARE)
         for count in class_counts(study, data):
             cell = partial(run_cell, study, "dtl_fssc", data, count, share)
-            own, binary = errors(cell()), cell(labels="binary", everywhere=True)
+            own, binary = errors(cell()), cell(labels="binary", everywhere=True, bare=False)
             others = [
                 errors(cell(start="ssc")),
                 errors(binary),
@@ -71,7 +71,7 @@ def labels(study: Study) -> None:
         (title, changes), curves = cases[data], {}
         # Both sides leave from the same starts, with no fuzzy step in them.
         clean = job_of(study, "dtl_fssc", data, 5, labels="binary", everywhere=True)
-        changes = {**changes, "start": clean.model.start}
+        changes = {**changes, "start": clean.model.start, "bare": False}
         for model in ("fuzzy", "binary"):
             result = run_cell(
                 study, "dtl_fssc", data, 5, _SHARE, labels=model, rounds=rounds, **changes

@@ -57,7 +57,7 @@ def unit_rows(matrix: np.ndarray) -> np.ndarray:
         The scaled rows, in a new array. Zero rows stay zero.
     """
     squares = np.einsum("ij,ij->i", matrix, matrix)
-    if not np.all((squares > 1e-200) & (squares < 1e200)):
+    if not np.all((squares > np.float64(1e-200)) & (squares < np.float64(1e200))):
         peaks = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
         matrix = matrix / np.where(peaks > 0, peaks, 1)
         squares = np.einsum("ij,ij->i", matrix, matrix)

@@ -207,9 +207,10 @@ def _searched(
     starts = [each[: len(look)] for each in guesses]
     if width <= NARROW:
         starts.append(cells(look, 24, rng))
-    elif all(np.sum(each >= 0) < SMALLEST_CUT * each.max() for each in starts):  # none, or too fine
+    elif all(np.sum(each >= 0) < SMALLEST_CUT * each.max() for each in starts):
+        # There is no guess, or its clusters are too small to show flats.
         count = max(1, min(_GUESSED_COUNT, len(look) // 16))
-        starts.append(spectral_labels(subspace_neighbors(look), count, rng, 2))
+        starts = [spectral_labels(subspace_neighbors(look), count, rng, 2)]
     if width <= DRAWN_WIDTH:
         starts += [slabs(look, 4, rng), slabs(look, 8, rng)]
     elif width <= NARROW:  # long flats side by side are nearer to each other than to their ends
