@@ -12,6 +12,7 @@ from subclust.numerics import overlap_error, overlaps
 from subclust.toolkit import find, read_only, report_progress
 
 from ._pool import Pool
+from ._ties import has_spikes
 
 _GUESSES = 2
 # A fill of low rank makes any samples look free of noise, so the model must be sure of them.
@@ -100,6 +101,8 @@ class Explainer:
         problem, name, rng = self.pool.problem, self.pool.recipe.mixture, self.pool.rng("model")
         if name == "none" or not isinstance(problem.samples.values, np.ndarray):
             return None
+        if problem.samples.batches is not None and has_spikes(problem.samples.values):
+            return None  # the batches' offsets would hide them from the model
         report_progress("fitting subspaces")
         guesses = self.guesses[:_GUESSES]
         plain = problem.plain if self.pool.recipe.view == "auto" else problem.views[0]

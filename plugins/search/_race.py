@@ -64,7 +64,7 @@ def race(pool: Pool, count: int) -> list[Candidate]:
 def _with_vote(ranked: list[Candidate]) -> list[Candidate]:
     """And the leader's clusters with each sample where most candidates put it, ranked anew."""
     leader = ranked[0]
-    if leader.start is None:
+    if leader.start is None or not leader.survey.pool.recipe.selection.vote:
         return ranked
     members = np.eye(leader.count)
     votes = np.zeros((len(leader.labels), leader.count))

@@ -88,7 +88,7 @@ class SubspaceClustering(
         stands for all installed starts. An array holds the first labels (n_samples,), with -1 for
         no opinion, or the first memberships (n_samples, n_clusters); it is not saved.
     selection : mapping, optional
-        The search's `thorough` and `regroup`, and the weights of criteria by name.
+        The search's `thorough`, `regroup` and `vote`, and the weights of criteria by name.
     counter : str, default="none"
         A `Counter` that sets the number of clusters, in place of the comparison of candidates.
     mixture : str, default="subspaces"

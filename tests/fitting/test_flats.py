@@ -204,3 +204,9 @@ def test_crabs_fall_into_their_species_and_sexes(real_data):
     table = pd.read_csv(real_data("flats/crabs.csv"))
     labels = fit(table.drop(columns="class")).labels_
     assert overlap_error(pd.factorize(table["class"])[0], labels) < 0.12
+
+
+def test_counts_in_batches_are_no_rays(real_data):
+    data = np.load(real_data("corpus/batches/rna_protocols.npz"))
+    model = subclust.make(n_clusters=7, random_state=0).fit(data["X"], batches=data["batch"])
+    assert model.mixture_ is None

@@ -57,6 +57,15 @@ def test_the_predictor_keeps_what_a_start_found(shape):
     assert clustering_error(truth[new], model.predict(samples[new])) <= 4
 
 
+def test_without_the_vote_the_labels_are_one_starts():
+    samples = datasets.load_digits().data[:500]
+    voted, alone = (
+        fit(samples, 10, selection={"vote": vote, "regroup": False}) for vote in (True, False)
+    )
+    assert "vote" in voted.choice_["words"] and "vote" not in alone.choice_["words"]
+    assert 0 < clustering_error(voted.labels_, alone.labels_) < 50
+
+
 def test_a_group_of_10_beside_1000():
     rng = np.random.default_rng(0)
     blobs = stacked(rng.normal(size=(1000, 5)), rng.normal(5, 1, (10, 5)))

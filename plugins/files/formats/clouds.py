@@ -10,6 +10,7 @@ import numpy as np
 from subclust import FileFormat, SubclustError
 
 from ..wording import count, listing, parsing
+from .archives import require_within_limit
 
 _AXES = ("x", "y", "z")
 
@@ -105,6 +106,7 @@ class Las(Cloud):
                     f'{path.name} is compressed, which needs an extra: pip install ".[laz]" in '
                     "subclust's folder, or save it as LAS."
                 )
+            require_within_limit(path, declared * reader.header.point_format.size)
             cloud = reader.read()
         # X, Y and Z are the stored integers, and x, y and z the scaled coordinates.
         names = [*cloud.point_format.dimension_names, *_AXES]

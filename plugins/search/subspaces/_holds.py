@@ -20,6 +20,7 @@ _NEARLY_ALL = 0.8
 _MOST_OUTLIERS = 0.7
 # The pieces of a curve are joined until their bends take more than this share of their noise.
 _BENT = 0.35
+_BENT_TABLE = 0.07
 _ARC = 0.8
 # In nats a sample.
 _LEAST_GAIN = 0.2
@@ -41,7 +42,7 @@ def holds(union: Union, guesses: Sequence[np.ndarray], rng: np.random.Generator)
     aspect = np.exp(np.average(np.log(aspects), weights=sizes * is_thin))
     # A real surface's warp shows, but in a table of thick flats a bend is a derived column.
     is_table = union.points.shape[1] > DRAWN_WIDTH and aspect < _VERY_THIN
-    if not is_straight(union, _BENT / 2 if is_table else _BENT):
+    if not is_straight(union, _BENT_TABLE if is_table else _BENT):
         return False
     are_sheets = aspect > _VERY_THIN and max(flat.dimension for flat in union.flats) <= _SHEET
     if are_sheets and _are_unbroken(union):

@@ -9,6 +9,7 @@ import numpy as np
 from subclust import Explanation, MixtureModel
 from subclust.numerics import dequantised, spectral_labels, subspace_neighbors, thin_svd, unit_rows
 
+from .._ties import has_spikes
 from ._cuts import DRAWN_WIDTH, SMALLEST_CUT, WIDEST, cells, cuts, slabs
 from ._flat import EXACT, NARROW, Flat, fit_flats
 from ._holds import holds
@@ -25,9 +26,6 @@ _SEARCHED_VALUES = 200_000
 _SKETCH_WIDTH = 200
 _FIRST_COUNTS = (3, 6)
 _GUESSED_COUNT = 8
-# One value that this share of a column has is a category or a limit, which no density describes.
-_TIED = 0.1
-_FEW_LEVELS = 12
 _SAMPLES_PER_FEATURE = 6
 # A direction with less of the widest one's spread holds only the rounding of a derived column.
 _CONSTRAINED = 1e-3
@@ -82,7 +80,7 @@ class SubspaceMixture(MixtureModel):
         most = max(3 * _FIRST_LOOK, _SEARCHED_VALUES // np.clip(width, 50, _SKETCH_WIDTH))
         rows = np.lexsort((rng.random(len(samples)), unguessed))[:most]
         some = samples[rows].astype(float)
-        if len(rows) < _FEWEST_SAMPLES or (width > DRAWN_WIDTH and _has_ties(some[:_FIRST_LOOK])):
+        if len(rows) < _FEWEST_SAMPLES or has_spikes(some):
             return None
         centre = some.mean(axis=0)
         peaks = np.abs(some - centre).max(axis=0)
@@ -257,15 +255,6 @@ def _is_symmetric(points: np.ndarray) -> bool:
     terms = np.hstack([scores**3 - 3 * scores, scores * (np.square(scores).sum(axis=1)[:, None])])
     errors = len(points) * terms.mean(axis=0) ** 2 / np.maximum(terms.var(axis=0), 1e-12)
     return bool(errors.sum() < _SKEWED * len(errors))
-
-
-def _has_ties(samples: np.ndarray) -> bool:
-    """In a narrow table, a column of a few levels is spread out instead, and does not count."""
-    ordered = np.sort(samples[:, :_SKETCH_WIDTH], axis=0)
-    levels = 1 + np.count_nonzero(np.diff(ordered, axis=0), axis=0)
-    run = max(5, int(_TIED * len(ordered)))
-    tied = (ordered[run:] == ordered[:-run]).any(axis=0)
-    return bool(np.any(tied & (levels > (_FEW_LEVELS if samples.shape[1] <= NARROW else 1))))
 
 
 def _sketched(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:

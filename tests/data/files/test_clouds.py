@@ -75,6 +75,15 @@ def test_a_field_may_hold_the_true_labels(name, field, tmp_path):
     )
 
 
+def test_a_compressed_cloud_is_refused_by_the_size_that_it_declares(tmp_path):
+    write_las(path := tmp_path / "scan.laz")
+    content = bytearray(path.read_bytes())
+    content[107:111] = (2**31).to_bytes(4, "little")  # the header's count of points
+    path.write_bytes(content)
+    with pytest.raises(SubclustError, match="unpack"):
+        subclust.read(path)
+
+
 def test_pixels_with_no_depth_are_left_out(tmp_path):
     points = np.where(TRUTH[:, None] == 1, np.nan, CORNER)
     write_pcd(Encoding.BINARY, points)(tmp_path / "depth.pcd")
