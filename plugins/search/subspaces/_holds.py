@@ -34,6 +34,9 @@ def holds(union: Union, guesses: Sequence[np.ndarray], rng: np.random.Generator)
     """`guesses` are other labels of the first points, with which blobs may do better."""
     sizes = np.bincount(union.labels, minlength=len(union.parts))[:-1]
     is_thin = np.array([flat.thinness >= 1 and flat.is_attested for flat in union.flats], bool)
+    # A cloud as wide as all samples is clutter, which the round one of the outliers fits less well.
+    widths = np.array([flat.spectrum.sum() for flat in union.flats])
+    sizes[~is_thin & (widths > union.points.var(axis=0).sum() / 2)] = 0
     if is_thin.sum() < 2 or sizes @ is_thin <= _NEARLY_ALL * sizes.sum():
         return False
     if sizes.sum() < (1 - _MOST_OUTLIERS) * len(union.points):
