@@ -33,6 +33,8 @@ _CONSTRAINED = 1e-3
 _STEP = 0.57
 # The mean of squared standard scores, which chance puts at 1.
 _SKEWED = 4.0
+# After EM, subspaces through one point have far less variance between them than this part.
+_OFF_CENTRE = 0.5
 # A cosine.
 _OPPOSITE = -0.9
 # Columns whose spreads differ by less are much the same in their own units as in standard ones.
@@ -166,11 +168,14 @@ def _attempts(
             return
         if len(right) < min(width, size / 2):  # an exact constraint would make every part thin
             span = right.T
-    yield span, _searched(_sketched(_mapped(points, span), rng), guesses, counts, rng)
+    first = _searched(_sketched(_mapped(points, span), rng), guesses, counts, rng)
+    yield span, first
     if width > NARROW and span is None and scale.max() > _UNLIKE_SPREADS * scale.min():
         units = _in_own_units(scale)
         yield units, _searched(_sketched(points * units, rng), guesses, None, rng)
     is_roomy = DRAWN_WIDTH < width <= min(WIDEST, size / _SAMPLES_PER_FEATURE)
+    if first is not None and _are_compact(first, _OFF_CENTRE):
+        return  # a learned noise would make flats of blobs
     if is_roomy and values[0] > 3 * values[-1] and _is_symmetric(points):
         matrix = right.T / values * np.sqrt(size / len(values))
         union = _searched(points @ matrix, guesses, counts, rng)
@@ -230,17 +235,18 @@ def _searched(
 
     union = from_best(0)
     # Soft K-subspaces is dear, and good guesses need none.
-    if counts and is_symmetric and not holds(union, guesses, rng):
+    may_cross = is_symmetric and not _are_compact(union, _OFF_CENTRE)
+    if counts and may_cross and not holds(union, guesses, rng):
         first_counts = sorted({*_FIRST_COUNTS, *(counts if len(counts) == 1 < counts[0] else ())})
         unions += [Union.from_labels(look, each) for each in cuts(look, whole, first_counts, rng)]
         union = from_best(2)
     return union
 
 
-def _are_compact(union: Union) -> bool:
-    """Whether the parts' places make up most of the variance, and are not the ends of lines."""
+def _are_compact(union: Union, ratio: float = 1.0) -> bool:
+    """Whether the variance between the parts is over `ratio` times that within, line ends aside."""
     between = sum(flat.size * flat.mean @ flat.mean for flat in union.flats)
-    if between <= sum(flat.size * flat.spectrum.sum() for flat in union.flats):
+    if between <= ratio * sum(flat.size * flat.spectrum.sum() for flat in union.flats):
         return False
     places = unit_rows(np.array([flat.mean for flat in union.flats]))
     return bool(np.median(np.min(places @ places.T, axis=1)) > _OPPOSITE)
