@@ -171,6 +171,12 @@ def test_it_is_silent_on_curves_and_blobs(shape):
     assert fit(shape(rng.random(500), rng)).mixture_ is None
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_long_blobs_of_a_table_are_no_flats(seed):
+    model = subclust.make(n_clusters=3, random_state=seed).fit(datasets.load_wine().data)
+    assert model.mixture_ is None
+
+
 def test_equations_are_in_the_files_names_and_units(tmp_path, cli):
     points, _ = regressions(np.random.default_rng(0))
     names = ["price", "$advertising_{", "sales"]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import entr
 
-from subclust.numerics import kmeans_labels
+from subclust.numerics import kmeans_labels, unit_rows
 
 from ._cuts import DRAWN_WIDTH
 from ._flat import EXACT, Flat, fit_flats
@@ -27,7 +27,12 @@ _LEAST_GAIN = 0.2
 # Ratios of a flat's width to its thickness. No skewed column leaves one as thin as a wall.
 _VERY_THIN = 12
 _WALL = 30
+_FAINT = 4
 _SHEET = 3
+# After EM, subspaces through one point have far less variance between them than this part.
+OFF_CENTRE = 0.5
+# A cosine.
+_OPPOSITE = -0.9
 
 
 def holds(union: Union, guesses: Sequence[np.ndarray], rng: np.random.Generator) -> bool:
@@ -43,6 +48,8 @@ def holds(union: Union, guesses: Sequence[np.ndarray], rng: np.random.Generator)
         return False
     aspects = np.array([flat.aspect for flat in union.flats])
     aspect = np.exp(np.average(np.log(aspects), weights=sizes * is_thin))
+    if aspect < _FAINT and are_compact(union, OFF_CENTRE):  # they are only long blobs
+        return False
     # A real surface's warp shows, but in a table of thick flats a bend is a derived column.
     is_table = union.points.shape[1] > DRAWN_WIDTH and aspect < _VERY_THIN
     if not is_straight(union, _BENT_TABLE if is_table else _BENT):
@@ -54,6 +61,15 @@ def holds(union: Union, guesses: Sequence[np.ndarray], rng: np.random.Generator)
         return True
     rivals = [_as_like_blobs] if aspect > _WALL else [_as_like_blobs, _as_upright_blobs]
     return _gain_over(rivals, union, guesses, rng) > _LEAST_GAIN
+
+
+def are_compact(union: Union, ratio: float = 1.0) -> bool:
+    """Whether the variance between the parts is over `ratio` times that within, line ends aside."""
+    between = sum(flat.size * flat.mean @ flat.mean for flat in union.flats)
+    if between <= ratio * sum(flat.size * flat.spectrum.sum() for flat in union.flats):
+        return False
+    places = unit_rows(np.array([flat.mean for flat in union.flats]))
+    return bool(np.median(np.min(places @ places.T, axis=1)) > _OPPOSITE)
 
 
 def is_straight(union: Union, most: float = _BENT) -> bool:

@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 from subclust import Explanation, MixtureModel
-from subclust.numerics import dequantised, spectral_labels, subspace_neighbors, thin_svd, unit_rows
+from subclust.numerics import dequantised, spectral_labels, subspace_neighbors, thin_svd
 
 from .._ties import has_spikes
 from ._cuts import DRAWN_WIDTH, SMALLEST_CUT, WIDEST, cells, cuts, slabs
 from ._flat import EXACT, NARROW, Flat, fit_flats
-from ._holds import holds
+from ._holds import OFF_CENTRE, are_compact, holds
 from ._independent import fades_out, independent_flats
 from ._joins import distinctness, joins, simplified
 from ._posterior import SubspacePosterior
@@ -33,10 +33,6 @@ _CONSTRAINED = 1e-3
 _STEP = 0.57
 # The mean of squared standard scores, which chance puts at 1.
 _SKEWED = 4.0
-# After EM, subspaces through one point have far less variance between them than this part.
-_OFF_CENTRE = 0.5
-# A cosine.
-_OPPOSITE = -0.9
 # Columns whose spreads differ by less are much the same in their own units as in standard ones.
 _UNLIKE_SPREADS = 1.5
 
@@ -174,12 +170,12 @@ def _attempts(
         units = _in_own_units(scale)
         yield units, _searched(_sketched(points * units, rng), guesses, None, rng)
     is_roomy = DRAWN_WIDTH < width <= min(WIDEST, size / _SAMPLES_PER_FEATURE)
-    if first is not None and _are_compact(first, _OFF_CENTRE):
+    if first is not None and are_compact(first, OFF_CENTRE):
         return  # a learned noise would make flats of blobs
     if is_roomy and values[0] > 3 * values[-1] and _is_symmetric(points):
         matrix = right.T / values * np.sqrt(size / len(values))
         union = _searched(points @ matrix, guesses, counts, rng)
-        if union is not None and len(union.flats) > 1 and not _are_compact(union):
+        if union is not None and len(union.flats) > 1 and not are_compact(union):
             matrix = matrix @ _noise_whitener(union)
             matrix /= np.sqrt(np.sum((points @ matrix) ** 2) / size)
             labels = union.scores[:-1].argmax(axis=0)
@@ -224,7 +220,7 @@ def _searched(
     whole = fit_flats(look, np.ones((1, len(look))))[0]
     has_floor = whole.thinness > _STEP
     # Overlapping subspaces leave no sign in a guess, so their symmetry alone earns a search.
-    may_overlap = width > DRAWN_WIDTH and (is_roomy or has_floor) and not _are_compact(unions[0])
+    may_overlap = width > DRAWN_WIDTH and (is_roomy or has_floor) and not are_compact(unions[0])
     is_symmetric = bool(counts) and may_overlap and _is_symmetric(look)
     if not is_symmetric and not any(map(is_promising, unions)):
         return None
@@ -235,21 +231,12 @@ def _searched(
 
     union = from_best(0)
     # Soft K-subspaces is dear, and good guesses need none.
-    may_cross = is_symmetric and not _are_compact(union, _OFF_CENTRE)
+    may_cross = is_symmetric and not are_compact(union, OFF_CENTRE)
     if counts and may_cross and not holds(union, guesses, rng):
         first_counts = sorted({*_FIRST_COUNTS, *(counts if len(counts) == 1 < counts[0] else ())})
         unions += [Union.from_labels(look, each) for each in cuts(look, whole, first_counts, rng)]
         union = from_best(2)
     return union
-
-
-def _are_compact(union: Union, ratio: float = 1.0) -> bool:
-    """Whether the variance between the parts is over `ratio` times that within, line ends aside."""
-    between = sum(flat.size * flat.mean @ flat.mean for flat in union.flats)
-    if between <= ratio * sum(flat.size * flat.spectrum.sum() for flat in union.flats):
-        return False
-    places = unit_rows(np.array([flat.mean for flat in union.flats]))
-    return bool(np.median(np.min(places @ places.T, axis=1)) > _OPPOSITE)
 
 
 def _is_symmetric(points: np.ndarray) -> bool:
