@@ -1,5 +1,6 @@
 """Point clouds. Only x, y and z are features; another field counts where an option names it."""
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,6 +14,7 @@ from ..wording import count, listing, parsing
 from .archives import require_within_limit
 
 _AXES = ("x", "y", "z")
+_HEADER_BYTES = 1 << 16
 
 
 @attrs.frozen
@@ -59,7 +61,9 @@ class Ply(Cloud):
 
     name: ClassVar[str] = "ply"
     suffixes: ClassVar[tuple[str, ...]] = (".ply",)
-    signatures: ClassVar[tuple[bytes, ...]] = (b"ply\n", b"ply\r")
+
+    def recognises(self, path: Path, start: bytes) -> bool:
+        return start.split(maxsplit=2)[:2] in ([b"ply", b"format"], [b"ply", b"comment"])
 
     def fields(self, path: Path) -> tuple[Mapping[str, Any], int]:
         from trimesh.exchange.ply import load_ply
@@ -83,7 +87,13 @@ class Pcd(Cloud):
     def fields(self, path: Path) -> tuple[Mapping[str, Any], int]:
         from pypcd4 import PointCloud
 
-        cloud = PointCloud.from_path(path)
+        content = path.read_bytes()
+        if (
+            b"\nDATA ascii" in content[:_HEADER_BYTES]
+        ):  # the library takes each space for a new cell
+            lines = (b" ".join(line.split()) for line in content.splitlines())
+            content = b"\n".join(filter(None, lines))
+        cloud = PointCloud.from_fileobj(io.BytesIO(content))
         points = np.atleast_1d(cloud.pc_data)
         return {name: points[name] for name in points.dtype.names or ()}, cloud.metadata.points
 
