@@ -1,4 +1,5 @@
 description: "DTL-FSSC as printed: Gaussian A, SSC start, ADMM, the paper's parameters."
+reference: Wen, Hou, Wu and Jiao, Discriminative Transformation Learning for Fuzzy Sparse Subspace Clustering
 # The first coding has no memberships yet, so it is the paper's SSC start on AX.
 representation: {name: weighted_l1, alpha: 0.07, beta: 0.01, relative: false}
 affinity: {name: symmetric}

@@ -768,7 +768,7 @@ class SubspaceClustering(
         Returns
         -------
         ndarray of shape (n_samples,)
-            The distance, as a share of the sample's length.
+            The distance, as in `residuals_`.
         """
         return self.describe(X, positions, batches)["residuals"]
 
