@@ -119,8 +119,9 @@ class _Task:
                 raise SubclustError(
                     f"{key} is no key of a recipe, and cannot be tuned: give one value."
                 )
-        # The labels are the same without a predictor, which only a few keys need.
-        fixed.setdefault("bare", [not {"strays", "landmarks"} & given.keys()])
+        # The labels are the same in a bare run, which is quicker.
+        needs_fit = measure == "stability" or "strays" in given or "landmarks" in given
+        fixed.setdefault("bare", [not needs_fit])
         job = configs.job(combinations(fixed, {})[0])
         has_draws = job.has_draws(job.loaders())
         fixed.setdefault("trials", [_TRIALS if has_draws else 1])
@@ -192,26 +193,21 @@ class _Task:
     def _write_preset(self, folder: Path, best: Setting) -> None:
         """Put the recipe's keys into the data's file, beside those of the other recipes."""
         config = self._configs(best)[0]
+        algo = config["algo"]
+        preset = config.get("preset", "auto")
         entry = {key: value for key, value in config.items() if key in KEYS}
-        if config.get("preset", "auto") != "auto" and config["algo"] not in self.configs.names(
-            "algo"
-        ):
+        if preset != "auto" and algo not in self.configs.names("algo"):
             # What it was tuned from takes the place of the data's installed preset.
-            base = resolve(
-                config["algo"], None if config["preset"] in (None, "none") else config["preset"]
-            )
+            base = resolve(algo, None if preset == "none" else preset)
             entry = {"base": {key: base[key] for key in base if key in KEYS}} | entry
-        path = folder / "preset" / f"{self.preset}.yaml"
         earlier = Configs(folder.absolute()).preset(self.preset)
-        if earlier.get(config["algo"], entry) != entry:
-            outputs.set_aside(path.parent.parent, ["preset"], kept="preset")
+        if earlier.get(algo, entry) != entry:
+            outputs.set_aside(folder, ["preset"], kept="preset")
         draws = (
             f"on draws of seed {config['seed']}" if self.has_draws else "on itself: it has no draws"
         )
-        text = yaml.safe_dump(
-            earlier | {config["algo"]: entry}, sort_keys=False, allow_unicode=True
-        )
-        write_text(path, f"# Tuned {draws}.\n{text}")
+        text = yaml.safe_dump(earlier | {algo: entry}, sort_keys=False, allow_unicode=True)
+        write_text(folder / "preset" / f"{self.preset}.yaml", f"# Tuned {draws}.\n{text}")
 
 
 def _typed_range(job: Job, key: str, values: list[object]) -> Range:

@@ -70,10 +70,15 @@ class Job:
 
     def has_draws(self, loaders: Loaders) -> bool:
         """Whether other seeds would give other samples than these trials have."""
-        if getattr(self.data, "has_draws", False):
+        if self.data.has_draws:
             return True
-        drawn = self.classes_to_draw
-        return drawn is not None and loaders[0]().name.startswith(f"{self.data.name} ")
+        if self.classes_to_draw is None:
+            return False
+        # A draw's name lists its classes. A whole set may have a suffix too, as "mnist test" has.
+        name = loaders[0]().name
+        if not name.startswith(f"{self.data.name} "):
+            return False
+        return name != self.data.trials(None, 1, self.seed)[0]().name
 
     @property
     def ranges(self) -> dict[str, Range]:
@@ -128,7 +133,7 @@ def build_job(config: Settings, own_recipe: Settings | None = None) -> Job:
     remarks = []
     if changes.keys() & INTERFACES.keys() and model.settings()["start"]:
         settings = model.settings()
-        original = merge({}, resolve(recipe, preset))
+        original = resolve(recipe, preset)
         if config.get("everywhere"):
             starts = _changed_starts(settings, original, changes)
             if starts != settings["start"]:

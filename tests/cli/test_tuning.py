@@ -157,3 +157,15 @@ def test_two_keys_give_a_heat_map(cli):
     ax = subclust.plot.heat_map(results, ("data.dimension", "representation.n_atoms"), "sparsity")
     assert np.array_equal(ax.images[0].get_array(), [[2, 9, 4], [2, 9, 4]])
     assert len(pd.read_csv("out/curve.csv")) == 6
+
+
+@pytest.mark.parametrize(("classes", "expected"), [([3, 5], False), ([3, 5, 8], True)])
+def test_fixed_classes_have_draws_only_if_fewer_are_taken(classes, expected):
+    data = {"name": "digits", "classes": classes}
+    job = build_job({"algo": "lsr", "data": data, "n_clusters": 2})
+    assert job.has_draws(job.loaders()) is expected
+
+
+def test_stability_can_be_tuned(cli):
+    cli("tune", "algo=lsr", *DRAWS, "trials=1", "budget=2", "measure=stability", "output=mine")
+    assert pd.read_csv("mine/tuning/synthetic_lsr.csv")["stability"].notna().all()
