@@ -17,8 +17,8 @@ import psutil
 from ._errors import SubclustError
 
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
-# A draft's name has its writer's machine and process, but for those of earlier releases.
-_DRAFT = re.compile(r"\.(?:(\d+)-(\d+)-)?[0-9a-f]{32}\.part")
+# A draft's name has its writer's machine and process.
+_DRAFT = re.compile(r"\.(\d+)-(\d+)-[0-9a-f]{32}\.part")
 # A draft that nobody has touched for so long has lost its writer, wherever that ran.
 _ABANDONED_SECONDS = 24 * 3600
 
@@ -93,8 +93,6 @@ def _is_abandoned(draft: Path) -> bool:
     name = _DRAFT.fullmatch(draft.name)
     if name is None:
         return False
-    if name[1] is None:
-        return True
     if int(name[1]) == _machine():
         return not psutil.pid_exists(int(name[2]))
     return time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS

@@ -145,7 +145,7 @@ class Recipe:
         """Return the view that `weighting` names."""
         if registry().entry("transform", self.weighting):
             raise SubclustError(
-                f"weighting={self.weighting} is a transform of another kind: use relevance or none."
+                f"weighting={self.weighting} is a transform, not a View: use relevance or none."
             )
         return registry().find("view", self.weighting)()
 

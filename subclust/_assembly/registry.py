@@ -24,7 +24,7 @@ from .._interfaces.stages import INTERFACES, METHODS, Stage, View
 OWN_PACKAGE = "subclust"
 _STAGES: tuple[type[Stage], ...] = (*INTERFACES.values(), View)
 _METHODS = {stage: METHODS[stage.group] for stage in _STAGES} | EXTENSIONS
-_RECIPES = ("algo", "start")
+RECIPES = ("algo", "start")
 # These built-in plugins offer nothing to select. The core calls their functions.
 _CALLED = ("report", "revision", "scheduler", "sheets")
 _NAME = re.compile(r"(?!none$|null$)[A-Za-z][A-Za-z0-9_-]*")
@@ -94,7 +94,7 @@ class Registry:
             return
         for group, name, item in offers:
             # A start and a recipe are named in the same places.
-            rivals = _RECIPES if group in _RECIPES else (group,)
+            rivals = RECIPES if group in RECIPES else (group,)
             taken = [self.groups[each][name] for each in rivals if name in self.groups[each]]
             if taken:
                 self.refused[group, name] = item

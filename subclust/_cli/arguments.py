@@ -184,11 +184,9 @@ class Configs:
 
     def names(self, group: str) -> list[str]:
         """The options that the folder has for a group."""
-        if self.folder is None:
+        if self.folder is None or (group == "preset" and not self.has_presets):
             return []
         root = self.folder / group
-        if group == "preset" and not self.has_presets:
-            return []
         return sorted(f.relative_to(root).with_suffix("").as_posix() for f in root.rglob("*.yaml"))
 
     def job(self, config: Settings) -> Job:

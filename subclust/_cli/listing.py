@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from .._assembly.registry import Entry, registry
+from .._assembly.registry import RECIPES, Entry, registry
 from .._assembly.settings import Settings, build_recipe, resolve, to_settings
 from .._errors import SubclustWarning, unknown_name
 from .._interfaces.component import TUNE
@@ -18,8 +18,6 @@ from .._runs.job import ALL_KEYS
 from .arguments import GROUPS, Configs
 
 Groups = dict[str, dict[str, Entry]]
-
-_RECIPES = ("algo", "start")
 
 
 def run(arguments: Sequence[str]) -> None:
@@ -63,7 +61,7 @@ def _key(group: str) -> str:
 def _show_group(group: str, entries: dict[str, Entry]) -> None:
     say(_key(group).rstrip())
     for name, entry in sorted(entries.items()):
-        if group in _RECIPES:
+        if group in RECIPES:
             description = entry.item.get("description", "")
             parameters = _recipe_keys(entry.item)
         else:
@@ -76,7 +74,7 @@ def _show_group(group: str, entries: dict[str, Entry]) -> None:
 
 
 def _show_part(group: str, name: str, entry: Entry) -> None:
-    if group in _RECIPES:
+    if group in RECIPES:
         written = resolve(entry.item)
         text = written.get("description", "")
         reference = written.get("reference")

@@ -103,14 +103,13 @@ def conclude_comparison(
 
 def _overall(summary: Summary) -> dict[str, Paired]:
     """Pair each method with the first: over the conditions, or over all draws of one data set."""
-    if summary.n_sets == 1:
-        own = {key: each for key, each in summary.paired.items() if key[0] in summary.means.index}
-        methods = [name for name in summary.methods if any(key[1] == name for key in own)]
-        pooled = {
-            m: [each.differences for key, each in own.items() if key[1] == m] for m in methods
-        }
-        return {name: Paired.of_differences(np.concatenate(each)) for name, each in pooled.items()}
     means = summary.means
+    if summary.n_sets == 1:
+        pooled: dict[str, list[float]] = {name: [] for name in summary.methods}
+        for (condition, name), pair in summary.paired.items():
+            if condition in means.index:
+                pooled[name].extend(pair.differences)
+        return {name: Paired.of_differences(np.array(d)) for name, d in pooled.items() if d}
     found = {name: Paired.of(means[name], means[summary.methods[0]]) for name in summary.methods}
     return {name: each for name, each in found.items() if each}
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _NEUTRAL_KEYS = ("n_jobs", "device", "cluster", "resume")
 
 
-@attrs.frozen
+@attrs.define
 class FolderStudy:
     """The `Study` of the experiments' interface. Each cell has a folder of its own."""
 
@@ -40,7 +40,7 @@ class FolderStudy:
     protocol: str = parameter("quick", choices=("quick", "standard", "full"))
     # All cells so far, and how many of them `results` has handed out.
     cells: list[Cell] = attrs.Factory(list)
-    _handed: list[int] = attrs.Factory(lambda: [0])
+    _n_handed: int = 0
 
     @property
     def recipes(self) -> list[str]:
@@ -69,9 +69,9 @@ class FolderStudy:
         return dict(result)
 
     def results(self) -> "pd.DataFrame":
-        start = self._handed[-1]
-        self._handed.append(len(self.cells))
-        return tidy(self.cells[start:])
+        new = self.cells[self._n_handed :]
+        self._n_handed = len(self.cells)
+        return tidy(new)
 
     def summary(self, results: "pd.DataFrame", measure: str = "error") -> Summary:
         return Summary.of(results, measure)

@@ -139,12 +139,11 @@ class Summary:
                 rows.append(row)
         table = pd.DataFrame(rows).set_index(["condition", "method"])
         table["p_holm"] = holm(table["p"].to_numpy(float))
-        conditions = list(results["condition"].unique())
         return cls(
             measure=measure,
             table=table,
             paired=paired,
-            conditions=conditions,
+            conditions=list(results["condition"].unique()),
             methods=methods,
             n_sets=results["data"].nunique() if "data" in results else 1,
         )

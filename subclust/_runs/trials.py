@@ -41,12 +41,7 @@ _TITLE_LENGTH = 80
 
 
 def run_job(
-    job: Job,
-    folder: Path,
-    *,
-    verbose: bool = True,
-    loaders: Loaders | None = None,
-    sweep: dict[str, Any] | None = None,
+    job: Job, folder: Path, *, verbose: bool = True, sweep: dict[str, Any] | None = None
 ) -> Result:
     """Run the trials that `folder` does not hold yet, and return what result.json says.
 
@@ -59,7 +54,7 @@ def run_job(
     details = Result(config=config, code_digest=code_digest(config), is_tuned=job.is_tuned)
     if sweep:
         details["sweep"] = sweep
-    loaders = loaders or job.loaders()
+    loaders = job.loaders()
     details["has_draws"] = job.has_draws(loaders)
     is_single = verbose and len(loaders) == 1
     if job.parts and not is_single:
@@ -190,9 +185,8 @@ class _Record:
             note(f"The data of {len(candidates) - len(self.runs)} trials changed: they run again.")
         files = earlier["files"]
         intact = earlier["complete"] and all(map(self._is_untouched, files))
-        if bool(self.wanted) != bool(files) or (
-            self.wanted and not (intact and set(self.wanted) <= set(files))
-        ):
+        has_wanted = intact and set(self.wanted) <= set(files)
+        if (self.wanted and not has_wanted) or (files and not self.wanted):
             self.runs.clear()  # only a fit can make the missing file
         self._is_ours = len(self.runs) == len(earlier["runs"])
         if self._is_ours:
@@ -265,9 +259,6 @@ class _Record:
     def _make_way(self) -> None:
         # Earlier files stay until there is something to put there, so a mistake costs nothing.
         if not self._is_ours:
-            outputs.set_aside(
-                self.folder,
-                outputs.RUN_FILES,
-                kept="" if self.wanted or not self.runs else outputs.TRIALS,
-            )
+            kept = "" if self.wanted or not self.runs else outputs.TRIALS
+            outputs.set_aside(self.folder, outputs.RUN_FILES, kept)
         self._is_ours = True
