@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from subclust import Dataset, Encoding, Exhibit, Kind, Portrait, Samples, Table, hookimpl
 from subclust._internal import excerpt
@@ -15,7 +14,7 @@ from subclust.numerics import Matrix
 from subclust.toolkit import as_levels, column_type, find, match_columns
 
 from ._counts import CountMap, LogCounts, Tfidf
-from ._topics import TopicMap, Topics, Vocabulary, is_unspaced, word_counter
+from ._topics import TopicMap, Topics, Vocabulary, is_unspaced, word_counts
 
 _TYPICAL_TEXTS = 2
 # The number of a card, a phone or an order names no cluster, however often it stands there.
@@ -67,14 +66,11 @@ class Texts(Kind):
             return None
         texts = pd.Series([" ".join(parts) for parts in zip(*columns, strict=True)], dtype=object)
         texts = texts.mask(texts.duplicated(), "").to_numpy()
-        counter = word_counter(by_characters=is_unspaced(texts), binary=True)
-        try:
-            holds = sparse.csr_array(counter.fit_transform(texts), dtype=float)
-        except ValueError:  # an encoder can do without any words
+        counts, words = word_counts(texts, by_characters=is_unspaced(texts))
+        if not len(words):  # an encoder can do without any
             return None
-        words = counter.get_feature_names_out()
-        is_plain = np.array([not _LONG_NUMBER.search(word) for word in words])
-        return words[is_plain].tolist(), holds[:, np.flatnonzero(is_plain)]
+        plain = [j for j, word in enumerate(words) if not _LONG_NUMBER.search(word)]
+        return words[plain].tolist(), counts[:, plain].sign()
 
     def portraits(self, exhibit: Exhibit) -> list[Portrait]:
         """Add the typical words and texts."""

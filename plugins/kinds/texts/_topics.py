@@ -1,19 +1,18 @@
 """Free text as topics: latent semantic analysis of its tf-idf weights."""
 
 import re
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from scipy import sparse
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.preprocessing import normalize
 
 from subclust import Encoding, Record, Samples, Step, SubclustError, Table, Task
 from subclust._internal import WORD_HASHES, hashed_texts
 from subclust.numerics import sketch_directions, thin_svd, unit_rows
 from subclust.toolkit import as_levels, as_table, match_columns, split_unspaced
-
-if TYPE_CHECKING:
-    from sklearn.feature_extraction.text import CountVectorizer
 
 _MOST_WORDS = 20_000
 # The topics are learned from about this many texts.
@@ -37,36 +36,36 @@ def _terms(text: str) -> list[str]:
     return grams + re.findall(r"\w\w+", rest.lower())
 
 
-def word_counter(*, by_characters: bool, **options: object) -> "CountVectorizer":
-    from sklearn.feature_extraction.text import CountVectorizer
-
+def word_counts(texts: np.ndarray, *, by_characters: bool) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return how often each word stands in each text, and the words in the alphabet's order."""
     if by_characters:
-        return CountVectorizer(analyzer=_terms, **options)
-    return CountVectorizer(stop_words="english", **options)
+        counter = CountVectorizer(analyzer=_terms)
+    else:
+        counter = CountVectorizer(stop_words="english")
+    try:
+        counts = counter.fit_transform(as_levels(texts))
+    except ValueError:  # there is no word at all
+        return sparse.csr_array((len(texts), 0)), np.zeros(0, object)
+    return sparse.csr_array(counts, dtype=float), counter.get_feature_names_out()
 
 
 def _counted(texts: np.ndarray, *, by_characters: bool) -> tuple[sparse.csr_array, np.ndarray]:
     """Return 1 + the logarithm of each word's count in each text, and the words' hashes."""
-    counter = word_counter(by_characters=by_characters)
-    try:
-        counts = sparse.csr_array(counter.fit_transform(as_levels(texts)), dtype=float)
-    except ValueError:  # there is no word at all
-        return sparse.csr_array((len(texts), 0)), np.zeros(0, np.uint64)
+    counts, words = word_counts(texts, by_characters=by_characters)
     counts.data = 1 + np.log(counts.data)
-    return counts, hashed_texts(counter.get_feature_names_out())
+    return counts, hashed_texts(words)
 
 
 def _weighted(
     counts: sparse.csr_array, weights: np.ndarray, places: np.ndarray, width: int
 ) -> sparse.csr_array:
     """Weigh each column, move it to its place, and scale the rows to unit length."""
-    from sklearn.preprocessing import normalize
-
     mover = sparse.csr_array((weights, (np.arange(len(places)), places)), (len(places), width))
     return sparse.csr_array(normalize(counts @ mover))
 
 
 def _as_hashes(words: np.ndarray | list[str]) -> np.ndarray:
+    """Return the hashes. Older models hold the words themselves."""
     return words if isinstance(words, np.ndarray) else hashed_texts(words)
 
 
@@ -147,28 +146,22 @@ class Topics(Step):
 def _learn_vocabulary(name: str, values: np.ndarray, rank: int) -> Vocabulary | None:
     texts = values[:: len(values) // _FITTED_TEXTS + 1]
     by_characters = is_unspaced(texts)
-    counter = word_counter(
-        by_characters=by_characters, min_df=2, max_features=_MOST_WORDS, binary=True
-    )
-    try:
-        frequencies = np.ravel(counter.fit_transform(texts).sum(axis=0))
-    except ValueError:  # no word occurs twice
+    counts, hashes = _counted(texts, by_characters=by_characters)
+    frequencies = np.bincount(counts.indices)
+    repeated = np.flatnonzero(frequencies > 1)
+    if not len(repeated):
         return None
-    vocabulary = Vocabulary(
-        column=name,
-        words=counter.get_feature_names_out().tolist(),
-        rarities=1 + np.log((1 + len(texts)) / (1 + frequencies)),
-        topics=np.zeros(0),
-        by_characters=by_characters,
-    )
-    weights = vocabulary.tfidf(texts)
+    kept = np.sort(repeated[np.argsort(-frequencies[repeated])[:_MOST_WORDS]])
+    rarities = 1 + np.log((1 + len(texts)) / (1 + frequencies[kept]))
+    weights = _weighted(counts[:, kept], rarities, np.arange(len(kept)), len(kept))
     span = sketch_directions(weights, rank)
     topics = thin_svd(weights @ span.T, rank)[2] @ span
     # In the alphabet's order, the words would be easier to guess.
-    order = np.argsort(vocabulary.words)
-    return attrs.evolve(
-        vocabulary,
-        words=vocabulary.words[order],
-        rarities=vocabulary.rarities[order],
+    order = np.argsort(hashes[kept])
+    return Vocabulary(
+        column=name,
+        words=hashes[kept][order],
+        rarities=rarities[order],
         topics=topics[:, order].astype(np.float32),
+        by_characters=by_characters,
     )
