@@ -26,7 +26,7 @@ class MixedTable(Kind):
     @staticmethod
     def as_days(name: str, values: np.ndarray) -> np.ndarray:
         """Convert a column of dates to days since 1970."""
-        return as_days(name, values, date_order(values[values != ""]) or "ymd")
+        return as_days(name, values, date_order([*filter(None, values)]) or "ymd")
 
     @classmethod
     def recognises_columns(cls, names: Sequence[str]) -> bool:

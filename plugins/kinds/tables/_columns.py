@@ -57,7 +57,7 @@ def column_type(values: np.ndarray) -> str | None:
         return None
     # A reader empties some signs of a gap, and a frame keeps them as levels.
     gaps = set(filter(is_gap, levels))
-    told = np.array([text for text in some if text not in gaps])
+    told = [text for text in some if text not in gaps]
     if date_order(told) is not None:
         return "date"
     is_wordy = np.median([*map(_word_count, some[:500])]) >= _FEWEST_WORDS
@@ -141,10 +141,11 @@ class Column(Record):
 
     def new_levels(self, values: np.ndarray) -> np.ndarray:
         """Return a hash of each level that the fit has not seen, and 0 for the other values."""
-        texts, codes = np.unique(as_levels(values), return_inverse=True)
+        texts = as_levels(values)
         _, new = self._matched(set(texts))
-        hashes = hashed_texts(f"{self.title} = {_meaning(text)}" for text in texts)
-        return np.where(np.isin(texts, new), hashes, np.uint64(0))[codes]
+        hashes = hashed_texts(f"{self.title} = {_meaning(text)}" for text in new)
+        by_text = dict(zip(new, hashes.tolist(), strict=True))
+        return np.array([by_text.get(text, 0) for text in texts], np.uint64)
 
     def shareable(self) -> "Column":
         """Hash the values that would tell of single samples."""
@@ -209,7 +210,7 @@ def learn_column(
     if kind == "category":
         return _learn_category(name, values)
     if kind == "date":
-        texts = np.array([text for text in values if not is_gap(text)])
+        texts = [text for text in values if not is_gap(text)]
         return Column(name, kind, terms=[date_order(texts) or "ymd"])
     if kind == "text":
         find("kind", "text")  # if it is installed, it has found no word that occurs twice

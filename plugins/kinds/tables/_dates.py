@@ -23,7 +23,7 @@ _SECONDS_A_DAY = 86_400
 _NEARLY_ALL = 0.9
 
 
-def date_order(texts: np.ndarray) -> str | None:
+def date_order(texts: list[str]) -> str | None:
     """Return "ymd", "dmy" or "mdy" if nearly all are dates, and they show which part is first."""
     if not any(map(_matched, texts[:30])):
         return None

@@ -122,7 +122,10 @@ def named_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
 
 @attrs.frozen(eq=False)
 class PlaceMap(Encoding):
-    """Puts places on a sphere, which has no edge: a latitude becomes z, its longitude x and y."""
+    """Puts places on a sphere, which has no edge: a latitude becomes z, its longitude x and y.
+
+    If all fitted columns held numbers, their `names` let a matrix stand for the table.
+    """
 
     name: ClassVar[str] = "places"
 
@@ -165,7 +168,10 @@ class Places(Step):
             for north, east in named_pairs(table.names)
             if are_within(north, 90) and are_within(east, 360)
         ]
-        return PlaceMap(list(table.names), pairs) if pairs else None
+        if not pairs:
+            return None
+        are_numbers = all(each.dtype != object and each.ndim == 1 for each in table.columns)
+        return PlaceMap(list(table.names) if are_numbers else [], pairs)
 
 
 def place_facts(exhibit: Exhibit) -> list[list[tuple[str, str]]]:

@@ -239,18 +239,7 @@ class Despiked(View):
     rounds: int = parameter(6, at_least=1)
 
     def suits(self, state: State) -> bool:
-        """Tell whether a dense table seems to have gross errors in single entries.
-
-        Parameters
-        ----------
-        state : State
-            The samples, with their form.
-
-        Returns
-        -------
-        bool
-            True if far entries lie on both sides, and strike each row by chance alone.
-        """
+        """Whether far entries lie on both sides, and strike each row by chance alone."""
         samples = state.samples
         if (
             sparse.issparse(samples)

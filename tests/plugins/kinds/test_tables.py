@@ -2,6 +2,8 @@
 
 import json
 import shlex
+import tracemalloc
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -94,6 +96,38 @@ def test_free_text_finds_its_topics_beside_idle_numbers():
     model = fit(table[:240], "auto")
     assert adjusted_rand_score(TRUTH, model.predict(table)) == 1
     assert model.predict(table[:1].assign(text="never seen")).shape == (1,)
+
+
+def test_decomposed_letters_make_the_same_topics():
+    topics = ["사과 바나나 포도 수박", "은행 주식 금리 대출", "café crème pâté gâteau"]
+    rng = np.random.default_rng(0)
+    texts = [" ".join(rng.choice(topics[k].split(), 7)) for k in TRUTH]
+    decomposed = [unicodedata.normalize("NFD", text) for text in texts]
+    expected = fit(texts, algo="kmeans").encode(texts)
+    assert np.allclose(fit(decomposed, algo="kmeans").encode(decomposed), expected)
+
+
+def test_one_long_text_takes_no_more_than_its_own_memory():
+    texts = np.array(["word " * 20_000, *tickets()["text"]], object)
+    toolkit.column_type(texts[1:])  # loads the plugins
+    tracemalloc.start()
+    kind = toolkit.column_type(texts)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert kind == "text"
+    assert peak < 10_000_000
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_places_are_put_on_the_sphere_once():
+    rng = np.random.default_rng(0)
+    places = pd.DataFrame({"lat": rng.normal(20 * TRUTH), "lon": rng.normal(30 * TRUTH)})
+    model = fit(places, algo="kmeans")
+    assert np.array_equal(model.encode(places.to_numpy()), model.encode(places))
+    # With a column left out, the encoded matrix is as wide as the table.
+    named = places.assign(name=[f"n{row}" for row in range(300)])
+    model = fit(named, algo="kmeans")
+    assert np.array_equal(model.predict(model.encode(named)), model.labels_)
 
 
 def test_names_are_left_out_and_named():
