@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from subclust import (
     Encoding,
@@ -39,7 +40,7 @@ def _as_rows(samples: object, n_channels: int) -> Matrix:
 
     aeon keeps the channels before the steps, and tslearn after them.
     """
-    if isinstance(samples, list | tuple) and samples:
+    if isinstance(samples, list | tuple) and samples and not np.isscalar(samples[0]):
         return _listed_as_rows(samples, n_channels)
     if not isinstance(samples, np.ndarray) or samples.ndim != 3:
         return as_matrix(as_table(samples) if isinstance(samples, dict) else samples)
@@ -53,7 +54,7 @@ def _as_rows(samples: object, n_channels: int) -> Matrix:
 
 
 def _listed_as_rows(samples: Sequence[np.ndarray], n_channels: int) -> np.ndarray:
-    series = [as_matrix([each] if np.ndim(each[0]) == 0 else each) * 1.0 for each in samples]
+    series = [as_matrix(np.atleast_2d(each) if _is_flat(each) else each) * 1.0 for each in samples]
     if {each.shape for each in series} == {(1, series[0].size)}:  # rows already
         return np.vstack(series)
     if any(len(each) != n_channels for each in series):
@@ -65,6 +66,13 @@ def _listed_as_rows(samples: Sequence[np.ndarray], n_channels: int) -> np.ndarra
         )
     length = max(each.shape[1] for each in series)
     return np.array([_as_long(each, length).ravel() for each in series])
+
+
+def _is_flat(series: ArrayLike) -> bool:
+    """Whether it has one axis. `np.ndim` would fail on nested lists of unequal lengths."""
+    if isinstance(series, list | tuple):
+        return not series or np.ndim(series[0]) == 0
+    return np.ndim(series) < 2
 
 
 def _shortest(matrix: Matrix, n_channels: int) -> int:
