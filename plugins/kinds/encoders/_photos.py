@@ -8,7 +8,6 @@ from typing import Any, ClassVar, TypeAlias
 import attrs
 import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
-from scipy import sparse
 
 from subclust import Encoding, Exhibit, Kind, Portrait, Samples, SubclustError
 from subclust._internal import Recipe, image_cues
@@ -78,9 +77,8 @@ class Photos(Kind):
 
 def _paths(samples: object) -> list[Path]:
     """The files, if the samples are texts that name images, or else an empty list."""
-    if isinstance(samples, np.ndarray) and samples.ndim > 1:
-        return []
-    table = as_table(samples)
+    is_wide = np.prod(getattr(samples, "shape", ())[1:]) > 1  # saves converting a whole frame
+    table = None if is_wide else as_table(samples)
     if table is None or len(table.columns) > 1 or table.columns[0].dtype != object:
         return []
     suffixes = tuple(Image.registered_extensions())
@@ -96,7 +94,7 @@ def as_photos(samples: object, image_size: Sequence[int] | None) -> list[Photo]:
     is_matrix = getattr(samples, "ndim", 0) == 2
     photos: list[Photo] = []
     if is_matrix and image_size:
-        rows = as_dense(samples) if sparse.issparse(samples) else np.asarray(samples)
+        rows = np.asarray(as_dense(samples))
         if rows.shape[1] != np.prod(image_size):
             raise SubclustError(
                 f"image_size makes {np.prod(image_size)} values, but a sample has "

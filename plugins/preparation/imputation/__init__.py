@@ -87,11 +87,13 @@ class Factors(Record):
         return -(distances + np.linalg.slogdet(precisions)[1] + seen @ np.log(self.noise)) / 2
 
 
-def _fit_factors(samples: np.ndarray, guess: np.ndarray, rank: int) -> Factors:
-    """At most `rank` factors of samples with NaN for gaps, starting from a `guess` of all values.
-
-    Columns should have about unit variance, and each at least one observed entry.
-    """
+def _fit_factors(standard: np.ndarray, guesses: np.ndarray, rank: int) -> Factors:
+    """Fit at most `rank` factors to standardised samples, from these `guesses` of their gaps."""
+    gaps = np.isnan(standard)
+    guess = np.where(gaps, guesses, standard)
+    # Where these samples hardly show a column, the earlier guesses have to stand in for it.
+    samples = np.where(np.sum(~gaps, axis=0) < _FEWEST_ENTRIES, guess, standard)
+    rank = min(rank, int(np.sqrt(_MOMENT_VALUES / standard.shape[1])))
     noise = _FIRST_NOISE * guess.var(axis=0).mean()
     # A poor guess drowns the faint factors, so they are sought again while the noise keeps falling.
     for search in range(_MAX_SEARCHES):
@@ -271,7 +273,7 @@ def fit_imputer(samples: np.ndarray, n_clusters: int | None, rng: np.random.Gene
     center, scale = _column_units(samples)
     standard = _standardised(samples[_some_rows(samples, rng)], center, scale)
     rank = int(np.clip(_RANK_PER_CLUSTER * (n_clusters or 1), _LEAST_RANK, _MOST_RANK))
-    overall = _fit(standard, np.zeros(standard.shape), rank)
+    overall = _fit_factors(standard, np.zeros(standard.shape), rank)
     return Imputer(center, scale, overall, clusters=[], sizes=np.zeros(0, int))
 
 
@@ -284,7 +286,7 @@ def refine_imputer(
 
     def fit_cluster(rows: np.ndarray) -> Factors:
         standard = _standardised(samples[rows], imputer.center, imputer.scale)
-        return _fit(standard, imputer.expected(standard), _CLUSTER_RANK)
+        return _fit_factors(standard, imputer.expected(standard), _CLUSTER_RANK)
 
     models = thread_map(fit_cluster, [rows[_some_rows(samples[rows], rng)] for rows in members])
     return attrs.evolve(imputer, clusters=models, sizes=np.array([*map(len, members)], int))
@@ -310,16 +312,6 @@ def _some_rows(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Enough rows to fit a model on, leaving out those with nothing observed."""
     rows = np.flatnonzero(~np.isnan(samples).all(axis=1))
     return rng.permutation(rows if len(rows) else len(samples))[:_FITTED_ROWS]
-
-
-def _fit(standard: np.ndarray, guesses: np.ndarray, rank: int) -> Factors:
-    """Factors of standardised samples, starting from these `guesses` of their gaps."""
-    gaps = np.isnan(standard)
-    filled = np.where(gaps, guesses, standard)
-    # Where these samples hardly show a column, the earlier guesses have to stand in for it.
-    scarce = np.sum(~gaps, axis=0) < _FEWEST_ENTRIES
-    rank = min(rank, int(np.sqrt(_MOMENT_VALUES / standard.shape[1])))
-    return _fit_factors(np.where(scarce, filled, standard), filled, rank)
 
 
 @hookimpl

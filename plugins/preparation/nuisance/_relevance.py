@@ -65,14 +65,13 @@ def _standardised(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _dependent(columns: _Scaled, owners: np.ndarray | None = None) -> np.ndarray:
-    """Mark the columns that correlate with another beyond chance, other than one of the same owner.
+def _dependences(columns: _Scaled) -> np.ndarray:
+    """Mark in a row for each column the others with which it correlates beyond chance.
 
-    Of many, the likeliest stand for all.
+    Of many columns, only the likeliest are those others.
     """
     n_samples, width = columns.values.shape
     chosen = np.arange(width)
-    sources = chosen if owners is None else owners
     if width > 2 * _ANCHORS:
         chosen = np.argsort(-_shared(columns))[:_ANCHORS]
     anchors = columns[chosen].centred()
@@ -89,14 +88,13 @@ def _dependent(columns: _Scaled, owners: np.ndarray | None = None) -> np.ndarray
             spreads += means**2 * squares.sum(axis=0) - 2 * means * (block.values.T @ squares)
         least = block.variances[:, None] * squares.sum(axis=0)
         variances = np.maximum(spreads, least) - products**2 / n_samples + 1e-6
-        found = products**2 > bound**2 * variances
-        is_other = sources[first : first + len(found), None] != sources[chosen]
-        return (found & is_other).any(axis=1)
+        is_other = np.arange(first, first + len(products))[:, None] != chosen
+        return is_other & (products**2 > bound**2 * variances)
 
     return np.concatenate(thread_map(significant, range(0, width, _BLOCK)))
 
 
-def _idle_levels(samples: Matrix, columns: _Scaled) -> np.ndarray:
+def _idle_levels(samples: Matrix, dependences: np.ndarray) -> np.ndarray:
     """Mark the levels of each category that depends on no other column, beside some that do.
 
     Such a category would cut every cluster into one clean part for each of its levels.
@@ -112,9 +110,7 @@ def _idle_levels(samples: Matrix, columns: _Scaled) -> np.ndarray:
         if not samples[samples[:, j] > 0, owners[j - 1] : j].any():
             owners[j] = owners[j - 1]
     is_level = np.bincount(owners)[owners] > 2
-    if not is_level.any():
-        return is_level
-    is_dependent = _dependent(columns, owners)
+    is_dependent = np.any(dependences & (owners[:, None] != owners), axis=1)
     is_idle = is_level & ~np.isin(owners, owners[is_dependent])
     return is_idle & is_dependent[~is_flag].any()
 
@@ -213,7 +209,8 @@ class Relevance(View):
         if isinstance(state.transform, ColumnWeights) and state.memberships is not None:
             return _readmitted(state.transform.weights, columns, state.memberships[rows])
         varies = columns.variances > 1e-9
-        kept = _dependent(columns)
+        dependences = _dependences(columns)
+        kept = dependences.any(axis=1)
         is_sparse = sparse.issparse(samples)
 
         def is_worth_it() -> bool:
@@ -228,8 +225,8 @@ class Relevance(View):
 
         if is_worth_it() and not is_sparse and width <= _NARROW:
             # The columns of subspaces or rings may go together in size, though not in sign.
-            kept |= _dependent(_Scaled.of(np.abs(columns.values)))
-        usual = ~_idle_levels(samples, columns)
+            kept |= _dependences(_Scaled.of(np.abs(columns.values))).any(axis=1)
+        usual = ~_idle_levels(samples, dependences)
         # Texts leave here, before each of their many columns is sorted.
         if not is_worth_it() or (is_sparse and not is_noise()):
             return ColumnWeights(usual.astype(float))
