@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import attrs
 import numpy as np
@@ -13,7 +12,7 @@ from subclust import Dataset, DataSource, SubclustError, parameter
 GROSS_SIZE = 5
 
 
-def _as_classes(given: Any) -> tuple[int | str, ...] | None:
+def _as_classes(given: object) -> tuple[int | str, ...] | None:
     if given is None:
         return None
     classes = tuple(given) if isinstance(given, list | tuple) else ()

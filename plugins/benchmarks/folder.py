@@ -28,13 +28,12 @@ def data_folder() -> Path:
 
 @attrs.frozen
 class Distribution:
-    """How a set is published. With a checksum, the addresses are those of the file itself."""
+    """How a set is published. With a `checksum` as pooch takes it, the addresses give the file."""
 
     title: str
     file_name: str
     addresses: Sequence[str]
-    sha256: str | None = None
-    md5: str | None = None
+    checksum: str | None = None
     subfolder: str = ""
 
     def locate(self, path: str | None) -> Path:
@@ -53,7 +52,7 @@ class Distribution:
         return next((entry for entry in entries if entry.name.lower() in wanted), None)
 
     def _download(self, folder: Path) -> Path:
-        if self.sha256 is None and self.md5 is None:
+        if self.checksum is None:
             raise self._missing(folder, "")
         if not may_download():
             raise self._missing(folder, " and SUBCLUST_OFFLINE forbids downloads")
@@ -66,7 +65,7 @@ class Distribution:
             store = pooch.Pooch(
                 folder,
                 base_url="",
-                registry={self.file_name: self.sha256 or f"md5:{self.md5}"},
+                registry={self.file_name: self.checksum},
                 urls={self.file_name: address},
                 retry_if_failed=_RETRIES,
             )

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from PIL import Image
 
 from subclust import Dataset, SubclustError, parameter
 
@@ -89,8 +90,6 @@ class YaleFaces(Benchmark):
     path: str | None = parameter(None)
 
     def read(self) -> Dataset:
-        from PIL import Image
-
         def is_face(file: PurePosixPath) -> bool:
             return _FACE_FILE.fullmatch(file.name) is not None
 
@@ -181,7 +180,7 @@ class Mnist(Benchmark):
         """The bytes of an IDX file, whose header gives the number of axes and then their sizes."""
         addresses = [mirror + file for mirror in self.mirrors]
         title = f"{self.title}'s {part} part"
-        published = Distribution(title, file, addresses, md5=md5, subfolder=self.name)
+        published = Distribution(title, file, addresses, checksum=f"md5:{md5}", subfolder=self.name)
         with published.reading(self.path) as location:
             content = gzip.decompress(location.read_bytes())
             shape = np.frombuffer(content, ">u4", count=content[3], offset=4)
@@ -230,8 +229,6 @@ class Coil(Benchmark):
 
 def _thumbnails(published: Distribution, path: str | None, pattern: str) -> Dataset:
     """The images whose paths match `pattern`, in which it finds their class and their number."""
-    from PIL import Image
-
     size = (32, 32)
     images = {}
     with published.reading(path) as location:

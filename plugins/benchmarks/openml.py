@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from subclust import Dataset, SubclustError, parameter
 from subclust.numerics import as_dense
@@ -58,7 +59,6 @@ class OpenMl(Benchmark):
 
 def _fetch(key: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the samples, and their classes or else an empty array."""
-    import pandas as pd
     from sklearn.datasets import fetch_openml
 
     which = {"data_id": int(key)} if key.isdecimal() else {"name": key}

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 from subclust import Score, hookimpl
 from subclust.numerics import Matrix, graph_spectrum
@@ -18,8 +19,6 @@ class MutualInformation(Score):
     name: ClassVar[str] = "nmi"
 
     def measure(self, truth: np.ndarray, labels: np.ndarray) -> float:
-        from sklearn.metrics import normalized_mutual_info_score
-
         return float(normalized_mutual_info_score(truth, labels))
 
 
@@ -30,8 +29,6 @@ class RandIndex(Score):
     name: ClassVar[str] = "ari"
 
     def measure(self, truth: np.ndarray, labels: np.ndarray) -> float:
-        from sklearn.metrics import adjusted_rand_score
-
         return float(adjusted_rand_score(truth, labels))
 
 

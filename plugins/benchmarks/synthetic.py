@@ -81,7 +81,6 @@ class Synthetic(Benchmark):
     least_dimension: int | None = parameter(None, at_least=1)
     imbalance: float = parameter(1.0, at_least=1)
     strays: float = parameter(0.0, at_least=0, at_most=0.9)
-    gross_errors: float = parameter(0.0, at_least=0, at_most=1)
     separation: float = parameter(0.0, at_least=0)
     idle: int = parameter(0, at_least=0)
     batches: int = parameter(1, at_least=1)

@@ -62,17 +62,17 @@ def _stages(study: Study, algo: str, data: str) -> dict[str, str]:
 
 def _variants(study: Study, algo: str, data: str) -> dict[str, Keys]:
     """The changes that each put the plain choice in the place of one part."""
-    own = {group: name for group, name in _stages(study, algo, data).items() if name not in _PLAIN}
-    has_codes = "representation" in _stages(study, algo, data)
+    stages = _stages(study, algo, data)
+    own = {group: name for group, name in stages.items() if name not in _PLAIN}
     variants: dict[str, Keys] = {}
     if job_of(study, algo, data, None).model.start:
         variants["SSC start"] = {"start": "ssc"}
     if "representation" in own:
         variants["SSC's codes"] = {"representation": "ssc"}
     if "affinity" in own:
-        plain = "symmetric" if has_codes else "neighbors"
+        plain = "symmetric" if "representation" in stages else "neighbors"
         variants[f"affinity={plain}"] = {"affinity": plain}
-    if "labels" in own and "affinity" in _stages(study, algo, data):
+    if "labels" in own and "affinity" in stages:
         variants["binary labels"] = {"labels": "binary", "everywhere": True, "bare": False}
     elif "labels" in own and own["labels"] != "kmeans":
         variants["k-means labels"] = {"labels": "kmeans"}
@@ -89,12 +89,11 @@ def ablation(study: Study) -> None:
         records: Records = [["data", "n_clusters", "trials", "variant", "change", "half_width"]]
         for data in data_sets(study, *CLUSTER_COUNTS):
             share = {"hopkins155": 1.0, "eyb": _SHARE / 2}.get(data, _SHARE)
+            variants = _variants(study, algo, data)
             for count in class_counts(study, data):
                 cell = partial(run_cell, study, algo, data, count, share)
                 own = errors(cell())
-                results = {
-                    name: cell(**keys) for name, keys in _variants(study, algo, data).items()
-                }
+                results = {name: cell(**keys) for name, keys in variants.items()}
                 others = {name: errors(result) for name, result in results.items()}
                 if {"SSC start", "binary labels"} <= results.keys():
                     by_round = errors(results["binary labels"], "errors_by_round")
@@ -219,9 +218,7 @@ def convergence(study: Study) -> None:
 
     figure, axes = panels(len(traces), 1 + max(map(len, traces.values())))
     records: Records = [["algo", "solver", "step", "objective", "residual"]]
-    for (algo, solvers), (last, *line) in zip(
-        traces.items(), np.roll(axes, 1, axis=1), strict=True
-    ):
+    for (algo, solvers), (*line, last) in zip(traces.items(), axes, strict=True):
         for (solver, trace), panel in zip(solvers.items(), line, strict=False):
             objectives, residuals = np.transpose(trace)
             steps = np.arange(1, len(objectives) + 1)
@@ -286,27 +283,20 @@ def _angles(study: Study, algo: str, stem: str) -> None:
     drawn, truth = _first_draw(study, "eyb", 5)
     figure, axes = panels(1, 3, height=3.6)
     spans = []
-    means = []
-    least = []
     wrong = []
     for rounds in range(1, max(_VIEWED_ROUNDS) + 1):
         model = _model(study, algo, "eyb", 5, rounds=rounds).fit(drawn.samples)
         mapped = model.transform(drawn.samples)
-        bases = [thin_svd(mapped[truth == k], _FACE_DIMENSION)[2].T for k in range(5)]
-        spans.append(bases)
-        angles = np.degrees([subspace_angles(*pair) for pair in combinations(bases, 2)])
-        means.append(angles.mean())
-        least.append(angles.min())
+        spans.append([thin_svd(mapped[truth == k], _FACE_DIMENSION)[2].T for k in range(5)])
         wrong.append(100 * overlap_error(truth, model.labels_))
-    for panel, bases, title in zip(
-        axes[0], (spans[0], spans[-1]), ("before", "after"), strict=False
-    ):
+    angles = [np.degrees([subspace_angles(*two) for two in combinations(s, 2)]) for s in spans]
+    before, after, course = axes[0]
+    for panel, bases, title in ((before, spans[0], "before"), (after, spans[-1], "after")):
         subclust.plot.angles(bases, panel)
         panel.set(title=f"Smallest principal angles {title}", xlabel="subject", ylabel="subject")
-    panel = axes[0, 2]
-    panel.plot(means, "^-", label="mean of all angles (degrees)")
-    panel.plot(least, "o-", label="least angle (degrees)")
-    panel.plot(wrong, "s-", label="error (%)")
-    panel.set(xlabel="updates of the transform", xticks=range(len(wrong)), ylim=(0, None))
-    panel.legend()
+    course.plot([each.mean() for each in angles], "^-", label="mean of all angles (degrees)")
+    course.plot([each.min() for each in angles], "o-", label="least angle (degrees)")
+    course.plot(wrong, "s-", label="error (%)")
+    course.set(xlabel="updates of the transform", xticks=range(len(wrong)), ylim=(0, None))
+    course.legend()
     study.write_figure(stem, figure)

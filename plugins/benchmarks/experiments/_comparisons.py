@@ -67,10 +67,9 @@ def tables(study: Study) -> None:
             others = ("auto", *_PEERS, *_LATER)
         records: Records = [["algo", "n_clusters", *_SUMMARY, "paper_mean", "paper_median"]]
         for algo in algos(study, *published, *others):
+            share = _SHARES.get((algo, data), 1.0)
             for count in counts:
-                result = run_cell(
-                    study, algo, data, count, _SHARES.get((algo, data), 1.0), **changes
-                )
+                result = run_cell(study, algo, data, count, share, **changes)
                 paper = published.get(algo, {}).get(count, ["", ""])
                 records.append([algo, count, *(result["summary"][key] for key in _SUMMARY), *paper])
         results = study.results()
@@ -84,28 +83,20 @@ def tables(study: Study) -> None:
 
 def _beside_the_paper(summary: "Summary", published: Keys, *, has_medians: bool) -> list[list[str]]:
     """A row for each recipe, with the published mean beside each of ours."""
-    rows = [["algorithm"], *([method] for method in summary.methods)]
+    methods = summary.methods
+    columns = [["algorithm", *methods]]
     for condition in summary.conditions:
-        number = re.search(r"(?:^| |n_clusters=)(\d+)(?: motions)?$", condition)
-        papers = [
-            published.get(algo, {}).get(number and int(number[1])) for algo in summary.methods
-        ]
-        columns = {
-            condition.replace("n_clusters", "K"): [
-                summary.text(condition, m) for m in summary.methods
-            ]
-        }
+        title = condition.replace("n_clusters", "K")
+        columns.append([title, *(summary.text(condition, algo) for algo in methods)])
         if has_medians:
-            columns["median"] = [summary.text(condition, m, "median") for m in summary.methods]
+            columns.append(["median", *(summary.text(condition, m, "median") for m in methods)])
+        number = re.search(r"(?:^| |n_clusters=)(\d+)(?: motions)?$", condition)
+        papers = [published.get(algo, {}).get(number and int(number[1])) for algo in methods]
         if any(papers):
-            columns["paper"] = [f"{paper[0]:.2f}" if paper else "" for paper in papers]
-        for title, cells in columns.items():
-            for row, cell in zip(rows, [title, *cells], strict=True):
-                row.append(cell)
+            columns.append(["paper", *(f"{paper[0]:.2f}" if paper else "" for paper in papers)])
     trials = summary.table["trials"].map(str).groupby("method").agg(", ".join)
-    return [
-        [*row, cell] for row, cell in zip(rows, ["trials", *trials[summary.methods]], strict=True)
-    ]
+    columns.append(["trials", *trials[methods]])
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 @experiment("whole", sweeps=("algo",))
@@ -169,9 +160,8 @@ def dimension(study: Study) -> None:
             rows.append([algo, str(count), *map(mean_text, results)])
             for size, result in zip(sizes, results, strict=True):
                 records.append([algo, count, size, *(result["summary"][key] for key in _SUMMARY)])
-        subclust.plot.curves(study.results(), "n_components", ax=panel).set_title(
-            f"{count} motions"
-        )
+        subclust.plot.curves(study.results(), "n_components", ax=panel)
+        panel.set_title(f"{count} motions")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     study.write_figure("dimension", figure)
     heading = "Hopkins 155 by number of features: mean error (%) ± standard error"

@@ -129,11 +129,9 @@ def _fill_errors(study: Study, share: float) -> list[float | None]:
         for trial, (load_whole, load_hidden) in shown:
             truth = load_whole().samples
             data = load_hidden()
-            told = {
-                "n_clusters": len(np.unique(np.asarray(data.labels))),
-                "random_state": job.seed + trial,
-            }
-            model = job.model.set_params(**told).fit(data.samples)
+            n_motions = len(np.unique(np.asarray(data.labels)))
+            model = job.model.set_params(n_clusters=n_motions, random_state=job.seed + trial)
+            model.fit(data.samples)
             ridge = Ridge(_RIDGE * len(truth) * np.nanvar(data.samples, axis=0).mean())
             imputer = IterativeImputer(ridge, random_state=job.seed, keep_empty_features=True)
             fills = model.complete(data.samples), imputer.fit_transform(data.samples)
@@ -210,8 +208,7 @@ def _curves(study: Study, name: str, cases: Mapping[str, _Case], recipes: Sequen
     legend = grid[0, 0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside upper center", ncols=min(len(recipes) + 1, 8))
     study.write_figure(name, figure)
-    rows = [
-        records[0],
-        *([k, f"{v:g}", *(f"{e:.1f}" for e in rest)] for k, v, *rest in records[1:]),
-    ]
-    study.write_table(name, "Mean error (%) on five generated subspaces", rows, records)
+    rows = [[key, f"{value:g}", *(f"{e:.1f}" for e in rest)] for key, value, *rest in records[1:]]
+    study.write_table(
+        name, "Mean error (%) on five generated subspaces", [records[0], *rows], records
+    )

@@ -39,13 +39,13 @@ def served(tmp_path, monkeypatch):
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         addresses = [f"http://127.0.0.1:{server.server_port}/{n}" for n in ("gone", "set.mat")]
         digest = hashlib.sha256(b"content").hexdigest()
-        yield attrs.evolve(ALPHADIGITS, addresses=addresses, sha256=digest)
+        yield attrs.evolve(ALPHADIGITS, addresses=addresses, checksum=digest)
         server.shutdown()
 
 
 def test_a_download_is_checked_and_kept(served, empty_folder):
     with pytest.raises(SubclustError, match="checksum"):
-        attrs.evolve(served, sha256="0" * 64).locate(None)
+        attrs.evolve(served, checksum="0" * 64).locate(None)
     assert not list(empty_folder.iterdir())
     assert served.locate(None) == empty_folder / "binaryalphadigs.mat"
     assert served.locate(None).read_bytes() == b"content"

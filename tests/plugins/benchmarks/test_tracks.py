@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from subclust._errors import SubclustError
+from subclust import SubclustError
 from subclust_plugins.benchmarks.hopkins import Hopkins
 from subclust_plugins.benchmarks.street_scenes import StreetScenes
 

@@ -118,7 +118,9 @@ def test_archives_of_images(source, constant, pattern, server, monkeypatch):
                 image.save(file, "PNG" if name.endswith("png") else "PPM")
     files["set.zip"] = packed.getvalue()
     digest = hashlib.sha256(packed.getvalue()).hexdigest()
-    local = attrs.evolve(getattr(images, constant), addresses=[address + "set.zip"], sha256=digest)
+    local = attrs.evolve(
+        getattr(images, constant), addresses=[address + "set.zip"], checksum=digest
+    )
     monkeypatch.setattr(images, constant, local)
     data = source().load()
     assert data.labels.tolist() == [2, 2, 10]
