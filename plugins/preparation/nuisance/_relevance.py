@@ -210,7 +210,7 @@ class Relevance(View):
             return _readmitted(state.transform.weights, columns, state.memberships[rows])
         varies = columns.variances > 1e-9
         dependences = _dependences(columns)
-        kept = dependences.any(axis=1)
+        kept = np.asarray(dependences.any(axis=1))
         is_sparse = sparse.issparse(samples)
 
         def is_worth_it() -> bool:

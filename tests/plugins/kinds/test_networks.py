@@ -1,5 +1,6 @@
 """Tiny networks with random weights, of each family that an encoder may be."""
 
+import hashlib
 import json
 import logging
 import shutil
@@ -11,11 +12,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 from sklearn.preprocessing import normalize
 
 import subclust
 from subclust import SubclustError
+from subclust.toolkit import find
 
 st = pytest.importorskip("sentence_transformers", reason="needs the extra encoders")
 hub = pytest.importorskip("huggingface_hub")
@@ -159,6 +161,31 @@ def test_a_masked_autoencoder_sees_every_patch(tmp_path):
     network.config.mask_ratio = 0.0
     states = network(**images(PHOTOS, return_tensors="pt")).last_hidden_state
     assert_vectors(model, PHOTOS, pooled(states))
+
+
+def as_stored_by_0_4(name, folder, **fields):
+    """That release stored no version, and hashed only the files at the folder's top."""
+    files = sorted([*folder.glob("*.json"), *folder.glob("*.safetensors")])
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return find("map", name)(model=str(folder), revision=digest[:20], **fields)
+
+
+def test_an_old_model_keeps_its_text_vectors(tmp_path):
+    theirs, folder = sentence_model(tmp_path, pooling="mean", width=6)
+    texts = [*TEXTS, " ".join(TEXTS * 2)]
+    found = as_stored_by_0_4("encoded_texts", folder, columns=["text"])(texts).columns[0]
+    plain = st.SentenceTransformer(modules=[theirs[0], theirs[1]], device="cpu")
+    plain.max_seq_length = 128
+    assert np.allclose(found, normalize(plain.encode(texts)), atol=1e-4)
+
+
+def test_an_old_model_keeps_its_photo_vectors(tmp_path):
+    network = transformers.ViTModel(transformers.ViTConfig(**VISION)).eval()
+    images = transformers.ViTImageProcessorPil(size=16)
+    found = as_stored_by_0_4("encoded_photos", saved(tmp_path / "vit", network, images))(PHOTOS)
+    squares = [ImageOps.fit(photo, (16, 16), Image.Resampling.BICUBIC) for photo in PHOTOS]
+    states = network(**images(squares, return_tensors="pt")).last_hidden_state
+    assert np.allclose(found, normalize(pooled(states)), atol=1e-4)
 
 
 def test_a_convolutional_network_takes_photos_of_any_proportions(tmp_path):
