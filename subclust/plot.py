@@ -178,7 +178,9 @@ def affinity(model: _Fitted, ax: Axes | None = None) -> Axes:
     rows = _by_cluster(fit)
     graph = fit.affinity
     if graph is None:
-        raise SubclustError("This recipe builds no graph: set affinity=, or choose another plot.")
+        raise SubclustError(
+            "This model has no graph: its recipe builds none, or it was loaded, updated or edited."
+        )
     size = min(len(rows), _AFFINITY_PIXELS)
     blocks = np.arange(len(rows)) * size // len(rows)
     pool = sparse.csr_array((np.ones(len(rows)), (blocks, rows)), (size, graph.shape[0]))
@@ -294,7 +296,7 @@ def progress(model: _Fitted, ax: Axes | None = None, errors: Sequence[float] | N
     Raises
     ------
     SubclustError
-        If the model is slim.
+        If the model is slim, or was updated or edited.
 
     Examples
     --------
@@ -307,6 +309,8 @@ def progress(model: _Fitted, ax: Axes | None = None, errors: Sequence[float] | N
     [1, 2]
     """
     fit = _fit_with_samples(model)
+    if not len(fit.history):
+        raise SubclustError("An update or an edit has no rounds: plot the model of the fit.")
     changed = [100 * overlap_error(step, fit.history[-1]) for step in fit.history]
     ax = given_axes(ax)
     first = 0 if fit.findings.chosen_starts else 1

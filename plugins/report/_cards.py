@@ -15,7 +15,7 @@ from subclust._internal import Fit
 
 from ._equations import column_names
 from ._exhibit import FitExhibit
-from ._findings import cautions, choices, holdings, totals
+from ._findings import cautions, choices, equations, holdings, own_name, title, totals
 from ._grid import left_out_facts
 from ._html import picture, render
 from ._members import Member, listed
@@ -53,14 +53,15 @@ class Card:
 
 
 def cards(exhibit: FitExhibit, run: Run, measures: list[Measure]) -> list[Card]:
-    """Make a card of each row in the table of clusters, which has these measures."""
+    """Make a card for each cluster, with those of the `measures` that were left out."""
     fit = exhibit.fit
     mixed = {each["cluster"]: holdings(each["groups"]) for each in run["mixed_clusters"]}
     labels = fit.labels[exhibit.rows]
     found = []
     portraits = exhibit.kind.portraits(exhibit)
-    for row in table_of(fit, []).to_dict("records"):
-        cluster = row["cluster"]
+    stabilities = run["cluster_stability"] if run["n_clusters"] > 1 else None
+    for cluster in fit.labeller.clusters.tolist():
+        size = int(exhibit.sizes[cluster])
         portrait = portraits[cluster]
         members = exhibit.rows[labels == cluster]
         subjects = None
@@ -68,13 +69,13 @@ def cards(exhibit: FitExhibit, run: Run, measures: list[Measure]) -> list[Card]:
             subjects = [subject for subject, _ in portrait.facts]
         card = Card(
             number=cluster,
-            name=row["name"],
+            name=own_name(run, cluster),
             colour=to_hex(exhibit.colours[cluster]),
-            size=int(exhibit.sizes[cluster]),
+            size=size,
             totals=totals(run, cluster),
-            stability=None if np.isnan(row["stability"]) else row["stability"],
+            stability=stabilities[cluster] if stabilities else None,
             holds=mixed.get(cluster),
-            equations=row["equation"].split("; ") if row.get("equation") else [],
+            equations=equations(run, cluster),
             dimension=fit.subspaces[cluster].dimension,
             residual=_residual(exhibit, cluster, members),
             typical=listed(exhibit, exhibit.typical[cluster], subjects),
@@ -83,7 +84,7 @@ def cards(exhibit: FitExhibit, run: Run, measures: list[Measure]) -> list[Card]:
             picture=picture(portrait.picture),
             charts=[[" ".join(_points(line)) for line in chart] for chart in portrait.curves],
             facts=portrait.facts,
-            left_out=left_out_facts(measures, exhibit.sizes, cluster),
+            left_out=left_out_facts(measures, cluster, size),
         )
         found.append(card)
     return found
@@ -160,8 +161,8 @@ def summarise(data: Dataset, fit: Fit, run: Run) -> Summary:
     clusters = cards(FitExhibit(data, fit, fit.labels), run, measures)
     lines = run["findings"][:2]
     for card in clusters:
-        heading = f"Cluster {card.number} ({card.name}): {card.size:,} samples"
-        if card.stability is not None and fit.n_clusters > 1:
+        heading = f"{title(run, card.number)}: {card.size:,} samples"
+        if card.stability is not None:
             heading += f", stability {card.stability:.2f}"
         lines += ["", heading]
         if card.totals:

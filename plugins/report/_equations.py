@@ -16,11 +16,8 @@ _NEGLIGIBLE = 0.25
 
 def flats(fit: Fit) -> list[dict[str, Any]] | None:
     """The record of each cluster that lies near a flat, in up to 10 columns of numbers."""
-    chosen = {
-        cluster: subspace
-        for cluster, subspace in enumerate(fit.subspaces)
-        if subspace.scatter is not None and len(subspace.normals)
-    }
+    used = {cluster: fit.subspaces[cluster] for cluster in fit.labeller.clusters.tolist()}
+    chosen = {k: each for k, each in used.items() if each.scatter is not None and len(each.normals)}
     names = column_names(fit) if chosen else None
     if not names:
         return None
@@ -52,7 +49,7 @@ def column_names(fit: Fit) -> list[str] | None:
         return [each["name"] for each in columns] if are_plain else None
     if fit.labeller.preparation.of("encode"):
         return None
-    return list(fit.feature_names or (f"x{j + 1}" for j in range(len(fit.feature_weights))))
+    return list(fit.feature_names or (f"x{j + 1}" for j in range(fit.intake.width)))
 
 
 def _responses(normals: dict[int, np.ndarray], spreads: np.ndarray) -> dict[int, list[int]]:

@@ -99,13 +99,12 @@ class FitExhibit:
         return not sparse.issparse(samples) and are_curves(samples)
 
     def values(self, rows: np.ndarray) -> Matrix:
-        matrix = self._encoded(rows)
-        if self.fit.n_gaps:
-            return self.fit.complete(matrix)
-        return matrix.astype(float) if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
+        return self.fit.labeller.completed(Samples(self._encoded(rows))).values
 
     def contrasts(self, names: Sequence[str] | None = None) -> list[list[tuple[str, str]]]:
         names = [each["name"] for each in self.features] or self.data.feature_names or names
+        if self.data.geometry == "tracks":
+            names = [f"{'xy'[j % 2]} in frame {j // 2 + 1}" for j in range(self.fit.intake.width)]
         found = (self.moments.contrasts(k, _NAMED_FEATURES) for k in range(len(self.sizes)))
         return [[self._fact(contrast, names) for contrast in each] for each in found]
 
@@ -142,7 +141,7 @@ class FitExhibit:
         return self.fit.encode(_taken(self.data.table, rows))
 
     def _affordable(self, rows: int) -> int:
-        width = 1 if sparse.issparse(self.data.samples) else len(self.fit.feature_weights)
+        width = 1 if sparse.issparse(self.data.samples) else self.fit.intake.n_features
         return min(rows, _MOST_VALUES // width)
 
     def _fact(self, contrast: Contrast, names: Sequence[str] | None) -> tuple[str, str]:

@@ -27,6 +27,7 @@ _FEWEST_ALIKE = 10
 _WEAK_CLUSTER = 0.5
 _NAMED_CLUSTERS = 5
 _NAMED_MIXED = 3
+_GO_ON = "Next, see what sets each cluster apart, or label new samples with subclust predict."
 _TRUST = {
     "high": "The grouping is stable ({:.2f} out of 1), so it is unlikely to be chance",
     "moderate": "The grouping is partly stable ({:.2f} out of 1), so trust its outline only",
@@ -190,6 +191,17 @@ def totals(run: Run, cluster: int) -> tuple[str, str] | None:
     return f"{before:,.0f}", f"{revision['sizes_after'][cluster]:,.0f}"
 
 
+def own_name(run: Run, cluster: int) -> str:
+    """A cluster's name, or "" if it only repeats the number."""
+    name = run["names"][cluster]
+    return "" if name == f"cluster {cluster}" else name
+
+
+def title(run: Run, cluster: int) -> str:
+    name = own_name(run, cluster)
+    return f"Cluster {cluster} ({name})" if name else f"Cluster {cluster}"
+
+
 def used_numbers(run: Run) -> list[int]:
     unused = run["revision"]["unused_numbers"] if run["revision"] else []
     return [k for k in range(len(run["cluster_sizes"])) if k not in unused]
@@ -214,9 +226,8 @@ def _trust(run: Run) -> str:
 def _next_step(run: Run) -> str:
     if run["advice"]:
         return run["advice"]
-    estimated = run["cluster_count_scores"] is not None
     if run["is_revised"]:
-        return "Next, see what sets each cluster apart, or label new samples with subclust predict."
+        return _GO_ON
     if run["n_clusters"] == 1:
         return "If you expect groups, set n_clusters, or give a few labels with data.known."
     mixed = run["mixed_clusters"]
@@ -231,10 +242,11 @@ def _next_step(run: Run) -> str:
     if rival:
         return f"Next, run n_clusters={rival} and see which of the two makes more sense."
     if run["verdict"] == "high":
-        return "Next, see what sets each cluster apart, or label new samples with subclust predict."
+        return _GO_ON
     if run["cluster_names"]:
         return "Next, label the samples that the report lists, and run again."
-    other = "set n_clusters if you know it" if estimated else "try n_clusters=auto"
+    is_estimated = run["cluster_count_scores"] is not None
+    other = "set n_clusters if you know it" if is_estimated else "try n_clusters=auto"
     return f"Next, {other}, or label a few samples and name their column with data.known."
 
 

@@ -26,7 +26,6 @@ class Line:
 
 def grid(exhibit: FitExhibit, measures: list[Measure]) -> list[Line]:
     """Return the features that differ most between the clusters, and then the left-out columns."""
-    sizes = exhibit.fit.cluster_sizes
     clusters = exhibit.fit.labeller.clusters
     spreads = np.sqrt(exhibit.moments.overall[1])
     features = [
@@ -37,39 +36,27 @@ def grid(exhibit: FitExhibit, measures: list[Measure]) -> list[Line]:
     left_out = [each for each in measures if each.spread is not None]
     lines = []
     for some, most in ((features, _MOST_FEATURES), (left_out, _MOST_LEFT_OUT)):
-        explained = np.array([sizes @ _shifts(each, sizes) ** 2 for each in some])
+        explained = np.array([each.sizes @ each.shifts**2 for each in some])
         for measure in (some[j] for j in sorted(largest(explained, -1, most))):
-            shades = np.tanh(_shifts(measure, sizes))
+            shades = np.tanh(measure.shifts)
             line = Line(
                 title=measure.title,
                 is_left_out=measure.feature is None,
-                overall=measure.worded(_overall(measure, sizes)),
+                overall=measure.worded(measure.overall),
                 cells=[(measure.worded(measure.means[k]), shades[k]) for k in clusters],
             )
             lines.append(line)
     return lines
 
 
-def left_out_facts(
-    measures: list[Measure], sizes: np.ndarray, cluster: int
-) -> list[tuple[str, str]]:
+def left_out_facts(measures: list[Measure], cluster: int, size: int) -> list[tuple[str, str]]:
     """Return the left-out columns in which a cluster differs most, as facts for its card."""
     left_out = [each for each in measures if each.spread is not None]
-    shifts = np.array([_shifts(each, sizes)[cluster] for each in left_out])
-    chance = 2 / np.sqrt(max(sizes[cluster], 1))
+    shifts = np.array([each.shifts[cluster] for each in left_out])
+    chance = 2 / np.sqrt(max(size, 1))
     facts = []
     for measure in (left_out[j] for j in largest(np.abs(shifts), max(_NOTABLE, chance), _NAMED)):
         own = measure.worded(measure.means[cluster])
-        overall = measure.worded(_overall(measure, sizes))
+        overall = measure.worded(measure.overall)
         facts.append((measure.title, f"(left out): {own} against {overall} in all"))
     return facts
-
-
-def _overall(measure: Measure, sizes: np.ndarray) -> float:
-    weights = sizes * np.isfinite(measure.means)
-    return weights @ np.nan_to_num(measure.means) / weights.sum() if weights.any() else np.nan
-
-
-def _shifts(measure: Measure, sizes: np.ndarray) -> np.ndarray:
-    """Return how far each cluster's mean is from that of all, in standard deviations."""
-    return np.nan_to_num(measure.means - _overall(measure, sizes)) / (measure.spread or np.inf)

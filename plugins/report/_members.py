@@ -12,7 +12,8 @@ from subclust.toolkit import is_gap
 
 from ._exhibit import FitExhibit
 from ._html import picture
-from ._table import NARROW, number
+from ._names import NARROW
+from ._table import number
 
 _SHOWN_CELLS = 4
 _LONGEST_CELL = 30
@@ -63,12 +64,19 @@ def listed(
 def gallery(exhibit: FitExhibit, cluster: int) -> list[tuple[str, str]]:
     """Return the name and thumbnail of many members, the most typical first, if they have any."""
     rows = np.flatnonzero(exhibit.labels == cluster)
-    if not len(rows) or exhibit.kind.picture(exhibit, int(rows[0])) is None:
-        return []
-    most = max(_FEWEST_THUMBNAILS, _THUMBNAILS // np.count_nonzero(exhibit.sizes))
-    rows = rows[np.argsort(exhibit.fit.outlier_scores[rows], kind="stable")[:most]].tolist()
+    most = max(_FEWEST_THUMBNAILS, _THUMBNAILS // max(1, np.count_nonzero(exhibit.sizes)))
+    scores = exhibit.fit.outlier_scores[rows]
+    rows = rows[lowest(scores, scores, most)].tolist()
     pictures = thread_map(lambda row: picture(exhibit.kind.picture(exhibit, row)), rows)
     return [(_sample_name(exhibit.data, r), p) for r, p in zip(rows, pictures, strict=True) if p]
+
+
+def lowest(values: np.ndarray, among_equals: np.ndarray, count: int) -> np.ndarray:
+    """Return the places of the lowest values, in order, without sorting all the others."""
+    places = np.arange(len(values))
+    if count < len(values):
+        places = places[values <= np.partition(values, count)[count]]
+    return places[np.lexsort((among_equals[places], values[places]))[:count]]
 
 
 def _text_columns(exhibit: FitExhibit) -> list[str]:

@@ -1,6 +1,6 @@
 """Each cluster's keywords, and the short name that is made of them. Both are saved."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -9,11 +9,14 @@ from scipy import sparse
 
 from subclust._internal import FEWEST_AVERAGED, Fit
 from subclust.numerics import Matrix, as_dense
+from subclust.toolkit import as_matrix, take_rows
 
 from ._contrasts import NUMBER, Contrast, Moments, largest
 from ._equations import flats
 from ._findings import feature_name
 
+# Without names, the columns of wider data are not worth a word, nor a place in a table.
+NARROW = 30
 _KEYWORDS = 6
 _LONGEST_NAME = 40
 # A name has so many words of texts, or else so many other keywords.
@@ -25,35 +28,32 @@ _LEAST_SHARE = 0.05
 
 
 def named(
-    fit: Fit,
-    X: object,
-    rows: np.ndarray,
-    values: Matrix,
-    labels: np.ndarray,
-    changed: Collection[int],
+    fit: Fit, X: object, rows: np.ndarray, values: Matrix, labels: np.ndarray, wanted: list[int]
 ) -> Fit:
-    """Name the `changed` clusters and the nameless ones, from some `rows` of X and their labels."""
-    keywords = dict(enumerate(fit.keywords or ()))
-    names = dict(enumerate(fit.automatic_names or ()))
-    numbers = range(fit.n_clusters)
-    wanted = [k for k in numbers if k in changed or not names.get(k)]
-    if not wanted:
-        return fit
+    """Name the `wanted` clusters, from some `rows` of X and their labels."""
     found = keywords_of(fit, X, rows, values, labels, fit.cluster_sizes, fit.cluster_centers)
+    keywords = dict(enumerate(fit.keywords or ())) | {number: found[number] for number in wanted}
+    names = dict(enumerate(fit.automatic_names or ())) | dict.fromkeys(wanted, "")
     equations = {flat["cluster"]: flat["equations"] for flat in flats(fit) or ()}
-    taken = {*fit.given_names, *(name for k, name in names.items() if k not in wanted)}
-    usual = _NAMING_WORDS if has_texts(fit) else _NAMING_KEYWORDS
-    keywords |= {number: found[number] for number in wanted}
+    usual = _NAMING_WORDS if has_texts(fit) or _has_nodes(fit) else _NAMING_KEYWORDS
     for number in wanted:
+        if np.count_nonzero(labels == number) < FEWEST_AVERAGED:  # it waits for more members
+            continue
         rivals = [words for k, words in keywords.items() if k != number]
         name = _name(found[number], usual, rivals, equations.get(number, ())) or f"cluster {number}"
-        names[number] = f"{name} ({number})" if name in taken else name
-        if np.count_nonzero(labels == number) < FEWEST_AVERAGED:  # it waits for more members
-            names[number] = ""
-        taken.add(names[number])
+        is_taken = name in fit.given_names or name in names.values()
+        names[number] = f"{name} ({number})" if is_taken else name
+    numbers = range(fit.n_clusters)
     return attrs.evolve(
-        fit, keywords=[keywords[k] for k in numbers], automatic_names=[names[k] for k in numbers]
+        fit,
+        keywords=[keywords.get(k, []) for k in numbers],
+        automatic_names=[names.get(k, "") for k in numbers],
     )
+
+
+def _has_nodes(fit: Fit) -> bool:
+    """Return whether the columns are a graph's named nodes, which its model holds in any case."""
+    return getattr(fit.kind, "precomputed", None) == "affinity" and bool(fit.feature_names)
 
 
 def has_texts(fit: Fit) -> bool:
@@ -94,11 +94,17 @@ def keywords_of(
 ) -> list[list[str]]:
     """Find what sets each cluster apart. One without members here is compared by its centre."""
     counts = np.bincount(labels, minlength=len(sizes))
+    if _has_nodes(fit):
+        return _best_connected(fit, take_rows(as_matrix(X), rows), labels, counts)
     features = fit.encoded_columns
+    names = fit.plain_names
     cues = fit.kind.cues(X, rows, values, features)
     if cues is not None:
         words, measures = cues
         moments = Moments.of(measures, labels, sizes * (counts > 0))
+    elif not names and (fit.intake.width > NARROW or fit.findings.mixture):
+        # "feature 39" says nothing of an embedding, and a mean nothing of a flat.
+        return [[] for _ in sizes]
     elif centres is None:
         moments = Moments.of(values, labels, sizes * (counts > 0), features)
     else:
@@ -109,7 +115,7 @@ def keywords_of(
         if counts[cluster] < FEWEST_AVERAGED or not moments.sizes[cluster]:
             return []
         if cues is None:
-            phrases = (_phrase(fit, features, c) for c in moments.contrasts(cluster, _KEYWORDS))
+            phrases = (_phrase(names, features, c) for c in moments.contrasts(cluster, _KEYWORDS))
             return [*filter(None, phrases), *_places(features, moments.means[cluster])]
         if sparse.issparse(measures):
             return [words[j] for j in _common_words(moments, cluster, counts[cluster])]
@@ -119,6 +125,19 @@ def keywords_of(
     return [of(cluster)[:_KEYWORDS] for cluster in range(len(sizes))]
 
 
+def _best_connected(
+    fit: Fit, links: Matrix, labels: np.ndarray, counts: np.ndarray
+) -> list[list[str]]:
+    """Return for each cluster the nodes to which its members have the most `links`."""
+    nodes = [f"node {name}" if name.isdecimal() else name for name in fit.feature_names or ()]
+    found = []
+    for cluster, count in enumerate(counts):
+        totals = np.ravel(links[np.flatnonzero(labels == cluster)].sum(axis=0))
+        best = largest(totals, 0, _KEYWORDS) if count >= FEWEST_AVERAGED else []
+        found.append([nodes[j] for j in best])
+    return found
+
+
 def _common_words(moments: Moments, cluster: int, n_texts: int) -> list[int]:
     """Return the words whose share of a cluster's texts most exceeds that of the others'."""
     shares = moments.means[cluster]
@@ -126,10 +145,12 @@ def _common_words(moments: Moments, cluster: int, n_texts: int) -> list[int]:
     return largest(is_common * (shares - moments.rest(cluster)[0]), 1e-9, _KEYWORDS)
 
 
-def _phrase(fit: Fit, features: Sequence[Mapping[str, Any]], contrast: Contrast) -> str:
+def _phrase(
+    names: list[str] | None, features: Sequence[Mapping[str, Any]], contrast: Contrast
+) -> str:
     """Put a contrast in a few words, or in none if they would tell of single samples."""
     feature = features[contrast.feature] if features else NUMBER
-    name = feature.get("name") or feature_name(fit.plain_names, contrast.feature)
+    name = feature_name(names, contrast.feature)
     is_higher = contrast.own > contrast.other
     if feature.get("is_private"):
         return ""

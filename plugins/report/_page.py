@@ -25,10 +25,10 @@ from subclust.numerics import as_dense, overlap_error
 from ._cards import cards
 from ._equations import column_names
 from ._exhibit import FitExhibit
-from ._findings import cautions, choices, comparison, feature_name, sizes
+from ._findings import cautions, choices, comparison, feature_name, sizes, title
 from ._grid import grid
 from ._html import embedded, picture, render
-from ._members import gallery, listed
+from ._members import gallery, listed, lowest
 from ._table import measures_of
 
 if TYPE_CHECKING:
@@ -76,11 +76,11 @@ class _Panel:
 def page(data: Dataset, fit: Fit, result: Result) -> str:
     exhibit = FitExhibit(data, fit, fit.labels)
     run = result["runs"][0]
-    figures = [_Panel(title, text, shows) for title, text, shows in exhibit.kind.figures(exhibit)]
+    figures = [_Panel(*each) for each in exhibit.kind.figures(exhibit)]
     has_tree = len(run["hierarchy"]) > 1 or fit.n_clusters > _FEW_CLUSTERS
     # Hard labels are all equally certain: the worst fitted come first among equals.
-    uncertain = _lowest(fit.memberships.max(axis=1), -fit.outlier_scores)
-    outlying = _lowest(-fit.outlier_scores, fit.outlier_scores)
+    uncertain = lowest(fit.memberships.max(axis=1), -fit.outlier_scores, _LISTED_SAMPLES)
+    outlying = lowest(-fit.outlier_scores, fit.outlier_scores, _LISTED_SAMPLES)
     measures = measures_of(fit, data)
     # Only a table's cells say more than a sample's name.
     subjects = () if any(each.feature is not None for each in measures) else None
@@ -112,13 +112,6 @@ def page(data: Dataset, fit: Fit, result: Result) -> str:
         ),
         versions=result["versions"],
     )
-
-
-def _lowest(values: np.ndarray, among_equals: np.ndarray) -> np.ndarray:
-    """The rows of the few lowest values, in order. Only those that can be among them are sorted."""
-    last = min(_LISTED_SAMPLES, len(values)) - 1
-    rows = np.flatnonzero(values <= np.partition(values, last)[last])
-    return rows[np.lexsort((among_equals[rows], values[rows]))[:_LISTED_SAMPLES]]
 
 
 def _counted_columns(fit: Fit) -> list[tuple[str, float]]:
@@ -160,7 +153,7 @@ def _branches(run: Run, depth: int = 0, parent: int = 0) -> dict[str, object]:
     mixed = {each["cluster"] for each in run["mixed_clusters"] if each["groups"]}
     nodes = [
         {
-            "name": _title(k, run["names"][k]) if is_result else f"Group {k} of level {depth + 1}",
+            "name": title(run, k) if is_result else f"Group {k} of level {depth + 1}",
             "size": sizes[k],
             "is_broader": len(sizes) < run["n_clusters"],
             "is_mixed": is_result and k in mixed,
@@ -171,10 +164,6 @@ def _branches(run: Run, depth: int = 0, parent: int = 0) -> dict[str, object]:
     ]
     shown = _UNFOLDED if len(nodes) > _UNFOLDED + 2 else len(nodes)
     return {"shown": nodes[:shown], "folded": nodes[shown:]}
-
-
-def _title(cluster: int, name: str) -> str:
-    return f"Cluster {cluster}" + ("" if name == f"cluster {cluster}" else f" ({name})")
 
 
 def _plots(exhibit: FitExhibit, run: Run) -> Iterator[_Panel]:

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from subclust import Dataset
-from subclust._internal import FEWEST_AVERAGED, Fit
+from subclust._internal import Fit
 from subclust.numerics import as_dense, reciprocals
 from subclust.toolkit import as_levels, column_type, find
 
 from ._contrasts import NUMBER
 from ._equations import flats, worded
 from ._findings import feature_name
-from ._names import degrees, has_texts
+from ._names import NARROW, degrees, has_texts
 
-# Wider data has no means in the table. Without names, as in embeddings, they would say nothing.
-NARROW = 30
+# Wider data has no means in the table.
 _MOST_NAMED = 1000
 # So many of a left-out column's levels get a share.
 _MOST_LEVELS = 20
@@ -36,16 +35,29 @@ _OWN_COLUMNS = (
 class Measure:
     """Each cluster's mean of a "number" or a "date" in days, or its share of a "category".
 
-    That of one of the fit's features has its number, and its `factor` in the encoding. That of a
-    column which was left out has the `spread` of all samples instead.
+    `sizes` are the weights behind the means. A measure of one of the fit's features has its number,
+    and its `factor` in the encoding. That of a column which was left out has the `spread` of all
+    samples instead.
     """
 
     title: str
     kind: str
     means: np.ndarray
+    sizes: np.ndarray
     feature: int | None = None
     factor: float = 1.0
     spread: float | None = None
+
+    @property
+    def overall(self) -> float:
+        """The mean of all clusters together."""
+        weights = self.sizes * np.isfinite(self.means)
+        return weights @ np.nan_to_num(self.means) / weights.sum() if weights.any() else np.nan
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """How far each cluster's mean is from that, in standard deviations."""
+        return np.nan_to_num(self.means - self.overall) / (self.spread or np.inf)
 
     def worded(self, mean: float) -> str:
         if np.isnan(mean):
@@ -113,7 +125,7 @@ def _of_features(fit: Fit) -> Iterator[Measure]:
         return
     centres = np.array(as_dense(fit.cluster_centers), float)
     # A saved model withholds the centre of a very small cluster.
-    centres[~centres.any(axis=1) & (fit.cluster_sizes < FEWEST_AVERAGED)] = np.nan
+    centres[~centres.any(axis=1) & fit.are_private] = np.nan
     for j, means in enumerate(centres.T):
         feature = features[j] if features else NUMBER
         if feature["kind"] not in ("text", "place"):
@@ -121,12 +133,13 @@ def _of_features(fit: Fit) -> Iterator[Measure]:
                 title=feature_name(names, j),
                 kind=feature["kind"],
                 means=means / feature["factor"],
+                sizes=fit.cluster_sizes,
                 feature=j,
                 factor=feature["factor"],
             )
     pairs, places = degrees(features, centres)
     for title, means in zip(np.ravel(pairs), places.reshape(len(places), -1).T, strict=True):
-        yield Measure(title=str(title), kind="number", means=means)
+        yield Measure(title=str(title), kind="number", means=means, sizes=fit.cluster_sizes)
 
 
 def _of_left_out(title: str, cells: np.ndarray, weights: np.ndarray, fit: Fit) -> list[Measure]:
@@ -140,7 +153,7 @@ def _of_left_out(title: str, cells: np.ndarray, weights: np.ndarray, fit: Fit) -
         sums = np.bincount(labels, own * values[is_counted], fit.n_clusters)
         means = np.where(totals > 0, sums * reciprocals(totals), np.nan)
         spread = float(values[is_counted].std()) if len(labels) else 0.0
-        return Measure(title=title, kind=kind, means=means, spread=spread)
+        return Measure(title=title, kind=kind, means=means, sizes=totals, spread=spread)
 
     if cells.dtype.kind in "biuf":
         return [measure(title, "number", cells.astype(float))] if np.isfinite(cells).any() else []

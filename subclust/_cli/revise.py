@@ -1,6 +1,7 @@
 """`update` and `edit`: a saved model and some samples give a new model, with its report."""
 
 import time
+import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from .._interfaces.component import parameters_of
 from .._interfaces.data import Dataset
 from .._model.estimator import SubspaceClustering, result_of
 from .._model.factory import load
-from .._progress import showing_progress
+from .._progress import note, showing_progress
 from .._report.record import Result, as_json, has_report, record
 from .._report.shown import write_page
 from .._runs import files, outputs
@@ -80,10 +81,10 @@ def _cluster(text: str) -> int | str:
 
 def _rows(data: Dataset, samples: Collection[str]) -> list[int]:
     """Find samples as labels.csv has them: by their ids, or else by their numbers from 1."""
-    names = np.arange(1, data.n_samples + 1).astype(str) if data.ids is None else data.ids
+    names = np.arange(1, data.n_samples + 1).astype(str) if data.ids is None else np.array(data.ids)
     rows = []
     for sample in samples:
-        found = np.flatnonzero(np.asarray(names) == sample)
+        found = np.flatnonzero(names == sample)
         if len(found) != 1:
             column = "sample" if data.ids is None else "id"
             raise SubclustError(
@@ -135,11 +136,15 @@ def _revise(command: str, config: Config, change: Change) -> None:
             require_files(data, folder)
         with showing_progress(command), locating_gaps(data):
             began = time.perf_counter()
-            model = change(model, data, config)
+            with warnings.catch_warnings(record=True) as heard:
+                model = change(model, data, config)
             seconds = time.perf_counter() - began
+            messages = [str(each.message) for each in heard]
+            for message in messages:
+                note(f"Warning: {message}")
             fit = result_of(model)
             run = record(data, fit)
-            run.update({"trial": 0, "seconds": seconds, "warnings": []})
+            run.update({"trial": 0, "seconds": seconds, "warnings": messages})
             settings = as_json({command: config, **model.settings()})
             result = outputs.build_result([run], Result(config=settings, complete=True))
             writers = files.result_writers(data, model, links=config["links"])

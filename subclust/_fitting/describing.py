@@ -99,7 +99,8 @@ def describe(found: Clustering, *, label_all: bool = True) -> Fit:
         sizes=sizes,
         typical=typical_rows(described, own, rows, observed.values, centres),
     )
-    return named(fit, found.inputs.given, observed, labels[own])
+    filled = subset(found.problem.samples, firsts).values
+    return named(fit, found.inputs.given, rows, filled, labels[own])
 
 
 def _fit_predictor(

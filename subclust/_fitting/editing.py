@@ -1,6 +1,8 @@
 """An edit: the caller's splits, moves, merges and names, in one step."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import attrs
@@ -9,12 +11,11 @@ from scipy import sparse
 
 from .._errors import SubclustError, warn
 from .._input import arguments
-from ..numerics import reciprocals
+from ..numerics import label_counts, reciprocals
 from .intake import Request
-from .landmarks import read_rows
 from .naming import checked_names, number_of, renamed
 from .result import Fit
-from .revision import Revision, blended, labelled, stabilities_of, stacked
+from .revision import Revision, are_zero, blended, stacked
 from .typical import FEWEST_AVERAGED
 
 Cluster = int | str
@@ -37,14 +38,13 @@ def edited(old: Fit, X: object, request: Request, edit: Edit) -> Fit:
     if not isinstance(edit.move or {}, Mapping):
         raise SubclustError(f"move takes a cluster for each row, as in {{17: 2}}: {edit.move!r}.")
 
-    fit = old
+    revision = Revision(old, X, request, "An edit")
+    revision.relabel()
     for number, n_parts in splits.items():
-        fit = _split(fit, X, attrs.evolve(request, n_clusters=n_parts), number)
+        _split(revision, number, arguments.cluster_counts(n_parts))
 
-    def find(cluster: Cluster) -> int:
-        """A name is one from before the edit, and a number may be that of a new part."""
-        return number_of(old if isinstance(cluster, str) else fit, cluster)
-
+    # A name is one from before the edit, and a number may be that of a new part.
+    find = partial(number_of, attrs.evolve(old, labeller=revision.labeller))
     moves = {row: find(cluster) for row, cluster in (edit.move or {}).items()}
     groups = _groups(edit.merge, find)
     heirs = {number: group[0] for group in groups for number in group}
@@ -56,11 +56,11 @@ def edited(old: Fit, X: object, request: Request, edit: Edit) -> Fit:
                 f"Cluster {heir} gets two names, {new_names[heir]!r} and {name!r}: give it one."
             )
 
-    if moves or not (splits or groups):
-        fit = _with_moves(fit, X, request, moves)
+    if moves:
+        _move(revision, moves)
     for group in groups:
-        fit = _merged(fit, X, request, group)
-    return attrs.evolve(renamed(fit, new_names), sizes_before=old.cluster_sizes)
+        _merge(revision, group)
+    return renamed(revision.result(), new_names)
 
 
 def _checked_splits(
@@ -89,127 +89,114 @@ def _groups(merge: Any, find: Callable[[Cluster], int]) -> list[list[int]]:
     return [sorted(group) for group in groups]
 
 
-def _with_moves(old: Fit, X: object, request: Request, moves: Mapping[int, int]) -> Fit:
+def _move(revision: Revision, moves: Mapping[int, int]) -> None:
     """Pin some rows, and so their copies, in other clusters."""
-    revision = Revision.of(old, X, request, "An edit")
     n_samples = len(revision.samples)
     for row in moves:
         if not isinstance(row, int | np.integer) or not 0 <= row < n_samples:
             raise SubclustError(f"move takes rows from 0 to {n_samples - 1}, not {row!r}.")
-    labeller = revision.labeller
-    if moves:
-        samples = read_rows(revision.samples, np.array(list(moves)))
-        labeller = labeller.pinning(samples, np.array(list(moves.values())))
-    described = labelled(labeller, revision.samples)
-    labels = described["labels"]
+    before = revision.described["labels"]
+    revision.pin(np.array(list(moves)), np.array(list(moves.values())))
+    labels = revision.relabel()
 
-    has_moved = labels != revision.labels
-    losses, lost = revision.tallies(labeller, np.where(has_moved, revision.labels, -1))
-    gains, gained = revision.tallies(labeller, np.where(has_moved, labels, -1))
-    sizes = np.maximum(old.cluster_sizes - losses + gains, 0)
-    centres = old.cluster_centers
+    has_moved = labels != before
+    losses, lost = revision.tallies(np.where(has_moved, before, -1))
+    gains, gained = revision.tallies(np.where(has_moved, labels, -1))
+    total = revision.sizes + gains
+    sizes = np.maximum(total - losses, 0)
+    revision.sizes = sizes
+    centres = revision.centres
     if centres is not None:
         # A centre that is withheld stays so, and none becomes the mean of very few.
-        is_kept = np.ravel(abs(centres).sum(axis=1)) == 0
-        is_kept |= np.bincount(labels + 1, minlength=len(sizes) + 1)[1:] < FEWEST_AVERAGED
-        total = old.cluster_sizes + gains
+        is_kept = are_zero(centres) | (label_counts(labels, len(sizes))[1:] < FEWEST_AVERAGED)
         centres = blended(centres, gained, np.where(is_kept, 0, gains * reciprocals(total)))
         centres = blended(centres, lost, np.where(is_kept, 0, -losses * reciprocals(sizes)))
-    return revision.result(
-        labeller,
-        described,
-        sizes=sizes,
-        centres=centres,
-        stabilities=stabilities_of(old),
-        names=old.given_names,
-    )
+        revision.centres = centres
 
 
-def _split(old: Fit, X: object, request: Request, number: int) -> Fit:
-    """Divide a cluster into `request.n_clusters` parts. The largest keeps its number."""
-    revision = Revision.of(old, X, request, "A split")
-    batch = revision.batch
-    counts = arguments.cluster_counts(request.n_clusters)
-    members = np.flatnonzero(revision.labels[revision.rows] == number)
+def _split(revision: Revision, number: int, counts: range | None) -> None:
+    """Divide a cluster into one of these `counts` of parts. The largest keeps its number."""
+    # With a generator of its own, no split depends on the others of the edit.
+    batch = attrs.evolve(revision.batch, rng=deepcopy(revision.batch.rng))
+    before = revision.described["labels"]
+    members = np.flatnonzero(before[revision.rows] == number)
     if len(members) < max(2, counts[0] if counts else 0):
         raise SubclustError(
             f"Cluster {number} has {len(members)} of the samples, too few for such a split."
         )
-    parts, findings = batch.afresh(members, counts or "auto")
-    if not parts.max() and counts is None:
-        warn(f"Cluster {number} shows no groups, and stays whole: set n_clusters to split it.")
+    parts, found = batch.afresh(members, counts or "auto")
+    if found is None or not np.ptp(parts):
+        if counts is None:
+            warn(f"Cluster {number} shows no groups, and stays whole: set n_clusters to split it.")
+        elif counts[0] > 1:
+            warn(f"The samples of cluster {number} are all alike, so it stays whole.")
+        return
     weights = np.bincount(parts, None if batch.weights is None else batch.weights[members])
     order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-    heirs = np.append(number, old.n_clusters + np.arange(len(order) - 1))
+    n_added = len(order) - 1
+    heirs = np.append(number, len(revision.sizes) + np.arange(n_added))
     numbers = np.zeros(len(weights), int)
     numbers[order] = heirs
     own = np.full(len(revision.rows), -1)
     own[members] = numbers[parts]
 
-    labeller = revision.labeller
-    stabilities = np.append(stabilities_of(old), np.ones(len(heirs) - 1))
-    if len(heirs) > 1:
-        census = revision.plugin.split(labeller.census, batch, number, own)
-        labeller = attrs.evolve(labeller, census=census)
-        if findings.cluster_stability is not None:
-            stabilities[heirs] = np.asarray(findings.cluster_stability)[order]
-    described = labelled(labeller, revision.samples)
-    inherited = heirs[described["memberships"][:, heirs].argmax(axis=1)]
-    labels = np.where(revision.labels == number, inherited, revision.labels)
+    revision.census = revision.plugin.split(revision.census, batch, number, own)
+    revision.relabel()
+    inherited = heirs[revision.described["memberships"][:, heirs].argmax(axis=1)]
+    labels = np.where(before == number, inherited, before)
     labels[revision.rows[members]] = own[members]
-    labeller, described = revision.settled(labeller, described, labels)
+    revision.settle(labels)
 
-    gains, means = revision.tallies(labeller, described["labels"])
-    sizes = np.append(old.cluster_sizes, np.zeros(len(heirs) - 1))
-    sizes[heirs] = sizes[number] * gains[heirs] / gains[heirs].sum()
-    centres = old.cluster_centers
-    if centres is not None and len(heirs) > 1:
-        is_heir = np.isin(np.arange(len(sizes)), heirs)
-        centres = stacked(centres, np.zeros((len(heirs) - 1, centres.shape[1])))
-        centres = blended(centres, means, is_heir.astype(float))
-    return revision.result(
-        labeller,
-        described,
-        sizes=sizes,
-        centres=centres,
-        stabilities=stabilities,
-        names=old.given_names,
-        changed=heirs.tolist() if len(heirs) > 1 else (),
-    )
+    revision.changed.update(heirs.tolist())
+    revision.names += [""] * n_added
+    revision.stabilities = np.append(revision.stabilities, np.ones(n_added))
+    stabilities = found.search.assess(found.proposal, found.conclusion).findings.cluster_stability
+    if stabilities is not None:
+        revision.stabilities[heirs] = np.asarray(stabilities)[order]
+    gains, means = revision.tallies(revision.described["labels"])
+    revision.sizes = np.append(revision.sizes, np.zeros(n_added))
+    revision.sizes[heirs] = revision.sizes[number] * gains[heirs] / gains[heirs].sum()
+    if revision.centres is not None:
+        centres = stacked(revision.centres, np.zeros((n_added, means.shape[1])))
+        is_heir = np.isin(np.arange(len(gains)), heirs)
+        revision.centres = blended(centres, means, is_heir.astype(float))
 
 
-def _merged(old: Fit, X: object, request: Request, numbers: list[int]) -> Fit:
+def _merge(revision: Revision, numbers: list[int]) -> None:
     """Join some clusters under the lowest of their numbers. The others are not used again."""
-    revision = Revision.of(old, X, request, "A merge")
     first = numbers[0]
-    labeller = revision.labeller
-    labels = revision.labels[revision.rows]
-    census = revision.plugin.merge(labeller.census, revision.batch, numbers, labels)
-    pins = labeller.pins
-    if pins is not None:
-        pins = attrs.evolve(
-            pins, clusters=np.where(np.isin(pins.clusters, numbers), first, pins.clusters)
-        )
-    labeller = attrs.evolve(labeller, census=census, pins=pins)
+    labels = revision.described["labels"]
+    sizes = revision.sizes
+    centres = revision.centres
+    if centres is not None:
+        is_withheld = are_zero(centres) & np.isin(np.arange(len(sizes)), numbers)
+        # The members among the samples stand in, unless their mean would give them away.
+        if is_withheld.any() and np.isin(labels, numbers).sum() >= FEWEST_AVERAGED:
+            gains, means = revision.tallies(labels)
+            centres = blended(centres, means, is_withheld.astype(float))
+            is_withheld &= gains == 0
+        revision.centres = _joining(np.where(is_withheld, 0, sizes), numbers) @ centres
+    revision.stabilities = _joining(sizes, numbers) @ revision.stabilities
+    sizes[first] = sizes[numbers].sum()
+    sizes[numbers[1:]] = 0
+    joint = " + ".join(filter(None, (revision.names[number] for number in numbers)))
+    for number in numbers:
+        revision.names[number] = joint if number == first else ""
+    revision.changed.update(numbers)
 
-    sizes = np.array(old.cluster_sizes)
-    total = sizes[numbers].sum()
-    shares = sizes[numbers] / total if total else np.full(len(numbers), 1 / len(numbers))
-    mixing = sparse.eye_array(len(sizes), format="lil")
-    mixing[[first], numbers] = shares
-    centres = None if old.cluster_centers is None else mixing.tocsr() @ old.cluster_centers
-    sizes[numbers] = 0
-    sizes[first] = total
-    names = old.given_names
-    joint = " + ".join(names[number] for number in numbers if names[number])
-    names = ["" if number in numbers else name for number, name in enumerate(names)]
-    names[first] = joint
-    return revision.result(
-        labeller,
-        labelled(labeller, revision.samples),
-        sizes=sizes,
-        centres=centres,
-        stabilities=mixing @ stabilities_of(old),
-        names=names,
-        changed=numbers,
-    )
+    batch = revision.batch
+    revision.census = revision.plugin.merge(revision.census, batch, numbers, labels[revision.rows])
+    pins = revision.labeller.pins
+    if pins is not None:
+        clusters = np.where(np.isin(pins.clusters, numbers), first, pins.clusters)
+        pins = attrs.evolve(pins, clusters=clusters)
+        revision.labeller = attrs.evolve(revision.labeller, pins=pins)
+    revision.relabel()
+
+
+def _joining(weights: np.ndarray, numbers: list[int]) -> sparse.csr_array:
+    """Return the matrix that replaces the first of these rows by their weighted mean."""
+    own = weights[numbers] if weights[numbers].any() else np.ones(len(numbers))
+    mixing = sparse.eye_array(len(weights), format="lil")
+    mixing[numbers[:1], numbers] = own / own.sum()
+    return mixing.tocsr()

@@ -8,32 +8,43 @@ import numpy as np
 from .._assembly.registry import built_in, registry
 from .._errors import SubclustError
 from .._input.arguments import cluster_numbers
-from .._interfaces.data import Samples
-from ..numerics import forward_filled
-from .landmarks import subset
+from ..numerics import Matrix, forward_filled
 from .result import Fit
 
 # Names are read from at most so many rows and values, but from this many of each cluster.
 _MOST_ROWS = 6000
 _MOST_VALUES = 1_000_000
 _FEWEST_MEMBERS = 20
+# Each photo has to be decoded again.
+_MOST_PHOTOS = 400
 
 
 def named(
-    fit: Fit, X: object, samples: Samples, labels: np.ndarray, changed: Collection[int] = ()
+    fit: Fit,
+    X: object,
+    rows: np.ndarray,
+    values: Matrix,
+    labels: np.ndarray,
+    changed: Collection[int] = (),
 ) -> Fit:
     """Name the `changed` clusters, and those that have no automatic name yet.
 
-    The `samples` are some rows of the caller's X, and have these `labels`.
+    Some `rows` of the caller's X have these `labels`, and these `values` once encoded and filled.
     """
-    if "report" not in registry().points or not np.any(labels >= 0):
+    names = dict(enumerate(fit.automatic_names or ()))
+    wanted = {*changed, *(k for k in fit.labeller.clusters.tolist() if not names.get(k))}
+    if not (wanted and has_report() and np.any(labels >= 0)):
         return fit
-    assert samples.rows is not None
-    width = samples.values.shape[1] if isinstance(samples.values, np.ndarray) else 1
-    chosen = some_members(labels, min(_MOST_ROWS, _MOST_VALUES // width))
-    values = forward_filled(fit.labeller.completed(subset(samples, chosen)).values)
+    width = values.shape[1] if isinstance(values, np.ndarray) else 1
+    most = _MOST_PHOTOS if fit.kind.name == "photos" else _MOST_ROWS
+    chosen = some_members(labels, min(most, _MOST_VALUES // width))
+    values = forward_filled(values[chosen])
     report = built_in("report", "Naming")
-    return report.named(fit, X, samples.rows[chosen], values, labels[chosen], changed)
+    return report.named(fit, X, rows[chosen], values, labels[chosen], sorted(wanted))
+
+
+def has_report() -> bool:
+    return "report" in registry().points
 
 
 def some_members(labels: np.ndarray, total: int) -> np.ndarray:

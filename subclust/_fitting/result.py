@@ -175,15 +175,19 @@ class Fit:
             largest[feature["column"]] = max(largest[feature["column"]], weight)
         return np.array([largest[name] for name in names])
 
+    @property
+    def are_private(self) -> np.ndarray:
+        """A mask of the clusters with so few distinct samples that their centres give them away."""
+        census = self.labeller.census
+        counts = census.counts if census else self.cluster_sizes
+        counts = np.pad(counts, (0, self.n_clusters - len(counts)))
+        return (counts < FEWEST_AVERAGED) & counts.any()  # an old slim model has no counts
+
     def shareable(self) -> "Fit":
         """Leave out what gives samples away: Z, W, and the centre of a cluster of very few."""
         centres = self.cluster_centers
         if centres is not None:
-            census = self.labeller.census
-            counts = census.counts if census else self.cluster_sizes
-            counts = np.pad(counts, (0, self.n_clusters - len(counts)))
-            if counts.any():  # an old slim model has no counts
-                centres = sparse.diags_array(1.0 * (counts >= FEWEST_AVERAGED)) @ centres
+            centres = sparse.diags_array(1.0 * ~self.are_private) @ centres
         return attrs.evolve(self, representation=None, affinity=None, cluster_centers=centres)
 
     def slim(self) -> "Fit":
@@ -233,7 +237,7 @@ class Fit:
         samples = self.intake.samples(X, self._maps("encode"))
         matrix = samples.values
         can_fill = bool(self._maps("impute"))
-        names = self.intake.encoded_names(self._maps("encode"))
+        names = self.plain_names
         gaps = count_gaps(matrix, missing if can_fill else "fill", names, self.intake.kind.gaps)
         if gaps and not can_fill:
             amount = f"{gaps:,} gaps" if gaps > 1 else "1 gap"

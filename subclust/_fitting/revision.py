@@ -5,30 +5,27 @@ changes the census behind them, and the samples that the caller places are pinne
 """
 
 import warnings
-from collections.abc import Collection, Sequence
-from types import ModuleType
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._assembly.registry import built_in
 from .._errors import SubclustError, SubclustWarning
 from .._input import arguments
-from .._input.matrix import count_gaps, with_names
+from .._input.columns import match_columns
+from .._input.matrix import as_matrix, count_gaps, with_names
 from .._input.pairs import link_samples
-from .._interfaces.data import Samples
-from .._interfaces.search import Findings
 from ..numerics import Matrix, as_dense, favouring, forward_filled, scaled
 from ..numerics._rows import hashed_numbers
 from .intake import Request, take_in
-from .labelling import Described, Labeller, gather
+from .labelling import Census, Described, gather
 from .landmarks import AUTO_LANDMARKS, read_rows, weights_of
 from .naming import named
 from .pipeline import cluster
-from .result import Fit
+from .result import Clustering, Fit
 from .solving import for_every_row
 from .typical import FEWEST_AVERAGED, centres_of, typical_rows
 
@@ -56,8 +53,11 @@ class Batch:
 
     def afresh(
         self, rows: np.ndarray, n_clusters: int | str | range
-    ) -> tuple[np.ndarray, Findings]:
-        """Cluster the traits of these rows by the model's recipe, with their own view."""
+    ) -> tuple[np.ndarray, Clustering | None]:
+        """Cluster the traits of these rows by the model's recipe, with their own view.
+
+        Return their labels, and what led to those unless the rows are all alike.
+        """
         recipe = attrs.evolve(self.request.recipe, encoder="none", strays=0.0)
         if recipe.view != "auto":  # the traits are in that view already
             recipe = attrs.evolve(recipe, view=())
@@ -69,13 +69,11 @@ class Batch:
         )
         traits = self.traits[rows]
         if len(rows) < 2 or not np.ptp(traits, axis=0).any():
-            return np.zeros(len(rows), int), Findings()
+            return np.zeros(len(rows), int), None
         with warnings.catch_warnings():  # what is odd about these samples has been said
             warnings.simplefilter("ignore", SubclustWarning)
             found = cluster(take_in(traits[:, traits.any(axis=0)], request))
-        return for_every_row(found).labels, found.search.assess(
-            found.proposal, found.conclusion
-        ).findings
+        return for_every_row(found).labels, found
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -87,26 +85,19 @@ class NewCluster:
     centre: np.ndarray | None = None
 
 
-@attrs.frozen(eq=False, kw_only=True)
 class Revision:
-    """The caller's `samples`, their `labels` so far, and the `batch` of their `rows`.
+    """A model while it is revised, from the `old` one and the caller's `samples`.
 
-    They were `given` so. The `labeller` has a census, and knows the samples' batches.
+    The steps change its `labeller`, `sizes`, `centres`, `stabilities` and given `names`, and add
+    the clusters that need a new automatic name to `changed`. They learn from the `batch` of some
+    `rows`. `described` is what the labeller said of all samples when it was last asked.
     """
 
-    old: Fit
-    plugin: ModuleType
-    labeller: Labeller
-    batch_names: list[str] | None
-    given: object
-    samples: Samples
-    labels: np.ndarray
-    rows: np.ndarray
-    batch: Batch
+    described: Described
 
-    @classmethod
-    def of(cls, old: Fit, X: object, request: Request, what: str) -> "Revision":
-        plugin = built_in("revision", what)
+    def __init__(self, old: Fit, X: object, request: Request, what: str) -> None:
+        self.old = old
+        self.plugin = built_in("revision", what)
         given = old.checked(X, request.recipe.missing)
         labeller, samples = old.prepared(given, request.positions, request.batches)
         count = len(samples)
@@ -122,14 +113,14 @@ class Revision:
         samples = attrs.evolve(samples, known=links.known, linked=links.linked, weights=weights)
 
         drawn = rng.permutation(np.flatnonzero(weights_of(samples)))[:AUTO_LANDMARKS]
-        rows = np.union1d(drawn, np.flatnonzero(samples.is_guided & (weights_of(samples) > 0)))
-        chosen = labeller.completed(read_rows(samples, rows))
+        self.rows = np.union1d(drawn, np.flatnonzero(samples.is_guided & (weights_of(samples) > 0)))
+        chosen = labeller.completed(read_rows(samples, self.rows))
         traits = labeller.traits(chosen)
         # With the samples in its seed, the blur of a new group cannot be drawn again.
         seed = [rng.integers(2**32), hashed_numbers(traits.view(np.uint64)).sum()]
-        batch = Batch(
+        self.batch = Batch(
             values=forward_filled(chosen.values),
-            names=old.intake.encoded_names(labeller.preparation.of("encode")),
+            names=old.plain_names,
             traits=traits,
             weights=chosen.weights,
             found=attrs.evolve(labeller, census=None, pins=None).describe(chosen),
@@ -137,99 +128,97 @@ class Revision:
             request=request,
             rng=np.random.default_rng(seed),
         )
-        return cls(
-            old=old,
-            plugin=plugin,
-            labeller=labeller,
-            batch_names=arguments.new_batches(request.batches, old.batch_names, count)[0] or None,
-            given=with_names(X)[0],
-            samples=samples,
-            labels=labelled(labeller, samples)["labels"],
-            rows=rows,
-            batch=batch,
-        )
+        self.given, columns = with_names(X)
+        if request.precomputed and columns and old.feature_names:
+            self.given = as_matrix(self.given)[:, match_columns(old.feature_names, columns)]
+        self.batch_names = arguments.new_batches(request.batches, old.batch_names, count)[0] or None
+        self.samples = samples
+        self.labeller = labeller
+        self.sizes = np.array(old.cluster_sizes)
+        self.centres = old.cluster_centers
+        stabilities = old.findings.cluster_stability
+        self.stabilities = np.ones(old.n_clusters) if stabilities is None else np.array(stabilities)
+        self.names = old.given_names
+        self.changed: set[int] = set()
 
-    def settled(
-        self, labeller: Labeller, described: Described, labels: np.ndarray
-    ) -> tuple[Labeller, Described]:
-        """Give the samples these labels, and pin each that was `described` with another."""
-        assert labeller.census is not None
+    @property
+    def census(self) -> Census:
+        assert self.labeller.census is not None
+        return self.labeller.census
+
+    @census.setter
+    def census(self, census: Census) -> None:
+        self.labeller = attrs.evolve(self.labeller, census=census)
+
+    def relabel(self) -> np.ndarray:
+        """Describe all samples anew, and return their labels."""
+        self.described = self.labeller.noticed(gather(self.labeller.describe, self.samples))
+        return self.described["labels"]
+
+    def describe(self, rows: np.ndarray) -> Described:
+        return self.labeller.noticed(gather(self.labeller.describe, read_rows(self.samples, rows)))
+
+    def pin(self, rows: np.ndarray, clusters: np.ndarray) -> None:
+        self.labeller = self.labeller.pinning(read_rows(self.samples, rows), clusters)
+
+    def settle(self, labels: np.ndarray) -> None:
+        """Give the samples these labels, and pin each that was described with another."""
         # A saved model knows the members of a very small cluster by their hashes alone.
-        is_private = labeller.census.counts[labels] < FEWEST_AVERAGED
-        moved = np.flatnonzero(((labels != described["labels"]) | is_private) & (labels >= 0))
+        is_private = self.census.counts[labels] < FEWEST_AVERAGED
+        moved = np.flatnonzero(((labels != self.described["labels"]) | is_private) & (labels >= 0))
         if not len(moved):
-            return labeller, described
-        samples = read_rows(self.samples, moved)
-        labeller = labeller.pinning(samples, labels[moved])
-        again = labeller.noticed(labeller.describe(samples))
+            return
+        self.pin(moved, labels[moved])
+        again = self.describe(moved)
         again["memberships"] = favouring(again["memberships"], labels[moved])
         again["labels"] = labels[moved]  # copies may have been placed differently
         for key, values in again.items():
-            described[key][moved] = values
-        return labeller, described
+            self.described[key][moved] = values
 
-    def tallies(self, labeller: Labeller, labels: np.ndarray) -> tuple[np.ndarray, Matrix]:
+    def tallies(self, labels: np.ndarray) -> tuple[np.ndarray, Matrix]:
         """Return each cluster's weight among the samples, and its mean there."""
-        count = len(labeller.subspaces)
+        count = len(self.labeller.subspaces)
         sizes = np.bincount(labels + 1, self.samples.weights, count + 1)[1:]
-        return sizes.astype(float), centres_of(labeller, self.samples, labels, count)
+        return sizes.astype(float), centres_of(self.labeller, self.samples, labels, count)
 
-    def result(
-        self,
-        labeller: Labeller,
-        described: Described,
-        *,
-        sizes: np.ndarray,
-        centres: Matrix | None,
-        stabilities: ArrayLike,
-        names: Sequence[str],
-        changed: Collection[int] = (),
-    ) -> Fit:
-        """Build the new model, with results for the caller's samples.
-
-        It has the caller's `names`, and new automatic ones for the `changed` clusters.
-        """
+    def result(self) -> Fit:
+        """Build the new model, with results for the caller's samples."""
         old = self.old
         before = old.findings
-        is_same = np.array_equal(labeller.clusters, old.labeller.clusters)
+        is_same = np.array_equal(self.labeller.clusters, old.labeller.clusters)
         findings = attrs.evolve(
             before,
-            cluster_stability=None if before.cluster_stability is None else np.array(stabilities),
+            cluster_stability=None if before.cluster_stability is None else self.stabilities,
             cluster_count_scores=None,
             cluster_count_rival=None,
             cluster_count_levels=[],
             mixed_clusters=[],
             mixture=before.mixture if is_same else None,
         )
+        values = self.batch.values
+        labels = self.described["labels"][self.rows]
         intake = attrs.evolve(old.intake, batch_names=self.batch_names)
-        placed = np.flatnonzero(described["labels"][self.rows] >= 0)
-        if len(placed) >= FEWEST_AVERAGED:
-            intake = intake.widened(self.batch.values[placed])
+        if np.count_nonzero(labels >= 0) >= FEWEST_AVERAGED:
+            intake = intake.widened(values[np.flatnonzero(labels >= 0)])
         new = attrs.evolve(
             old,
             intake=intake,
-            labeller=labeller,
+            labeller=self.labeller,
             findings=findings,
-            cluster_centers=centres,
-            sizes=sizes,
+            cluster_centers=self.centres,
+            sizes=self.sizes,
             sizes_before=old.cluster_sizes,
+            typical=typical_rows(self.described, self.rows, self.rows, values, self.centres),
             n_gaps=count_gaps(self.samples.values, "fill", None, old.kind.gaps),
             is_revised=True,
         )
-        values = self.batch.values
-        typical = typical_rows(described, self.rows, self.rows, values, centres)
-        new = attrs.evolve(new.about(described, self.rows), typical=typical).with_given_names(names)
-        drawn = read_rows(self.samples, self.rows)
-        return named(new, self.given, drawn, described["labels"][self.rows], changed)
+        new = new.about(self.described, self.rows).with_given_names(self.names)
+        return named(new, self.given, self.rows, values, labels, self.changed)
 
 
-def labelled(labeller: Labeller, samples: Samples) -> Described:
-    return labeller.noticed(gather(labeller.describe, samples))
-
-
-def stabilities_of(fit: Fit) -> np.ndarray:
-    found = fit.findings.cluster_stability
-    return np.ones(fit.n_clusters) if found is None else np.asarray(found)
+def are_zero(centres: Matrix) -> np.ndarray:
+    """Return a mask of the centres that are 0, as those are that are withheld or not known yet."""
+    return np.ravel(abs(centres).sum(axis=1)) == 0
 
 
 def stacked(centres: Matrix, more: Sequence[np.ndarray] | np.ndarray) -> Matrix:

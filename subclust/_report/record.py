@@ -7,7 +7,8 @@ from typing import Any, TypedDict, cast
 
 import numpy as np
 
-from .._assembly.registry import built_in, registry
+from .._assembly.registry import built_in
+from .._fitting.naming import has_report as has_report
 from .._fitting.result import Fit
 from .._interfaces.component import parameters_of
 from .._interfaces.data import Dataset
@@ -109,10 +110,6 @@ class Result(TypedDict, total=False):
 
 def reporter(what: str = "The report") -> ModuleType:
     return built_in("report", what)
-
-
-def has_report() -> bool:
-    return "report" in registry().points
 
 
 def doubt(fit: Fit, was_told: bool, least: int | None) -> str | None:

@@ -1,4 +1,4 @@
-"""Scores against true labels. Nothing else in subclust reads those."""
+"""Scores against true labels."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -20,7 +20,7 @@ def clustering_error(truth: ArrayLike, labels: ArrayLike) -> float:
     """
     clusters = np.asarray(labels)
     if clusters.dtype.kind != "i" or clusters.max() >= len(clusters):
-        clusters = _numbered(clusters)
+        clusters = np.where(clusters == -1, -1, _numbered(clusters))
     overlap = overlaps(_numbered(truth), clusters + 1)[:, 1:]
     matched = overlap[best_matching(overlap)].sum()
     return float(100 * (len(clusters) - matched) / len(clusters))

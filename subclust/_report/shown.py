@@ -10,12 +10,10 @@ import numpy as np
 from .. import __version__
 from .._atomic import write_text
 from .._fitting.labelling import Described
-from .._fitting.landmarks import read_rows
-from .._fitting.naming import named
 from .._fitting.result import Fit
 from .._input.columns import as_table
 from .._input.matrix import as_matrix
-from .._interfaces.data import Dataset, Samples
+from .._interfaces.data import Dataset
 from .record import Result, as_json, record, reporter
 
 
@@ -39,16 +37,14 @@ def write_page(path: Path, data: Dataset, fit: Fit, result: Result) -> None:
 def about(fit: Fit, data: Dataset, described: Described) -> Fit:
     """Return the fit, with the results of the described samples if those are not the fitted ones.
 
-    If only the data knows what the columns are called, the clusters are named by those.
+    The columns get the data's names, if the fit has none.
     """
     if not np.array_equal(described["labels"], fit.labels):
         fit = fit.about(described)
     if fit.feature_names or not data.feature_names or fit.labeller.preparation.of("encode"):
         return fit
     intake = attrs.evolve(fit.intake, feature_names=list(data.feature_names))
-    fit = attrs.evolve(fit, intake=intake, automatic_names=None)
-    samples = read_rows(Samples(data.samples), fit.fitted_rows)
-    return named(fit, data.samples, samples, fit.labels[fit.fitted_rows])
+    return attrs.evolve(fit, intake=intake)
 
 
 def as_dataset(X: Any, fit: Fit, **side: Any) -> Dataset:
@@ -60,9 +56,10 @@ def as_dataset(X: Any, fit: Fit, **side: Any) -> Dataset:
     index = X.index if hasattr(X, "iloc") else getattr(X, "obs_names", [])
     if not np.array_equal(index, np.arange(len(index))):
         given["ids"] = [str(name) for name in index]
-    if isinstance(X, list | tuple) and (joined := fit.encode(X)).shape[0] != len(X):  # views
-        return Dataset(joined, **given)
-    if fit.encoded_columns and (table := as_table(X)):
+    if fit.kind.name == "views" and isinstance(X, list | tuple):
+        return Dataset(fit.encode(X), **given)
+    table = as_table(X) if fit.encoded_columns else None
+    if table:
         columns = dict(zip(table.names or (), table.columns, strict=True))
         return Dataset(
             np.empty((len(table.columns[0]), 0)), feature_names=[], other_columns=columns, **given

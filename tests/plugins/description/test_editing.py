@@ -49,6 +49,40 @@ def test_groups_that_share_a_cluster_are_one_and_go_by_their_old_names(model):
     assert edited.clusters_["name"].tolist() == [names[0], "all", names[4]]
 
 
+def test_one_edit_does_what_its_steps_do_in_turn(model):
+    together = model.edit(X, split={4: 2, 0: 3}, merge=[1, 5])
+    in_turn = model.split(X, 4, 2).split(X, 0, 3).merge(X, [1, 5])
+    assert np.array_equal(together.labels_, in_turn.labels_)
+    assert np.allclose(together.cluster_centers_, in_turn.cluster_centers_)
+
+
+@pytest.mark.parametrize("first", [0, 2])
+def test_a_withheld_centre_does_not_drag_a_merged_one_to_the_origin(first, tmp_path):
+    samples = X[:122] + 2000
+    samples[:2, 7] += 20
+    known = np.append([6, 6], TRUTH[2:122])
+    subclust.make(n_clusters=7, random_state=0).fit(samples, known=known).save(tmp_path / "m.npz")
+    merged = subclust.load(tmp_path / "m.npz").merge(samples[first:], [3, 6])
+    members = samples[first:][np.isin(known[first:], [3, 6])]
+    assert np.allclose(merged.cluster_centers_[3], members.mean(axis=0))
+
+
+def test_an_edits_warnings_are_in_its_results(cli, model):
+    np.save("mine.npy", X)
+    model.save("model.npz")
+    said = cli("edit", "model=model.npz", "mine.npy", "split=0", "output=out").err
+    (warning,) = json.loads(Path("out/result.json").read_text())["runs"][0]["warnings"]
+    assert warning.startswith("Cluster 0 shows no groups") and said.count(warning) == 1
+    assert warning in Path("out/report.html").read_text("utf-8")
+
+
+def test_the_plots_that_an_edit_has_lost_say_so(model):
+    merged = model.merge(X, [0, 1])
+    for plot in (subclust.plot.progress, subclust.plot.affinity):
+        with pytest.raises(SubclustError, match="edit"):
+            plot(merged)
+
+
 @pytest.mark.parametrize(
     ("corrections", "words"),
     [

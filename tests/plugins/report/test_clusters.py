@@ -94,6 +94,100 @@ def test_images_and_series_are_named_by_their_looks():
     assert "rising" in model.clusters_["name"][model.labels_[0]]
 
 
+def test_features_without_names_name_no_motion(cli):
+    rng = np.random.default_rng(0)
+    time = np.linspace(0, 1, 10)
+    bodies = []
+    for turn in (1.5, -2.0):
+        x, y, z = rng.normal(size=(3, 40, 1))
+        across = np.cos(turn * time) * x + np.sin(turn * time) * z + 2 * turn * time
+        bodies.append(np.dstack([across, np.cos(time) * y + np.sin(time) * z + turn * time**2]))
+    np.save("tracks.npy", rng.normal(320 + 50 * np.vstack(bodies), 0.3))
+    cli("tracks.npy", "n_clusters=2", "output=out")
+    assert pd.read_csv("out/clusters.csv")["name"].tolist() == ["cluster 0", "cluster 1"]
+    page = Path("out/report.html").read_text("utf-8")
+    assert "<h3>Cluster 0</h3>" in page and "<strong>x in frame 10</strong>" in page
+
+
+def communities():
+    """Three of 30 nodes, in which the first is linked to all others."""
+    truth = np.arange(90) % 3
+    is_inside = truth[:, None] == truth
+    links = np.random.default_rng(0).random((90, 90)) < np.where(is_inside, 0.3, 0.01)
+    links[:3] |= is_inside[:3]
+    links = np.triu(links, 1)
+    nodes = [f"n{number}" for number in range(90)]
+    return pd.DataFrame(1.0 * (links | links.T), nodes, nodes)
+
+
+def test_a_community_is_named_by_its_best_connected_nodes():
+    graph = communities()
+    model = subclust.make(n_clusters=3, precomputed="affinity", random_state=0).fit(graph)
+    names = model.clusters_["name"][model.labels_[:3]]
+    assert [name.split(", ")[0] for name in names] == ["n0", "n1", "n2"]
+    merged = model.merge(graph[graph.columns[::-1]], model.labels_[:2])
+    name = merged.clusters_.set_index("cluster")["name"][merged.labels_[0]]
+    assert {*name.split(", ")[:2]} == {"n0", "n1"}
+
+
+def test_a_graph_that_was_updated_labels_its_nodes_as_before(cli):
+    graph = communities()
+    edges = graph.stack().rename_axis(["source", "target"]).loc[lambda links: links > 0].index
+    edges = edges.to_frame()
+    edges.to_csv("all.csv", index=False)
+    edges[edges["source"].isin(["n87", "n88", "n89"])].to_csv("some.csv", index=False)
+    nodes = "data.samples=nodes"
+    cli("all.csv", nodes, "n_clusters=3", "report=false", "output=out")
+    cli("update", "model=out/model.npz", "some.csv", nodes, "output=updated")
+    cli("predict", "model=updated/model.npz", "some.csv", nodes, "output=new")
+    fitted = pd.read_csv("out/labels.csv", index_col="id")["cluster"]
+    predicted = pd.read_csv("new/labels.csv", index_col="id")["cluster"]
+    assert predicted.equals(fitted[predicted.index])
+
+
+def test_a_card_has_the_equations_of_any_columns_and_a_merged_flat_has_none(cli):
+    rng = np.random.default_rng(0)
+    price = rng.uniform(0, 10, 240)
+    sales = np.choose(np.arange(240) % 3, [200 - 10 * price, 20 + 5 * price, 300 + 9 * price])
+    table = pd.DataFrame({"price; net": price, "sales": rng.normal(sales, 0.5)})
+    model = fitted(table)
+    assert len(re.findall(r"\n  sales = .* price; net \(residual", str(model.summary(table)))) == 3
+    model.save("model.npz")
+    table.to_csv("mine.csv", index=False)
+    cli("edit", "model=model.npz", "mine.csv", "merge=[0,1]", "output=out")
+    flats = json.loads(Path("out/result.json").read_text())["runs"][0]["flats"]
+    assert {2} <= {flat["cluster"] for flat in flats} <= {0, 2}
+
+
+def test_a_withheld_mean_is_left_empty_however_much_its_samples_weigh(tmp_path):
+    table, truth = customers(90)
+    table = table.drop(columns="plan")
+    table.loc[:1, "age"] = 200
+    truth[:2] = 3
+    model = fitted(table, 4, known=truth, sample_weight=np.where(truth == 3, 2.5, 1))
+    model.save(tmp_path / "model.npz")
+    ages = subclust.load(tmp_path / "model.npz").clusters_["age"]
+    assert ages.isna().tolist() == [False, False, False, True]
+
+
+def test_a_left_out_column_is_compared_with_its_own_mean(cli):
+    table, truth = customers()
+    table["score"] = np.where((truth > 0) & (np.arange(300) > 30), np.nan, 10.0 + 20 * (truth > 0))
+    table.to_csv("mine.csv", index=False)
+    cli("mine.csv", "data.ignore=score", "data.labels=none", "n_clusters=3", "output=out")
+    page = Path("out/report.html").read_text("utf-8")
+    assert f"(left out): 30 against {table['score'].mean():.3g} in all" in page
+    assert f'<td class="total">{table["score"].mean():.3g}</td>' in page
+
+
+def test_a_summary_fills_the_gaps_that_only_new_samples_have():
+    table = customers()[0].drop(columns="plan")
+    model = subclust.make(n_clusters=3, missing="fill", random_state=0).fit(table)
+    more = table[:150].copy()
+    more.loc[::7, "spend"] = np.nan
+    assert re.search(r"spend higher: (39|40)\d against 8\d", str(model.summary(more)))
+
+
 def test_names_last_through_saving_and_updates(tmp_path):
     texts, _ = tickets(list(TOPICS)[:3], 150)
     model = subclust.make(random_state=0).fit(texts)
@@ -224,6 +318,23 @@ def test_photos_open_as_galleries_and_as_folders_of_links(cli, photos):
         assert targets == {Path("photos", name).resolve() for name in members}
         assert {*re.findall("<figcaption>(.*?)<", gallery.partition("</details>")[0])} == members
     assert len(list(Path("photos").rglob("*.png"))) == 24
+
+
+def test_a_damaged_photo_costs_only_its_own_picture(cli, photos):
+    def colours(images):
+        return np.array([np.mean(image, axis=(0, 1)) for image in images])
+
+    files = sorted(Path("photos").rglob("*.png"))
+    files[0].write_bytes(b"no image")
+    model = subclust.make(n_clusters=2, encoder=colours, random_state=0).fit(files)
+    page = model.report(files).read_text("utf-8")
+    galleries = re.findall(r'(?s)<details class="gallery">.*?</details>', page)
+    assert sum(gallery.count("<img") for gallery in galleries) == 23
+    header, *rows = (
+        page.partition("Likeliest outliers")[2].partition("</table>")[0].split("<tr")[1:]
+    )
+    assert {row.count("<td") for row in rows} == {header.count("<th")}
+    assert sum("<img" in row for row in rows) == len(rows) - 1
 
 
 def test_links_that_cannot_serve_are_refused_before_the_fit(cli, photos):

@@ -55,6 +55,17 @@ def test_every_cell_reads_back_across_blocks(run_on, union):
     assert np.abs(written - np.column_stack(results)).max() < 5.1e-10
 
 
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+def test_an_outlier_is_wrong_however_few_the_samples_are(cli):
+    truth = np.arange(150) % 5
+    samples = np.random.default_rng(0).normal(size=(150, 5)) + 12 * np.eye(5)[truth]
+    subclust.make("kmeans", n_clusters=5, random_state=0).fit(samples, known=truth).save("m.npz")
+    np.savez("new.npz", X=np.vstack([samples[[4, 9]], -9 * samples[:2]]), y=[1, 1, 2, 2])
+    said = cli("predict", "model=m.npz", "new.npz", "data.labels=y", "output=out").out
+    assert [row[1] for row in rows_of("labels.csv")[1:]] == ["4", "4", "-1", "-1"]
+    assert "true labels: 50.00%" in said
+
+
 def test_observed_values_read_back_exactly(run_on, union):
     samples = union[0] * np.geomspace(1e-3, 1e3, 20)
     samples[0, 0] = np.nan
