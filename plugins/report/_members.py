@@ -64,7 +64,7 @@ def listed(
 def gallery(exhibit: FitExhibit, cluster: int) -> list[tuple[str, str]]:
     """Return the name and thumbnail of many members, the most typical first, if they have any."""
     rows = np.flatnonzero(exhibit.labels == cluster)
-    most = max(_FEWEST_THUMBNAILS, _THUMBNAILS // max(1, np.count_nonzero(exhibit.sizes)))
+    most = max(_FEWEST_THUMBNAILS, _THUMBNAILS // len(exhibit.fit.labeller.clusters))
     scores = exhibit.fit.outlier_scores[rows]
     rows = rows[lowest(scores, scores, most)].tolist()
     pictures = thread_map(lambda row: picture(exhibit.kind.picture(exhibit, row)), rows)
