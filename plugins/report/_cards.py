@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from subclust import Dataset
+from subclust import Dataset, Portrait
 from subclust._internal import Fit
 
 from ._equations import column_names
@@ -54,6 +54,8 @@ class Card:
 
 def cards(exhibit: FitExhibit, run: Run, measures: list[Measure]) -> list[Card]:
     """Make a card for each cluster, with those of the `measures` that were left out."""
+    if not exhibit.has_members:
+        return []
     fit = exhibit.fit
     mixed = {each["cluster"]: holdings(each["groups"]) for each in run["mixed_clusters"]}
     labels = fit.labels[exhibit.rows]
@@ -62,8 +64,8 @@ def cards(exhibit: FitExhibit, run: Run, measures: list[Measure]) -> list[Card]:
     stabilities = run["cluster_stability"] if run["n_clusters"] > 1 else None
     for cluster in fit.labeller.clusters.tolist():
         size = int(exhibit.sizes[cluster])
-        portrait = portraits[cluster]
         members = exhibit.rows[labels == cluster]
+        portrait = portraits[cluster] if len(members) else Portrait()
         subjects = None
         if portrait.facts is not None and not (portrait.curves or portrait.shows_mean):
             subjects = [subject for subject, _ in portrait.facts]
@@ -171,7 +173,8 @@ def summarise(data: Dataset, fit: Fit, run: Run) -> Summary:
         lines += [f"  {feature} {how}" for feature, how in card.facts or ()]
         lines += [f"  {column} {how}" for column, how in card.left_out]
         typical = [f"{each.name} ({each.cells})" for each in card.typical[:2] if each.cells]
-        lines.append(f"  typical: {'; '.join(typical or (each.name for each in card.typical))}")
+        if card.typical:
+            lines.append(f"  typical: {'; '.join(typical or (each.name for each in card.typical))}")
     chosen = [*cautions(run), *choices(run)]
     return Summary(
         text="\n".join([*lines, "", *chosen]).rstrip(),

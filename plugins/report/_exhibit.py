@@ -50,6 +50,11 @@ class FitExhibit:
         return self.fit.fitted_rows
 
     @property
+    def has_members(self) -> bool:
+        """Whether any of those rows is in a cluster. New samples may all fit none."""
+        return bool(np.any(self.labels[self.rows] >= 0))
+
+    @property
     def colours(self) -> np.ndarray:
         return colours(self.fit.n_clusters)
 

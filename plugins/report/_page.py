@@ -95,7 +95,7 @@ def page(data: Dataset, fit: Fit, result: Result) -> str:
         tree=_branches(run) if has_tree else None,
         clusters=cards(exhibit, run, measures),
         galleries={k: gallery(exhibit, k) for k in fit.labeller.clusters.tolist()},
-        grid=grid(exhibit, measures) if run["n_clusters"] > 1 else [],
+        grid=grid(exhibit, measures) if run["n_clusters"] > 1 and exhibit.has_members else [],
         counted=_counted_columns(fit),
         sizes=sizes(run),
         cautions=cautions(run),

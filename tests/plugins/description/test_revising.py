@@ -348,6 +348,19 @@ def test_the_commands(cli, monkeypatch):
     assert "no cluster 9" in cli(*edit, "split=9", code=2).err
 
 
+def test_samples_that_fit_no_cluster_get_a_report(cli):
+    model = make().fit(groups([50] * 3)[0])
+    model.save("model.npz")
+    samples = groups([10, 0, 0, 2], 1)[0]
+    np.save("odd.npy", samples[10:])
+    cli("update", "model=model.npz", "odd.npy", "data.samples=rows", "output=out")
+    assert clusters_in("out").tolist() == [-1, -1]
+    assert Path("out/report.html").read_text("utf-8").count(">outlier</td>") >= 2
+    assert "Outliers, labelled -1" in str(model.summary(samples[10:]))
+    # Nothing is claimed of a cluster that has none of the samples.
+    assert model.summary(samples).html.count("No single feature") == 1
+
+
 def test_texts_in_batches_fit_their_topics_also_in_a_new_batch():
     def signed(topics, sites, seed):
         return [f"{text} from{site}" for text, site in zip(texts(topics, seed), sites, strict=True)]
