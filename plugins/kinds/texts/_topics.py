@@ -1,6 +1,7 @@
 """Free text as topics: latent semantic analysis of its tf-idf weights."""
 
 import re
+from functools import partial
 from typing import Any, ClassVar
 
 import attrs
@@ -21,6 +22,9 @@ _FITTED_TEXTS = 20_000
 _TOPICS = 40
 # The script is read from about this many texts.
 _LOOKED_AT = 500
+# Python's \w lacks the marks that Hebrew, Arabic and the Indic scripts write as vowels.
+_WORD = r"[\w\u0300-\u036f\u05b0-\u05bd\u05c1\u05c2\u064b-\u065f\u0900-\u0963\u0966-\u0df3]{2,}"
+_WORD_OF_OLD_MODELS = r"\w\w+"
 
 
 def is_unspaced(texts: np.ndarray) -> bool:
@@ -29,19 +33,22 @@ def is_unspaced(texts: np.ndarray) -> bool:
     return 10 * sum(map(len, split_unspaced(sample)[0])) > len(sample)
 
 
-def _terms(text: str) -> list[str]:
+def _terms(word: str, text: str) -> list[str]:
     """List the words, and in scripts without spaces the single characters and their pairs."""
     runs, rest = split_unspaced(text)
     grams = [run[i : i + n] for run in runs for n in (1, 2) for i in range(len(run) - n + 1)]
-    return grams + re.findall(r"\w\w+", rest.lower())
+    return grams + re.findall(word, rest.lower())
 
 
-def word_counts(texts: np.ndarray, *, by_characters: bool) -> tuple[sparse.csr_array, np.ndarray]:
+def word_counts(
+    texts: np.ndarray, *, by_characters: bool, with_marks: bool = True
+) -> tuple[sparse.csr_array, np.ndarray]:
     """Return how often each word stands in each text, and the words in the alphabet's order."""
+    word = _WORD if with_marks else _WORD_OF_OLD_MODELS
     if by_characters:
-        counter = CountVectorizer(analyzer=_terms)
+        counter = CountVectorizer(analyzer=partial(_terms, word))
     else:
-        counter = CountVectorizer(stop_words="english")
+        counter = CountVectorizer(stop_words="english", token_pattern=word)
     try:
         counts = counter.fit_transform(as_levels(texts))
     except ValueError:  # there is no word at all
@@ -49,9 +56,11 @@ def word_counts(texts: np.ndarray, *, by_characters: bool) -> tuple[sparse.csr_a
     return sparse.csr_array(counts, dtype=float), counter.get_feature_names_out()
 
 
-def _counted(texts: np.ndarray, *, by_characters: bool) -> tuple[sparse.csr_array, np.ndarray]:
+def _counted(
+    texts: np.ndarray, *, by_characters: bool, with_marks: bool = True
+) -> tuple[sparse.csr_array, np.ndarray]:
     """Return 1 + the logarithm of each word's count in each text, and the words' hashes."""
-    counts, words = word_counts(texts, by_characters=by_characters)
+    counts, words = word_counts(texts, by_characters=by_characters, with_marks=with_marks)
     counts.data = 1 + np.log(counts.data)
     return counts, hashed_texts(words)
 
@@ -80,10 +89,13 @@ class Vocabulary(Record):
     rarities: np.ndarray
     topics: np.ndarray
     by_characters: bool = False
+    with_marks: bool = False
 
     def tfidf(self, texts: np.ndarray) -> sparse.csr_array:
         """Return the weights of the vocabulary's words."""
-        counts, hashes = _counted(texts, by_characters=self.by_characters)
+        counts, hashes = _counted(
+            texts, by_characters=self.by_characters, with_marks=self.with_marks
+        )
         order = np.argsort(self.words)
         places = order[np.searchsorted(self.words, hashes, sorter=order).clip(max=len(order) - 1)]
         is_known = self.words[places] == hashes
@@ -91,7 +103,9 @@ class Vocabulary(Record):
 
     def all_words(self, texts: np.ndarray) -> sparse.csr_array:
         """Return all words by their hashes. Weights for rarity would drown a topic in names."""
-        counts, hashes = _counted(texts, by_characters=self.by_characters)
+        counts, hashes = _counted(
+            texts, by_characters=self.by_characters, with_marks=self.with_marks
+        )
         places = (hashes % WORD_HASHES).astype(int)
         return _weighted(counts, np.ones(len(hashes)), places, WORD_HASHES)
 
@@ -164,4 +178,5 @@ def _learn_vocabulary(name: str, values: np.ndarray, rank: int) -> Vocabulary | 
         rarities=rarities[order],
         topics=topics[:, order].astype(np.float32),
         by_characters=by_characters,
+        with_marks=True,
     )

@@ -107,6 +107,17 @@ def test_decomposed_letters_make_the_same_topics():
     assert np.allclose(fit(decomposed, algo="kmeans").encode(decomposed), expected)
 
 
+def test_words_keep_the_vowels_that_are_written_as_marks():
+    topics = ["पानी रोटी खाना मीठा", "पैसा खाता बीमा किराया", "ரயில் பாதை நிலையம் சீட்டு"]
+    rng = np.random.default_rng(0)
+    texts = [" ".join(rng.choice(topics[k].split(), 7)) + "।" for k in TRUTH]
+    model = fit(texts, algo="kmeans")
+    assert adjusted_rand_score(TRUTH, model.labels_) == 1
+    for cluster, name in enumerate(model.clusters_["name"]):
+        own = topics[TRUTH[model.labels_ == cluster][0]]
+        assert set(name.split(", ")) <= set(own.split())
+
+
 def test_one_long_text_takes_no_more_than_its_own_memory():
     texts = np.array(["word " * 20_000, *tickets()["text"]], object)
     toolkit.column_type(texts[1:])  # loads the plugins

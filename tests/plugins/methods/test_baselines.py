@@ -124,6 +124,16 @@ def test_lrr_on_clean_data_is_the_projector_on_its_row_space(state_of, union):
     assert graph[union.labels[:, None] != union.labels].max() < 1e-8
 
 
+@pytest.mark.parametrize("rank", [5, 80])
+def test_shape_interaction_is_its_formula_whatever_the_codes_rank(rank, state_of):
+    rng = np.random.default_rng(0)
+    codes = rng.normal(size=(80, rank)) @ rng.normal(size=(rank, 80))
+    _, values, right = np.linalg.svd(codes)
+    rows = unit_rows(right[:rank].T * np.sqrt(values[:rank]))
+    graph = ShapeInteraction().connect(state_of(rng.normal(size=(80, 5)), representation=codes))
+    assert np.allclose(graph, (rows @ rows.T) ** 4, atol=1e-4)
+
+
 def test_lrr_meets_its_optimality_conditions(samples, state_of):
     codes = LowRank(fidelity=0.6, tolerance=1e-9).represent(state_of(samples))
     # With no residual at zero, λ·(unit residuals)·Xᵀ must be a subgradient of ‖Z‖_*.

@@ -117,6 +117,29 @@ def test_block_diagonal_steps_descend_to_a_stationary_point(state_of):
     assert slopes.min() > -1e-6 and np.abs(slopes * blocks).max() < 1e-6
 
 
+def test_block_diagonal_steps_on_many_samples_are_those_with_exact_eigenvectors(state_of):
+    samples = unit_rows(sample_union([250] * 4, 30, 4, 0.3, np.random.default_rng(0))[0])
+    gram = samples @ samples.T
+    inverse = np.linalg.inv(gram + 10 * np.eye(1000))
+    blocks = np.zeros((1000, 1000))
+    pull = 0
+    for _ in range(5):
+        codes = (gram + 10 * blocks) @ inverse
+        blocks = np.maximum((codes + codes.T) / 2 - pull, 0)
+        np.fill_diagonal(blocks, 0)
+        vectors = np.linalg.eigh(np.diag(blocks.sum(axis=1)) - blocks)[1][:, :4]
+        pull = 0.05 * cdist(vectors, vectors, "sqeuclidean")
+    found = BlockDiagonal(coupling=10, gamma=1, max_steps=5).represent(state_of(samples, 4))
+    assert np.abs(found - blocks).max() < 1e-3 * blocks.max()
+
+
+@pytest.mark.parametrize("algo", ["lrr", "bdr", "lrsc"])
+def test_a_dense_fit_has_the_same_labels_whatever_n_jobs(algo):
+    samples = sample_union([130] * 3, 20, 4, 0.8, np.random.default_rng(0))[0]
+    one, two = (subclust.solve(samples, 3, algo, random_state=0, n_jobs=n) for n in (1, 2))
+    assert np.array_equal(one.labels, two.labels)
+
+
 def test_kernel_features_have_the_kernels_products(samples, state_of):
     features = KernelFeatures(degree=3).learn(state_of(samples))(samples)
     assert np.allclose(features @ features.T, polynomial_kernel(samples, gamma=0.5, coef0=0.5))
