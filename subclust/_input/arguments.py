@@ -244,9 +244,8 @@ def first_memberships(
 
 def _from_labels(labels: np.ndarray) -> np.ndarray:
     names = np.unique(labels)
-    if names.dtype.kind in "if":
-        names = names[names >= 0]
-    return (labels[:, None] == names).astype(float)
+    is_label = names >= 0 if names.dtype.kind in "if" else names.astype(str) != ""
+    return (labels[:, None] == names[is_label]).astype(float)
 
 
 def _numbered_batches(batches: ArrayLike, n_samples: int) -> tuple[list[str], np.ndarray]:

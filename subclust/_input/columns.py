@@ -107,6 +107,8 @@ def plain_column(values: ArrayLike, *, are_names: bool = False) -> np.ndarray:
     if kind in "iuf" or (kind == "b" and not column.hasnans):
         return column.to_numpy(np.float64, na_value=np.nan, copy=True)
     texts = _texts(column)
+    if any("_" in text for text in texts):  # Python would read the code 1_2 as 12
+        return texts
     try:
         return np.where(texts == "", "nan", texts).astype(np.float64)
     except ValueError:

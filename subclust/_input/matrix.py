@@ -100,8 +100,10 @@ def _as_array(samples: Any) -> Any:
         return np.ma.filled(samples.astype(np.float64), np.nan)
     if isinstance(samples, Table):
         return np.column_stack(samples.columns)
-    if isinstance(samples, pd.DataFrame) and samples.isna().any(axis=None):  # may be pandas' NA
-        return np.where(samples.isna(), np.nan, samples.to_numpy(object))
+    if isinstance(samples, pd.DataFrame):
+        values = samples.to_numpy()
+        # Among objects, a gap may be pandas' NA, which is no float.
+        return np.where(samples.isna(), np.nan, values) if values.dtype == object else values
     try:
         return np.asarray(samples)
     except ValueError as error:

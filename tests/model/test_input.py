@@ -129,3 +129,14 @@ def test_noise_gets_a_warning(shape, distribution):
 def test_structured_data_gets_none(union):
     for samples in (union[0], load_digits(n_class=3).data[:90]):
         assert fit(samples, algo="ssc").n_clusters_ == 3
+
+
+def test_codes_with_underscores_are_levels(union):
+    table = pd.DataFrame(union[0][:, :2], columns=[*"ab"]).assign(plot=["1_1", "1_2", "2_1"] * 30)
+    assert fit(table, 1, "kmeans").encoded_columns_[-1]["kind"] == "category"
+
+
+def test_an_empty_name_in_a_start_is_no_cluster(union):
+    start = np.array([*"pqr"])[union[1]]
+    start[::10] = ""
+    assert clustering_error(union[1], fit(union[0], start=start).labels_) == 0
