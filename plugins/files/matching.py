@@ -101,13 +101,19 @@ def as_fitted(data: Dataset, expected: Expected) -> Dataset:
     return _as_nodes(data, fitted)
 
 
+def _places(given: list[str], fitted: list[str]) -> tuple[np.ndarray, sparse.csr_array]:
+    """Return each name's place among the fitted ones or -1, and a matrix with a 1 at each place."""
+    numbers = {name: place for place, name in enumerate(fitted)}
+    places = np.array([numbers.get(name, -1) for name in given])
+    seen = np.flatnonzero(places >= 0)
+    shape = len(given), len(fitted)
+    return places, sparse.csr_array((np.ones(len(seen)), (seen, places[seen])), shape)
+
+
 def _as_nodes(data: Dataset, fitted: list[str]) -> Dataset:
     """A fitted node stands for itself. A new one that links to none follows one that does."""
-    places = {name: j for j, name in enumerate(fitted)}
     nodes = list(data.feature_names or ())
-    origins = np.array([places.get(name, -1) for name in nodes])
-    old = np.flatnonzero(origins >= 0)
-    rows = sparse.csr_array((np.ones(len(old)), (old, origins[old])), (len(nodes), len(fitted)))
+    origins, rows = _places(nodes, fitted)
     rows = rows + sparse.diags_array((origins < 0).astype(float)) @ data.samples @ rows
     rows.eliminate_zeros()
     placed = np.flatnonzero(np.diff(rows.indptr))
@@ -115,10 +121,8 @@ def _as_nodes(data: Dataset, fitted: list[str]) -> Dataset:
         data.samples, indices=placed, unweighted=True, min_only=True, return_predecessors=True
     )
     rows = rows[np.where(nearest < 0, np.arange(len(nodes)), nearest)]
-    notes = [
-        *data.notes,
-        f"Fitted before, and so in their own clusters: {count(len(old), 'node')}.",
-    ]
+    n_old = count(np.sum(origins >= 0), "node")
+    notes = [*data.notes, f"Fitted before, and so in their own clusters: {n_old}."]
     lost = np.flatnonzero(np.diff(rows.indptr) == 0)
     if len(lost):
         named = listing(nodes[row] for row in lost)
@@ -142,13 +146,9 @@ def _by_index(data: Dataset, fitted: list[str], width: int) -> Dataset:
 
 def _with_columns(data: Dataset, fitted: list[str], noun: str) -> Dataset:
     """Return sparse samples with the fitted columns, which are 0 where the file lacks them."""
-    places = {name: place for place, name in enumerate(fitted)}
-    targets = np.array([places.get(name, -1) for name in data.feature_names or ()])
-    seen = np.flatnonzero(targets >= 0)
-    shape = len(targets), len(fitted)
-    picker = sparse.csr_array((np.ones(len(seen)), (seen, targets[seen])), shape)
+    places, picker = _places(list(data.feature_names or ()), fitted)
     notes = list(data.notes)
-    if len(seen) < len(targets):
-        unseen = count(len(targets) - len(seen), noun)
-        notes.append(f"Left out, as the model has not seen them: {unseen}.")
+    n_unseen = int(np.sum(places < 0))
+    if n_unseen:
+        notes.append(f"Left out, as the model has not seen them: {count(n_unseen, noun)}.")
     return attrs.evolve(data, samples=data.samples @ picker, feature_names=fitted, notes=notes)

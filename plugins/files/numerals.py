@@ -18,8 +18,6 @@ Items = TypeVar("Items", list, np.ndarray)
 # What a workbook's cell is decoded as if its formula has no saved value.
 UNCALCULATED = "#UNCALCULATED!"
 
-COMMENT = ("#", "%", "//", "```")
-
 _TRUTH = {"true": 1.0, "false": 0.0}
 _FAILED = re.compile(r"[-+]?(inf|infinity|∞)|#(name\?|[a-z/0]+!)", re.IGNORECASE)
 # Such as (12), 12-, $12, 12%, 1.5 kg or 12 ± 3.
@@ -44,9 +42,14 @@ def spread(items: Items, most: int) -> Items:
     return items[:: max(1, math.ceil(len(items) / most))]
 
 
+def is_comment(text: str) -> bool:
+    """Whether it starts like one. Several lines are a quoted text, perhaps in Markdown."""
+    return text.startswith(("#", "%", "//", "```")) and "\n" not in text.rstrip()
+
+
 def without_comments(starts: list[str]) -> list[int]:
     """Return which lines are no comments. If hardly any lack the mark, it starts ids such as #1."""
-    plain = [i for i, text in enumerate(starts) if not text.startswith(COMMENT)]
+    plain = [i for i, text in enumerate(starts) if not is_comment(text)]
     if len(plain) < 5:
         plain = [i for i, text in enumerate(starts) if not re.match(r"[#%/]+(\s|$)|```", text)]
     return plain or list(range(len(starts)))
@@ -115,6 +118,9 @@ class Notation:
         if not _PATTERNS[self.decimal].fullmatch(cell) or (group in cell and not self.grouped):
             return math.nan if is_gap(cell) else _TRUTH.get(cell.lower(), math.inf)
         return float(re.sub(f"[{group} ']", "", cell).replace(",", ".").replace("D", "e"))
+
+    def parse_all(self, cells: np.ndarray) -> np.ndarray:
+        return np.vectorize(self.parse, otypes=[float])(cells)
 
 
 def shown_notation(cells: Iterable[str]) -> Notation | None:

@@ -167,9 +167,8 @@ def _of_content(file: _File, options: Options, expected: Expected) -> Dataset:
     is_table = isinstance(content, Sheet | pd.DataFrame)
     if options.group is not None and not is_table:
         raise SubclustError(f"data.group is for a long table, and {name} is none. Leave it out.")
-    if isinstance(content, Dataset) or options.samples == "pixels":
-        refuse(options, [r for r in SIDE_ROLES if r != "batches" and not file.takes(r)], name)
     if isinstance(content, Dataset):
+        refuse(options, [role for role in ("known", *SIDE_ROLES) if not file.takes(role)], name)
         return attrs.evolve(content, name=name, notes=[*notes, *content.notes])
     foreign = ["delimiter", "encoding", *(["variable"] if is_table else ["header", "decimal"])]
     refuse(options, [option for option in foreign if not file.takes(option)], name)
@@ -253,7 +252,8 @@ def _companions(path: Path, variables: Variables, options: Options) -> Variables
             continue
         is_file = os.path.isfile(path.parent / typed) or os.path.isfile(typed)
         if is_file or re.search(r"[/\\]", typed):
-            file = _decode(_beside(path, typed), Options(samples="pixels"), Expected())
+            # So an image is a map, and lines of many words are labels and no texts.
+            file = _decode(_beside(path, typed), Options(samples="pixels", header=1), Expected())
             if isinstance(file.content, Dataset):
                 raise SubclustError(f"{typed} must hold one label or id for each sample.")
             found[typed] = as_companion(file.content, file.path.name, variables)

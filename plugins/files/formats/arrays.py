@@ -5,7 +5,6 @@ import os
 import re
 import struct
 import warnings
-import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
     import h5py
     import zarr
 
-_SPARSE_PARTS = {"format.npy", "shape.npy", "data.npy"}
+_SPARSE_PARTS = {"format", "shape", "data"}
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
 
 # A cell array with more matrices of one shape than this holds images, not views.
@@ -50,10 +49,12 @@ class Npy(FileFormat):
 
     def decode(self, path: Path, notes: list[str]) -> Table | dict[str, Matrix]:
         with parsing(path, "a .npy file"):
-            with path.open("rb") as stream:
-                if _is_pickled(stream):
-                    raise _pickled(path.name)
-            array = np.lib.format.open_memmap(path, mode="r")
+            try:
+                array = np.lib.format.open_memmap(path, mode="r")
+            except ValueError as error:
+                if "Python objects" in str(error):
+                    raise _pickled(path.name) from None
+                raise
         names = array.dtype.names
         if names and all(array[name].ndim == 1 for name in names):
             return Table([array[name] for name in names], names)
@@ -79,33 +80,26 @@ class Npz(FileFormat):
     def decode(self, path: Path, notes: list[str]) -> dict[str, Matrix]:
         arrays = {}
         pickled = []
-        with parsing(path, "a .npz file"), zipfile.ZipFile(path) as archive:
-            require_within_limit(path, sum(member.file_size for member in archive.infolist()))
-            if set(archive.namelist()) >= _SPARSE_PARTS:
+        require_within_limit(path, sum(zip_members(path, ZIP).values()))
+        with parsing(path, "a .npz file"), path.open("rb") as stream, np.load(stream) as archive:
+            if set(archive) >= _SPARSE_PARTS:
                 return {"": sparse.load_npz(path)}
-            for member in archive.namelist():
-                with archive.open(member) as stream:
-                    if _is_pickled(stream):
-                        pickled.append(member.removesuffix(".npy"))
-                        continue
-                    stream.seek(0)
-                    array = np.lib.format.read_array(stream, allow_pickle=False)
-                if array.dtype.kind == "S":
-                    array = np.char.decode(array, "utf-8", "replace")
-                arrays[member.removesuffix(".npy")] = array
+            for name in archive:
+                try:
+                    array = archive[name]
+                except ValueError as error:
+                    if "allow_pickle" not in str(error):
+                        raise
+                    pickled.append(name)
+                    continue
+                is_bytes = array.dtype.kind == "S"
+                arrays[name] = np.char.decode(array, "utf-8", "replace") if is_bytes else array
         wanted = [name for name in pickled if name in (self.variable, self.labels, self.ids)]
         if wanted or (pickled and all(array.ndim < 2 for array in arrays.values())):
             raise _pickled(f"{(wanted or pickled)[0]} in {path.name}")
         if pickled:
             notes.append(f"Skipped as pickled objects: {listing(pickled)}.")
         return arrays
-
-
-def _is_pickled(stream: IO[bytes]) -> bool:
-    formats = np.lib.format
-    is_first_version = formats.read_magic(stream) == (1, 0)
-    read = formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
-    return bool(read(stream)[2].hasobject)
 
 
 def _pickled(source: str) -> SubclustError:
@@ -154,10 +148,7 @@ def open_zarr(path: Path) -> "zarr.Array | zarr.Group":
             "it, on Python 3.11 or later: pip install 'zarr>=3'."
         )
     if _has_pickles(path):
-        raise SubclustError(
-            f"{path.name} holds pickled Python objects, which are not loaded because they can run "
-            "code. Save it again as plain numbers."
-        )
+        raise _pickled(path.name)
     if (path / "obs").is_dir() and not zarr.__version__.startswith("2."):
         # A group's summary of its members would not be what was checked.
         return zarr.open_group(str(path), mode="r", use_consolidated=False)

@@ -46,11 +46,10 @@ _STREAMS: dict[bytes, Callable] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
-    b"\x5d\0\0": lzma.open,
     b"\x28\xb5\x2f\xfd": partial(_arrow_stream, codec="zstd"),
     b"\x04\x22\x4d\x18": partial(_arrow_stream, codec="lz4"),
 }
-_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".lzma", ".zst", ".lz4", ".tgz")
+_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".lz4", ".tgz")
 
 
 def read_text(file: Path, encoding: str | None, notes: list[str]) -> str:

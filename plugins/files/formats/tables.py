@@ -69,6 +69,8 @@ class Delimited(FileFormat):
             sheet = Sheet.from_csv(text, delimiter, width)
         # Arrow lets a quotation mark that is never closed swallow the rows below it.
         has_breaks = '"' in text and len(sheet.lengths) < text.count("\n")
+        if has_breaks and delimiter == "\t" and _has_regular_tabs(text):  # its marks are text
+            return Sheet.of((line.split("\t") for line in text.split("\n")), delimiter)
         row = _misquoted(text, delimiter, is_whole=True) if has_breaks else 0
         if row:
             raise SubclustError(
@@ -78,13 +80,21 @@ class Delimited(FileFormat):
         return sheet
 
 
+def _has_regular_tabs(text: str) -> bool:
+    """Whether all lines have equally many, so that each is a whole row."""
+    tabs = {line.count("\t") for line in text.split("\n") if line}
+    return len(tabs) == 1 and 0 not in tabs
+
+
 def _first_lines(text: str) -> list[str]:
     """Return the first lines that are no comments, and at least four however long they are."""
     end = _SAMPLE_LETTERS
     for _ in range(4):
         end = text.find("\n", end) + 1 or len(text)
     lines = [line + "\n" for line in text[:end].split("\n") if line.strip()]
-    return [lines[i] for i in without_comments(lines)]
+    plain = set(without_comments(lines))
+    # The last line of a quoted text may look like a comment.
+    return [line for i, line in enumerate(lines) if i in plain or line.count('"') % 2]
 
 
 def _unpadded(text: str, delimiter: str) -> str:
@@ -120,8 +130,9 @@ def _delimiter(lines: list[str], path: Path) -> str:
         return "\t"
     # Quoted cells that only spaces keep apart, as R writes them.
     sound = [each for each in "\t;|, " if not _misquoted("".join(lines), each, is_whole=False)]
-    if sound == [" "] and regularity(_split(lines, " ")) > _REGULAR:
+    if sound == [" "] and "\t" not in lines[-1] and regularity(_split(lines, " ")) > _REGULAR:
         return " "
+    has_tabs = _has_regular_tabs("".join(lines))
     costs: dict[str, tuple[int, float]] = {}
     for delimiter in "\t;|, ":
         rows = spread(_split(lines, delimiter), 60)
@@ -129,6 +140,8 @@ def _delimiter(lines: list[str], path: Path) -> str:
         has_numbers = 4 * numeric >= len(rows)
         if delimiter == " ":
             fits = has_numbers and _is_spaced(lines, rows, path, rivals=[*costs])
+        elif has_tabs and delimiter != "\t":  # then it may well stand within the cells
+            fits = has_numbers and regularity(rows) == 1
         else:
             # Below a single name, a comma with a space after it belongs to a sentence.
             is_prose = len(rows[0]) == 1 and not re.search(f"[{delimiter}](?! )", "".join(lines))
@@ -136,14 +149,30 @@ def _delimiter(lines: list[str], path: Path) -> str:
         if fits:
             words = [cell for row in rows for cell in row[:20] if not is_number(cell)]
             costs[delimiter] = len(re.findall(r"\d", "".join(words))), -regularity(rows)
-    return min(costs, key=costs.__getitem__, default="\t")
+    best = min(costs, key=costs.__getitem__, default="\t")
+    _ask_if_doubtful(best, lines, path)
+    return best
+
+
+def _ask_if_doubtful(delimiter: str, lines: list[str], path: Path) -> None:
+    first, *below = lines
+    is_one_name = delimiter == "," and "," not in first and not is_number(first)
+    if is_one_name and all(re.fullmatch(r"-?\d+(,\d+)?\n", line) for line in below):
+        raise QuestionError(
+            f"{path.name} may have one column with decimal commas, or two below a title. Set "
+            "data.delimiter=semicolon for one, or data.delimiter=comma for two.",
+            delimiter="semicolon",
+        )
+    if delimiter == " " and all(re.search(r"\d\.\d+,[^\W\d]", line) for line in lines):
+        raise SubclustError(f"Both spaces and commas part the cells of {path.name}: use only one.")
 
 
 def _is_spaced(lines: list[str], rows: Rows, path: Path, rivals: list[str]) -> bool:
     """Whether spaces part columns, and not the words of ids or sentences."""
     if "\t" in rivals:  # then only if they stand between numbers
         cells = (cell for row in _split(lines[-20:], "\t") for cell in row[:20])
-        packed = sum(not is_number(cell) and bool(_PACKED.search(cell)) for cell in cells)
+        pairs = (cell for cell in cells if not is_number(cell) and _PACKED.search(cell))
+        packed = sum(share_of_numbers(cell) > 1 / 2 for cell in pairs)
         return 2 * packed > len(lines[-20:])
     is_csv = path.suffix.lower() in (".csv", ".tsv")
     if share_of_numbers("".join(lines)) > (1 / 2 if is_csv else 1 / 3):
@@ -390,7 +419,11 @@ class Records(FileFormat):
             return pd.DataFrame(content, dtype=object)
         if len({len(row) for row in content}) > 1:
             raise SubclustError(f"The rows of {path.name} differ in length: make them alike.")
-        return pd.DataFrame(content, columns=range(1, len(content[0]) + 1), dtype=object)
+        first, *below = content
+        has_numbers = any(type(cell) in (int, float) for row in below[:1] for cell in row)
+        if has_numbers and all(isinstance(cell, str) and not is_number(cell) for cell in first):
+            return pd.DataFrame(below, columns=first, dtype=object)
+        return pd.DataFrame(content, columns=range(1, len(first) + 1), dtype=object)
 
 
 def _are_records(value: object) -> bool:

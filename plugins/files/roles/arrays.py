@@ -429,9 +429,12 @@ def views_dataset(
         unset: dict = dict.fromkeys(("known", *SIDE_ROLES))
         alone = attrs.evolve(options, variable=name, labels="none", **unset)
         try:
-            return read(alone).samples
+            data = read(alone)
         except QuestionError:  # which way it lies, as the first view shows
-            return read(attrs.evolve(alone, samples="rows")).samples
+            data = read(attrs.evolve(alone, samples="rows"))
+        if first.ids and data.ids != first.ids and sorted(data.ids or ()) == sorted(first.ids):
+            raise SubclustError(f"{name} has the ids of {names[0]} in another order: sort both.")
+        return data.samples
 
     views = [first.samples, *map(view, names[1:])]
     views = [each if each.shape[0] == first.n_samples else each.T for each in views]
@@ -464,9 +467,11 @@ def as_companion(
             cells = decoded.text(np.arange(len(decoded.lengths)), np.arange(decoded.width))
         else:
             cells = np.column_stack([as_text(column) for _, column in decoded.items()])
-        cells = cells[: np.flatnonzero((cells != "").any(axis=1)).max(initial=0) + 1]
+        heights = {array.shape[0] for array in variables.values() if array.ndim > 1}
+        if len(cells) - bool(hint_of(cells[0, 0])) not in heights:  # else the last have no label
+            cells = cells[: np.flatnonzero((cells != "").any(axis=1)).max(initial=0) + 1]
         if 1 not in cells.shape:
-            return np.vectorize(Notation().parse)(cells[:, (cells != "").any(axis=0)])
+            return Notation().parse_all(cells[:, (cells != "").any(axis=0)])
         values = cells.ravel()
         sizes = {size for array in variables.values() for size in array.shape}
         has_title = hint_of(values[0]) and values[0] not in values[1:]

@@ -245,9 +245,9 @@ def _coordinates(columns: Columns) -> set[int]:
 
 def _is_index(columns: Columns, column: int) -> bool:
     """Whether it is named as pandas and R name an index, which is not at all."""
-    name = comparable(columns.name(column))
+    name = columns.name(column).strip()
     is_unnamed = column == columns.declared.get("ids") and name == "index"
-    return is_unnamed or re.fullmatch(r"|unnamed(_\d+)+", name) is not None
+    return is_unnamed or re.fullmatch(r"(?i)|unnamed([\W_]+\d+)+", name) is not None
 
 
 def _hint(columns: Columns, column: int, empty: set[int]) -> Hint | None:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from subclust import Dataset, SubclustError
 
+from ..numerals import Notation
 from ..options import Options, as_list, is_none
 from ..wording import count, listing, quoted
 from .names import comparable
@@ -267,7 +268,7 @@ def _as_classes(cells: np.ndarray | pd.Categorical) -> np.ndarray:
 
 
 def _as_weights(values: np.ndarray) -> np.ndarray:
-    weights = pd.to_numeric(values, errors="coerce").astype(float)
+    weights = Notation().parse_all(values) if values.dtype.kind in "UO" else values.astype(float)
     is_sound = (weights >= 0) & (weights < np.inf)
     if not is_sound.all():
         row = is_sound.argmin()

@@ -10,7 +10,7 @@ from subclust import Dataset, SubclustError
 from subclust.numerics import Matrix, as_dense
 from subclust.toolkit import QuestionError
 
-from ..options import Options, is_none, refuse
+from ..options import SIDE_ROLES, Options, is_none, refuse
 from ..wording import count, dimensions, listing
 from .columns import is_whole, with_roles
 from .names import Hint, hint_of
@@ -57,7 +57,7 @@ def pixels_dataset(
             "height × width × bands. Leave it out for a matrix."
         )
     numbered = [role for role in ("labels", "known") if type(getattr(options, role)) is int]
-    refuse(options, [*numbered, "ids", "ignore"], "the pixels of a cube")
+    refuse(options, [*numbered, "ids", "ignore", *SIDE_ROLES], "the pixels of a cube")
     cube = np.asanyarray(cube)
     names = {role: chosen[role] for role in ("labels", "known") if role in chosen}
     if "labels" not in names and not is_none(options.labels):

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from subclust import Dataset, SubclustError
 
-from ..numerals import is_number
+from ..numerals import Notation, is_number
 from ..options import SIDE_ROLES, Options, as_list, refuse
 from ..sheet import Sheet
 from ..wording import count, quoted
@@ -195,7 +195,7 @@ def _weights(columns: Columns, column: int) -> np.ndarray:
     cells = columns.cells(column)
     values = columns.numbers[:, column]
     if column in columns.texts:
-        values = pd.to_numeric(cells, errors="coerce")
+        values = Notation().parse_all(cells)
     weights = np.where(cells == "", 1.0, values)
     bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
     if len(bad):

@@ -13,9 +13,9 @@ from subclust import SubclustError
 from subclust.toolkit import QuestionError
 
 from ..numerals import (
-    COMMENT,
     Notation,
     holds_numbers,
+    is_comment,
     is_missing,
     is_number,
     is_text,
@@ -97,12 +97,15 @@ class _Profile:
 
     def is_remark(self, row: Row) -> bool:
         """Whether it is a comment or a ruled line, unlike a sample with the id #1 or a hashtag."""
-        if not _is_comment(row) or is_missing(row.cells[0]):
+        if not is_comment(row.cells[0]) or is_missing(row.cells[0]):
             return all(_RULE.fullmatch(cell or "-") for cell in row.cells)
         if self.numeric:
             return 0 in self.numeric or not self.is_data(row)
-        stands_apart = self.length > 1 and re.match(r"[#%]+( |$)", row.cells[0])
-        return len(row.cells) != self.length or bool(stands_apart) or row.cells[0][0] == "`"
+        if len(row.cells) != self.length or re.fullmatch(r"```\w*", row.cells[0]):
+            return True
+        # A text may start with any mark, as "# of items is wrong" does.
+        is_prose = self.words[0] > 2 and self.spans(row)
+        return self.length > 1 and not is_prose and bool(re.match(r"[#%]+( |$)", row.cells[0]))
 
     def is_footnote(self, row: Row) -> bool:
         """Whether it is one cell of text, with more words than a cut-off sample would have."""
@@ -160,6 +163,8 @@ def find_layout(
         captions = [row for row in captions if row.number != names.number]
         if profile.lacks_index_name(names):
             names = Row(names.number, ["", *names.cells])
+        if profile.numeric:
+            body = _without_repeats(sheet, body, names)
     used = [row.number - 1 for row in (names, *captions) if row]
     skipped = written[~np.isin(written, np.append(body, np.array(used, int)), kind="table")]
     if len(skipped):
@@ -201,7 +206,7 @@ def _above_numbers(rows: Iterable[Row], profile: _Profile, *, below_header: bool
 def _above_words(top: list[Row], profile: _Profile, is_header: HeaderTest | None) -> list[Row]:
     """Return the rows above the first sample of a table that has no numbers to go by."""
     rows = [row for row in top if not profile.is_remark(row)]
-    rows = list(dropwhile(lambda row: row.cells[0].startswith("# "), rows))
+    rows = list(dropwhile(lambda row: re.fullmatch("# .*", row.cells[0]), rows))
     if not rows:
         return top
     while is_header and len(rows) > 2 and _is_title(rows, max(profile.filled) + 1):
@@ -237,10 +242,6 @@ def _filled(cells: list[str]) -> int:
     return max((j + 1 for j, cell in enumerate(cells) if cell), default=1)
 
 
-def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(COMMENT)
-
-
 def _without_comments(rows: list[Row]) -> list[Row]:
     return [rows[i] for i in without_comments([row.cells[0] for row in rows])]
 
@@ -259,6 +260,16 @@ def _without_remarks(sheet: Sheet, body: np.ndarray, profile: _Profile) -> np.nd
     while len(body) > 1 and profile.is_footnote(next(sheet.rows(body[-1:]))):
         body = body[:-1]
     return body
+
+
+def _without_repeats(sheet: Sheet, body: np.ndarray, header: Row) -> np.ndarray:
+    """Return the body without copies of the header, which joined files have."""
+    column = next((j for j, cell in enumerate(header.cells) if is_text(cell)), None)
+    if column is None or not len(body):
+        return body
+    is_alike = sheet.matching(body, [column], re.escape(header.cells[column]) + " *$")[:, 0]
+    copies = [row.number - 1 for row in sheet.rows(body[is_alike]) if row.cells == header.cells]
+    return np.delete(body, np.searchsorted(body, copies))
 
 
 def _uncommented(row: Row, *, is_spaced: bool) -> Row:
@@ -280,12 +291,13 @@ def _best_header(above: list[Row], profile: _Profile, *, is_spaced: bool) -> Row
     fitting = [
         row
         for row, written in zip(rows, above, strict=True)
-        if profile.spans(row) or (profile.lacks_index_name(row) and not _is_comment(written))
+        if profile.spans(row)
+        or (profile.lacks_index_name(row) and not is_comment(written.cells[0]))
     ]
     if fitting:
         return max(fitting, key=merit) if len(fitting) > 1 else fitting[0]
     # A header with gaps, or of the wrong length, which is then reported.
-    if above and not _is_comment(above[-1]):
+    if above and not is_comment(above[-1].cells[0]):
         has_role, named, _ = merit(rows[-1])
         if named > 1 and (has_role or (not is_spaced and 2 * named >= len(profile.filled))):
             return rows[-1]

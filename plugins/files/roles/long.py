@@ -16,7 +16,9 @@ from .assignment import numbers_rows
 from .columns import Columns, is_discrete, n_distinct, present, with_roles
 from .names import Hint, hint_of
 
-_TIME = re.compile(r"(?i)time|date|day|week|month|year|hour|minute|second|step|frame|visit|^t$")
+_TIME = re.compile(
+    r"(?i)time(_?stamp|_?point)?|date|day|week|month|year|hour|minute|second|step|frame|visit|^t$"
+)
 _FEWEST_ROWS = 3
 _FEWEST_GROUPS = 8
 _WIDEST = 12
@@ -74,7 +76,7 @@ def grouped_dataset(columns: Columns, options: Options, notes: list[str]) -> Dat
     counters = [j for j in free if numbers_rows(columns, j) and not _is_time(columns, j)]
     # In a few rows, the items too may never repeat.
     free = [j for j in free if j not in counters or (j > group and len(free) <= 2)]
-    time = next((j for j in free if _is_time(columns, j)), None)
+    time = _time_among(columns, free)
     item = next((j for j in free if j != time and _is_item(columns, j, free, time)), None)
     values = [j for j in free if j not in (time, item) and j not in columns.texts]
     if item is None and not values:
@@ -112,6 +114,14 @@ def _is_time(columns: Columns, column: int) -> bool:
     if column in columns.texts:
         return column_type(columns.present(column)) == "date"
     return bool(_TIME.search(columns.name(column))) and hint_of(columns.name(column)) is not Hint.ID
+
+
+def _time_among(columns: Columns, free: list[int]) -> int | None:
+    """Return the surest time: dates, or else `day` before a value such as `steps` or `runtime`."""
+    times = [j for j in free if _is_time(columns, j)]
+    dates = [j for j in times if j in columns.texts]
+    named = [j for j in times if _TIME.fullmatch(columns.name(j))]
+    return next(iter(dates + named + times), None)
 
 
 def _is_item(columns: Columns, column: int, free: list[int], time: int | None) -> bool:

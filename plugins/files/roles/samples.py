@@ -126,6 +126,10 @@ def _with_types(columns: Columns, fitted: Mapping[str, str], notes: list[str]) -
     texts = dict(columns.texts)
     types = {k.strip().casefold(): v for k, v in fitted.items()}
     named = set(columns.limits)
+    for j in () if fitted else named:  # with no number at all, <30 and >=30 are levels
+        is_empty = np.isnan(columns.numbers[:, j]).all()
+        if is_empty and column_type(present(columns.cells(j))) == "category":
+            texts[j] = columns.cells(j)
     has_words = np.isinf(columns.numbers).any(axis=0)
     for j in range(len(has_words)) if types else np.flatnonzero(has_words).tolist():
         kind = types.get(columns.feature_name(j).strip().casefold())

@@ -57,7 +57,8 @@ def as_cells(table: Table | pd.DataFrame, source: str, notes: list[str]) -> Cell
         named = listing(map(repr, unusable))
         notes.append(f"Maps, or lists of unequal length, and so of no use: {named}.")
     frame.attrs = dict(table.attrs)
-    if not isinstance(table.index, pd.RangeIndex):
+    is_counted = isinstance(table.index, pd.RangeIndex) and table.index.equals(frame.index)
+    if not is_counted or table.index.name:
         levels = [as_text(table.index.get_level_values(k)) for k in range(table.index.nlevels)]
         name = "/".join(str(name or "index") for name in table.index.names)
         ids = pd.Series(["/".join(parts) for parts in zip(*levels, strict=True)], name=name)
@@ -242,7 +243,8 @@ def _notation(
         return Notation("," if options.decimal == "comma" else ".", grouped=True)
     shown = shown_notation(cell for _, _, cell in sample)
     if shown is not None:
-        return shown
+        # A workbook's numbers are decoded with points, which one cell of text must not make groups.
+        return Notation(",") if columns.lettered and shown.decimal == "," else shown
     for row, column, cell in sample:
         if ("," in cell or (delimiter == ";" and "." in cell)) and is_number(cell):
             raise QuestionError(

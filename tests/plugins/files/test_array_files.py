@@ -238,3 +238,18 @@ def test_files_from_researchers(name, options, shape, n_classes):
         pytest.skip(f"SUBCLUST_DATA has no samples/{name}")
     data = subclust.read(file, **options)
     assert (data.samples.shape, len(np.unique(data.labels))) == (shape, n_classes)
+
+
+@pytest.mark.parametrize("title", ["", "label\n"])
+def test_a_file_of_known_labels_may_end_with_unknown_ones(load, tmp_path, title):
+    known = ["ox", "", "", "", "elk", *[""] * 7]
+    (tmp_path / "known.csv").write_text(title + "".join(f"{label}\n" for label in known))
+    data = load(".npy", X, known="known.csv")
+    np.testing.assert_array_equal(data.samples, X)
+    assert data.known.tolist() == known
+
+
+def test_labels_of_many_words_are_no_texts(load, tmp_path):
+    labels = ["the card was not accepted", "the parcel has not come"] * 6
+    (tmp_path / "truth.txt").write_text("\n".join(labels))
+    assert load(".npy", X, labels="truth.txt").labels.tolist() == labels

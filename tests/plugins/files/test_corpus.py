@@ -59,6 +59,7 @@ SAVED = {
     "all quoted": '"' + CLEAN.replace(",", '","').replace("\n", '"\r\n"')[:-1],
     "sep line": "sep=|\n" + CLEAN.replace(",", "|"),
     "upper case": CLEAN.replace("id,", "ID,").replace("label", "Class"),
+    "joined files": CLEAN.replace("\n018,", "\nid,a,b,c,label\n018,"),
     "no header": CLEAN.partition("\n")[2],
     "minus sign": CLEAN.replace("-", "−"),
 }
@@ -166,6 +167,7 @@ def test_ids_and_labels_are_not_features(load, content, has_ids, has_labels):
         ("NO,refractive index,y\n", X),
         ("Vgs (V),Id (mA),target\n", X),
         ("index,ID,class\n", X),
+        ("%,$,°\n", X),
         (
             "w," * 150 + "IDS,class" + ",w" * 150 + "\n",
             np.random.default_rng(1).poisson(1, (30, 302)),
@@ -327,6 +329,7 @@ def test_a_bad_cell_is_located_as_the_user_sees_it(load, cell, top, row, column)
         (lines(X) + "1,2,3,4", {}, "Row 13 .* 4 cells .* column 4 is extra"),
         ("1.5\n" + lines(X), {}, "Row 1 .* 1 cell "),
         (CLEAN + "036", {}, "Row 14"),
+        (lines(X, delimiter=" ").replace("\n", "1,oak\n"), {}, "Both spaces and commas"),
         (CLEAN.replace("eau", '"eau', 1), {}, "Row 4 .*quotation"),
         ("X1,X2,X3,X4\n" + lines(X, CLASSES), {}, "data.labels=4"),
         ("id,a,b,c\nnm,400,410,420\n" + lines(IDS, X), {}, "data.header=2 .*data.header=1"),
@@ -446,6 +449,7 @@ ROLES = {
     "dates": ({"id": NAMES, "when": DAYS.strftime("%d/%m/%Y")}, ["ids", "other"]),
     "dates of unknown order": ({"id": NAMES, "on": ["01/02/2024"] * 30}, ["ids", None]),
     "free text": ({"note": SENTENCES}, ["other"]),
+    "bands": ({"age": ["<30", ">=30"] * 15, "tree": TREES}, ["other", "other"]),
     "a constant": ({"site": "Bath"}, [None]),
     "coordinates": ({"x": np.arange(30), "y": THIRDS}, ["number", "number"]),
 }
@@ -529,3 +533,46 @@ def test_padded_labels_of_a_typed_file_are_the_same_classes(tmp_path):
     table = pd.DataFrame(X, columns=list("abc")).assign(label=padded)
     table.to_json(tmp_path / "mine.json", orient="records")
     assert subclust.read(tmp_path / "mine.json").labels.tolist() == LABELS
+
+
+@pytest.mark.parametrize("start", ["`ls` and", "# of", "% of", "```py\nx = 1\n```", "// and"])
+@pytest.mark.parametrize("others", [{}, {"label": TREES}])
+def test_a_text_that_starts_like_a_comment_is_a_sample(load, start, others):
+    texts = [f"{start} {text}" if n % 9 == 2 else text for n, text in enumerate(SENTENCES)]
+    data = load("# made today\n" + pd.DataFrame({"text": texts, **others}).to_csv(index=False))
+    assert data.other_columns["text"].tolist() == texts
+
+
+def test_one_column_with_decimal_commas_gets_a_question(load):
+    content = "depth\n1,5\n2,25\n3\n0,5\n"
+    with pytest.raises(SubclustError, match=r"data\.delimiter=semicolon for one"):
+        load(content)
+    assert load(content, delimiter="semicolon").samples.tolist() == [[1.5], [2.25], [3], [0.5]]
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [("steps,date", ["2024-01-20", "2024-01-21"]), ("runtime,day", [1, 2])],
+)
+def test_a_value_that_is_named_like_a_time_is_a_value(load, header, times):
+    data = load(f"who,{header}\n" + lines([*"ppqq"], [70, 20, 50, 90], times * 2), group="who")
+    assert data.samples.tolist() == [[70, 20], [50, 90]]
+
+
+def test_a_hash_is_no_weight(load):
+    with pytest.raises(SubclustError, match="the weight '4e492493924924'"):
+        load(beside(w=["4e492493924924", "abc"] * 15), weights="w")
+
+
+@pytest.mark.parametrize("others", [{}, {"label": TREES}])
+def test_texts_in_markdown_are_no_comments(load, others):
+    texts = [f"# Bug {n}\n\nIt fails, when I call it\n\n```py\nx = {n}, 2\n```" for n in range(30)]
+    data = load(pd.DataFrame({"text": texts, **others}).to_csv(index=False))
+    assert data.other_columns["text"].tolist() == texts
+
+
+@pytest.mark.parametrize("odd", [{}, {3: '"great film'}, {3: '"great film', 9: 'they said"'}])
+def test_texts_between_tabs_may_hold_numbers_and_stray_quotation_marks(load, odd):
+    texts = [odd.get(n, f"{text} of 12 2024, 1, 2") for n, text in enumerate(SENTENCES)]
+    data = load("text\tlabel\n" + lines(texts, TREES, delimiter="\t"))
+    assert (data.other_columns["text"].tolist(), data.labels.tolist()) == (texts, TREES)

@@ -96,6 +96,9 @@ def test_clear_stacks_get_no_question(tmp_path, shape):
 
 
 def test_mistakes_are_named(tmp_path):
+    np.savez(tmp_path / "runs.npz", scene=CUBE, run=MAP)
+    with pytest.raises(SubclustError, match=r"data\.batches does not apply"):
+        subclust.read(tmp_path / "runs.npz", samples="pixels", batches="run")
     np.savez(file := tmp_path / "a.npz", scene=CUBE, gt=MAP.T)
     with pytest.raises(SubclustError, match=r"gt \(7×6\) is no map"):
         subclust.read(file, samples="pixels")

@@ -196,3 +196,15 @@ def test_a_plugins_format_may_return_a_frame_or_a_table(install_plugin, result):
     data = subclust.read("mine.fixed")
     np.testing.assert_array_equal(data.samples, X)
     assert (data.ids[29], data.feature_names) == ("s29", [*"abc"])
+
+
+def test_the_first_of_several_json_rows_may_hold_the_names():
+    Path("mine.json").write_text(json.dumps([[*"abc"], *X.tolist()]))
+    data = subclust.read("mine.json")
+    np.testing.assert_array_equal(data.samples, X)
+    assert data.feature_names == [*"abc"]
+
+
+def test_the_index_of_a_slice_gives_the_ids():
+    FRAME[10:].to_parquet("mine.parquet")
+    assert subclust.read("mine.parquet").ids == [*map(str, range(10, 30))]

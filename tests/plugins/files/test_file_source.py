@@ -77,3 +77,10 @@ def test_importing_loads_no_reader_library():
         "sys.exit(bool(heavy & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("role", ["known", "batches", "weights"])
+def test_an_option_that_would_have_no_effect_is_refused(tmp_path, role):
+    (tmp_path / "one.txt").write_text("the parcel came late")
+    with pytest.raises(SubclustError, match=f"data.{role} does not apply"):
+        subclust.read(tmp_path, **{role: "other.csv"})

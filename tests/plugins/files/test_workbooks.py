@@ -76,3 +76,22 @@ def test_a_bad_cell_is_named_as_in_excel(book, tmp_path, value):
             load(book, tmp_path)
     else:
         assert f"cell D6) holds {value!r}" in load(book, tmp_path).first_gap
+
+
+def test_a_cell_of_text_does_not_turn_fractions_into_thousands(book, tmp_path):
+    for row in book["Data"]["C4:E11"]:
+        for cell in row:
+            cell.value = cell.row * cell.column + 0.125
+    book["Data"]["D6"] = "1.234,5"
+    with pytest.raises(SubclustError, match=r"data\.decimal=comma"):
+        load(book, tmp_path)
+    assert load(book, tmp_path, decimal="comma").samples[2].tolist() == [18.125, 1234.5, 30.125]
+
+
+def test_sheets_are_views_only_if_their_rows_agree(book, tmp_path):
+    other = book.copy_worksheet(book["Data"])
+    assert load(book, tmp_path, variable=["Data", "Data Copy"]).n_samples == 8
+    other["B4"] = 1
+    other["B5"] = 0
+    with pytest.raises(SubclustError, match="ids of Data in another order"):
+        load(book, tmp_path, variable=["Data", "Data Copy"])
