@@ -121,7 +121,7 @@ def _as_nodes(data: Dataset, fitted: list[str]) -> Dataset:
         data.samples, indices=placed, unweighted=True, min_only=True, return_predecessors=True
     )
     rows = rows[np.where(nearest < 0, np.arange(len(nodes)), nearest)]
-    n_old = count(np.sum(origins >= 0), "node")
+    n_old = count(int(np.sum(origins >= 0)), "node")
     notes = [*data.notes, f"Fitted before, and so in their own clusters: {n_old}."]
     lost = np.flatnonzero(np.diff(rows.indptr) == 0)
     if len(lost):

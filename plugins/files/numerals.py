@@ -28,7 +28,7 @@ _DECORATED = re.compile(
 
 
 def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{groups}]\d{{3}})+)"
+    whole = rf"(\d+|[1-9]\d{{0,2}}(?P<mark>[{groups}])\d{{3}}((?P=mark)\d{{3}})*)"
     return re.compile(rf"[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+|D[-+]\d+)?")
 
 

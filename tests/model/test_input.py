@@ -9,7 +9,7 @@ from sklearn.datasets import load_digits
 import subclust
 from subclust import SubclustError, SubclustWarning
 from subclust._assembly.registry import registry
-from subclust._report.scoring import clustering_error
+from subclust.numerics import overlap_error
 
 
 def read_only(samples):
@@ -48,14 +48,14 @@ FORMS = {
 def test_forms_of_the_same_data(form, union):
     samples = FORMS[form](union[0])
     model = fit(samples)
-    assert clustering_error(union[1], model.labels_) == 0
+    assert overlap_error(union[1], model.labels_) == 0
     assert np.array_equal(model.predict(samples), model.labels_)
 
 
 def test_copies_share_a_label_and_zeros_belong_nowhere(union):
     samples = np.vstack([union[0], union[0][:40], np.zeros((3, 20))])
     model = fit(samples)
-    assert clustering_error(union[1], model.labels_[:90]) == 0
+    assert overlap_error(union[1], model.labels_[:90]) == 0
     assert np.array_equal(model.memberships_[90:130], model.memberships_[:40])
     assert np.allclose(model.memberships_[130:], 1 / 3)
     assert model.representation_.shape == model.affinity_.shape == (133, 133)
@@ -139,4 +139,4 @@ def test_codes_with_underscores_are_levels(union):
 def test_an_empty_name_in_a_start_is_no_cluster(union):
     start = np.array([*"pqr"])[union[1]]
     start[::10] = ""
-    assert clustering_error(union[1], fit(union[0], start=start).labels_) == 0
+    assert overlap_error(union[1], fit(union[0], start=start).labels_) == 0

@@ -1,7 +1,6 @@
 """Files as other tools write them."""
 
 import gzip
-import shutil
 from pathlib import Path
 
 import h5py
@@ -207,7 +206,6 @@ def test_zarr_format_3_under_zarr_2(monkeypatch):
     Path("new.zarr/zarr.json").write_text('{"zarr_format": 3, "node_type": "array"}')
     with pytest.raises(SubclustError, match=r"format 3.* Upgrade"):
         subclust.read("new.zarr")
-    shutil.rmtree("new.zarr")
 
 
 def test_an_earlier_model_gets_further_index_levels_as_features():
