@@ -78,9 +78,7 @@ def _writers(config: Config, data: Dataset, model: SubspaceClustering) -> dict[s
         }
     else:
         described = model.describe(data.table, data.positions, data.batches)
-        # After an update, the model's own results are no longer those of a graph's fitted nodes.
-        if len(model.labels_) == model.n_features_in_:
-            files.Recall.of(data, model).amend(described)
+        files.Recall.of(data, model).amend(described)
         writers = files.sample_writers(
             data, model, described, has_gaps=bool(data.first_gap), links=config["links"]
         )

@@ -117,7 +117,8 @@ class Recall:
 
     @classmethod
     def of(cls, data: Dataset, model: SubspaceClustering) -> "Recall":
-        if data.origins is None or not len(model.labels_):
+        # After an update, the model's own results are no longer those of a graph's fitted nodes.
+        if data.origins is None or len(model.labels_) != model.n_features_in_:
             return cls()
         return cls(data.origins, {key: getattr(model, f"{key}_") for key in _RESULTS})
 

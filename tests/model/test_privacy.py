@@ -128,7 +128,7 @@ def test_the_samples_of_a_very_small_cluster_are_withheld(way, count, tmp_path):
     else:
         model.fit(samples, known=names, **given)
     if way == "merge":
-        model.merge(samples, ["c", "d"])
+        model = model.merge(samples, ["c", "d"])
     model.save(tmp_path / "model.npz")
     loaded = subclust.load(tmp_path / "model.npz")
     assert not holds_a_row(tmp_path / "model.npz", samples[180:].mean(axis=0, keepdims=True))

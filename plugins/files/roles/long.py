@@ -19,6 +19,8 @@ from .names import Hint, hint_of
 _TIME = re.compile(
     r"(?i)time(_?stamp|_?point)?|date|day|week|month|year|hour|minute|second|step|frame|visit|^t$"
 )
+_CALENDAR = ("year", "quarter", "month", "week", "day", "hour", "minute", "second")
+_CLOCK = _CALENDAR[-3:]
 _FEWEST_ROWS = 3
 _FEWEST_GROUPS = 8
 _WIDEST = 12
@@ -76,26 +78,27 @@ def grouped_dataset(columns: Columns, options: Options, notes: list[str]) -> Dat
     counters = [j for j in free if numbers_rows(columns, j) and not _is_time(columns, j)]
     # In a few rows, the items too may never repeat.
     free = [j for j in free if j not in counters or (j > group and len(free) <= 2)]
-    time = _time_among(columns, free)
-    item = next((j for j in free if j != time and _is_item(columns, j, free, time)), None)
-    values = [j for j in free if j not in (time, item) and j not in columns.texts]
+    times = _times_among(columns, free)
+    timeless = [j for j in free if j not in times]
+    item = next((j for j in timeless if _is_item(columns, j, free, times)), None)
+    values = [j for j in timeless if j != item and j not in columns.texts]
     if item is None and not values:
         raise SubclustError(f"{columns.source} has no column of values or items for data.group.")
     if item is None:
-        key = time
-        dataset = _series(columns, owners, time, values)
+        keys = times
+        dataset = _series(columns, owners, times, values)
     else:
-        key = item
+        keys = [item]
         values = values[:1]
         dataset = _amounts(columns, owners, item, values, notes)
     made = "a series" if item is None else "a row of amounts"
     if values:
         made += f" of {columns.describe(*values)}"
-    made += ", in the file's order" if key is None else f" by {columns.describe(key)}"
+    made += f" by {columns.describe(*keys)}" if keys else ", in the file's order"
     notes.append(
         f"Each value of {columns.describe(group)} is a sample, made from its rows: {made}."
     )
-    unused = [j for j in free if j != key and j not in values]
+    unused = [j for j in free if j not in keys and j not in values]
     if unused:
         notes.append(f"Left out: {columns.describe(*unused)}.")
     named = {role: _per_sample(columns, j, owners) for role, j in roles.items()}
@@ -116,32 +119,48 @@ def _is_time(columns: Columns, column: int) -> bool:
     return bool(_TIME.search(columns.name(column))) and hint_of(columns.name(column)) is not Hint.ID
 
 
-def _time_among(columns: Columns, free: list[int]) -> int | None:
-    """Return the surest time: dates, or else `day` before a value such as `steps` or `runtime`."""
+def _times_among(columns: Columns, free: list[int]) -> list[int]:
+    """Return the columns that make the time, the coarsest first.
+
+    Dates are surest, and then a name such as `day`, before a value such as `steps` or `runtime`.
+    """
     times = [j for j in free if _is_time(columns, j)]
     dates = [j for j in times if j in columns.texts]
+    numbers = {columns.name(j).strip().lower(): j for j in free if j not in columns.texts}
+    if dates:
+        return [dates[0], *(numbers[name] for name in _CLOCK if name in numbers)]
+    parts = [numbers[name] for name in _CALENDAR if name in numbers]
+    if len(parts) > 1:
+        return parts
     named = [j for j in times if _TIME.fullmatch(columns.name(j))]
-    return next(iter(dates + named + times), None)
+    return (named + times)[:1]
 
 
-def _is_item(columns: Columns, column: int, free: list[int], time: int | None) -> bool:
+def _is_item(columns: Columns, column: int, free: list[int], times: list[int]) -> bool:
     """It names things, and differs within a sample: one that describes the sample does not."""
     is_name = column in columns.texts or hint_of(columns.name(column)) in (Hint.ID, Hint.MAYBE_ID)
-    is_first = time is None and column == free[0] and len(free) > 1
+    is_first = not times and column == free[0] and len(free) > 1
     values = columns.values(column)
-    changes = np.mean(values[1:] != values[:-1]) > 0.5 or (time is None and column == free[0])
+    changes = np.mean(values[1:] != values[:-1]) > 0.5 or (not times and column == free[0])
     return bool((is_name or (is_first and is_discrete(values))) and changes)
 
 
-def _series(columns: Columns, owners: np.ndarray, time: int | None, values: list[int]) -> Dataset:
-    """Make series on the times that the samples share, or else their own. Repeats are averaged."""
-    times = np.arange(len(owners)) if time is None else columns.values(time)
-    if time is not None and time in columns.texts:
-        times = find("kind", "table").as_days(columns.feature_name(time), columns.present(time))
-    if not np.isfinite(times).all():
-        place = columns.place(int(np.isfinite(times).argmin()), time or 0)
+def _ranks(columns: Columns, time: int) -> np.ndarray:
+    """Return the place of each row's value among the distinct ones of a column of times."""
+    values = columns.values(time)
+    if time in columns.texts:
+        values = find("kind", "table").as_days(columns.feature_name(time), columns.present(time))
+    if not np.isfinite(values).all():
+        place = columns.place(int(np.isfinite(values).argmin()), time)
         raise SubclustError(f"{place} holds no time. Correct or remove it.")
-    steps = np.unique(times, return_inverse=True)[1]
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _series(columns: Columns, owners: np.ndarray, times: list[int], values: list[int]) -> Dataset:
+    """Make series on the times that the samples share, or else their own. Repeats are averaged."""
+    steps = np.zeros(len(owners), int) if times else np.arange(len(owners))
+    for time in times:
+        steps = np.unique(steps * len(owners) + _ranks(columns, time), return_inverse=True)[1]
     means = pd.DataFrame(_finite(columns, values)).groupby([owners, steps]).mean()
     samples = means.index.get_level_values(0)
     n_samples = owners.max() + 1

@@ -110,7 +110,7 @@ class PhotoEncoding(_ByEncoder):
             return partial(self._of_readable, running(network, self.locate()))
 
         source = ("images", self.version, self.revision, self.limits)
-        content = partial(content_of, read=self._opened)
+        content = partial(content_of, decode=self._opened)
         return encode_new(start, photos, source, content, _IMAGES_AT_ONCE, phase)
 
     def _opened(self, photo: Photo) -> Image.Image | None:

@@ -25,15 +25,18 @@ def opened(photo: _photos.Photo) -> Image.Image | None:
     if isinstance(photo, Image.Image):
         photo = photo.copy()
         photo.info = {key: value for key, value in photo.info.items() if key == "transparency"}
-    own = _photos.value_range(photo)
+    pixels = _photos.read(photo, deep_colour=False)
+    if pixels is None:
+        return None
+    own = _photos.value_range(pixels)
     if own is None:
-        return _photos.opened(photo, limits=None)
+        return _photos.opened(pixels, limits=None)
     low, high = own
     if low == 0 and high <= 1:
         high = 1
     elif low == 0 and 64 <= high <= 255:
         high = 255
-    return _photos.opened(photo, limits=(low, high))
+    return _photos.opened(pixels, limits=(low, high))
 
 
 class TextNetwork(_networks.TextNetwork):

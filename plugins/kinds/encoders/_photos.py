@@ -8,11 +8,12 @@ from typing import Any, ClassVar, TypeAlias
 import attrs
 import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL.TiffImagePlugin import BITSPERSAMPLE
 
 from subclust import Encoding, Exhibit, Kind, Portrait, Samples, SubclustError
 from subclust._internal import Recipe, image_cues
 from subclust.numerics import Matrix, as_dense, thread_map
-from subclust.toolkit import as_table, open_image
+from subclust.toolkit import as_table, find, open_image
 
 Photo: TypeAlias = os.PathLike[str] | Image.Image | np.ndarray
 # The values of black and of white.
@@ -123,10 +124,10 @@ def name_of(photo: Photo) -> str:
     return Path(path).name or "an image in memory"
 
 
-def content_of(photo: Photo, read: Callable[[Photo], Image.Image | None]) -> bytes:
-    """A file's bytes, or another image's size and pixels as they are `read`."""
+def content_of(photo: Photo, decode: Callable[[Photo], Image.Image | None]) -> bytes:
+    """A file's bytes, or another image's size and pixels as `decode` gives them."""
     if not isinstance(photo, os.PathLike):
-        image = read(photo)
+        image = decode(photo)
         return b"" if image is None else repr(image.size).encode() + image.tobytes()
     try:
         return Path(photo).read_bytes()
@@ -141,7 +142,7 @@ def opened(photo: Photo, limits: Limits | None) -> Image.Image | None:
 
     Pixels of another type are scaled from the `limits`, or else from their usual range.
     """
-    image = _read(photo)
+    image = read(photo)
     if image is None:
         return None
     if isinstance(image, np.ndarray):
@@ -170,7 +171,7 @@ def value_range(photo: Photo) -> Limits | None:
     """From 0 or below to the largest finite value; None for an image of 8 bits."""
     if isinstance(photo, os.PathLike) and Path(photo).suffix.lower() in (".jpg", ".jpeg"):
         return None  # saves decoding it twice
-    pixels = _read(photo)
+    pixels = read(photo)
     if not isinstance(pixels, np.ndarray):
         return None
     values = pixels[np.isfinite(pixels)]
@@ -184,16 +185,17 @@ def _usual_white(pixels: np.ndarray) -> float:
     return 255 if pixels.dtype.kind in "iu" or np.any(pixels > 1) else 1
 
 
-def _read(photo: Photo) -> Image.Image | np.ndarray | None:
+def read(photo: Photo, *, deep_colour: bool = True) -> Image.Image | np.ndarray | None:
+    """Decode it, or return None if it is damaged. Without `deep_colour`, colours have 8 bits."""
     try:
-        return _decoded(photo)
+        return _decoded(photo, deep_colour=deep_colour)
     except SubclustError:
         raise
     except Exception:  # each decoder has errors of its own
         return None
 
 
-def _decoded(photo: Photo) -> Image.Image | np.ndarray:
+def _decoded(photo: Photo, *, deep_colour: bool = True) -> Image.Image | np.ndarray:
     """An upright image of 8 bits, or an array of pixels of another type."""
     if isinstance(photo, Image.Image):
         upright = ImageOps.exif_transpose(photo)
@@ -202,6 +204,8 @@ def _decoded(photo: Photo) -> Image.Image | np.ndarray:
     if isinstance(photo, os.PathLike):
         try:
             with open_image(photo) as image:
+                if deep_colour and _has_deep_colour(image):
+                    return _deep_pixels(Path(photo), image)
                 image.draft("RGB", _ENOUGH)
                 return _decoded(image)
         except UnidentifiedImageError:
@@ -212,6 +216,20 @@ def _decoded(photo: Photo) -> Image.Image | np.ndarray:
     if pixels.dtype == np.uint8:
         return Image.fromarray(pixels)
     return pixels if pixels.dtype.kind in "iuf" else pixels.astype(float)
+
+
+def _has_deep_colour(image: Image.Image) -> bool:
+    """Whether it has 16 bits a colour. Pillow keeps the high 8, in which 12 look black."""
+    bits = getattr(image, "tag_v2", {}).get(BITSPERSAMPLE, ())
+    is_deep = 16 in bits or ";16B" in str(getattr(image, "tile", ""))
+    return is_deep and image.mode == "RGB"
+
+
+def _deep_pixels(file: Path, image: Image.Image) -> np.ndarray:
+    try:
+        return find("format", "image")(samples="pixels").decode(file, [])["cube"][..., :3]
+    except SubclustError:  # only Pillow has its compression
+        return np.asarray(ImageOps.exif_transpose(image), np.uint16) * 257
 
 
 def _tiff_pixels(file: os.PathLike[str]) -> np.ndarray:

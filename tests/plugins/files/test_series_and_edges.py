@@ -264,3 +264,18 @@ def test_a_header_is_judged_by_all_edges(header):
     pairs = np.random.default_rng(0).integers(2000, size=(20_000, 2))
     data = read(header + "".join(f"n{a},n{b}\n" for a, b in pairs), samples="nodes")
     assert len(data.ids) == len(np.unique(pairs)) and data.samples.sum() == 2 * len(pairs)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("Month,year", "{fine},202{coarse}"), ("date,hour", "2024-05-1{coarse},{fine}")],
+)
+def test_a_time_may_stand_in_several_columns(header, cells, tmp_path):
+    rows = [
+        f"{shop},{cells.format(coarse=step // 12, fine=step % 12 + 1)},{step + offset}"
+        for shop, offset in (("north", 0.5), ("south", 100.5))
+        for step in reversed(range(24))
+    ]
+    (tmp_path / "sales.csv").write_text("\n".join([f"shop,{header},sales", *rows]))
+    data = subclust.read(tmp_path / "sales.csv", group="shop")
+    assert np.array_equal(data.samples, np.arange(24) + np.array([[0.5], [100.5]]))

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import png
 import pytest
 import tifffile
 from PIL import Image
@@ -189,6 +190,19 @@ def test_deep_files_are_read_on_one_scale(write, tmp_path):
     for file, grey in zip(files, SHADES, strict=True):
         write(file, grey)
     assert np.array_equal(given_to_the_encoder(files)[..., 1], SHADES)
+
+
+@pytest.mark.parametrize("suffix", ["tif", "png"])
+def test_colours_of_12_bits_are_not_black(suffix, tmp_path):
+    files = [tmp_path / f"{number}.{suffix}" for number in range(12)]
+    for file, grey in zip(files, SHADES, strict=True):
+        pixels = np.uint16(np.dstack([16 * grey, 8 * grey, 4 * grey]))
+        if suffix == "png":
+            png.from_array(pixels.reshape(len(pixels), -1).tolist(), "RGB;16").save(file)
+        else:
+            tifffile.imwrite(file, pixels, photometric="rgb")
+    red = given_to_the_encoder(files)[..., 0]
+    assert np.abs(red - 255 * SHADES / SHADES.max()).max() <= 0.5
 
 
 def test_an_open_photo_is_turned_upright_like_its_file(tmp_path):
