@@ -29,6 +29,8 @@ _NEAR_TIE = 0.015
 _MANY = 3000
 # Cuts of noise agree by at least this much.
 _SLIGHT = 0.05
+# Cuts of noise into more clusters agree as much, within 0.03 on six sets, and cost far more.
+_MOST_CUTS = 24
 # No cut is known to be cleaner than this, and no eigenvalue to be smaller.
 _FLOOR = 1e-3
 
@@ -222,6 +224,7 @@ def _likeness(table: np.ndarray) -> np.ndarray:
 def _agreement_on_noise(survey: PooledSurvey, count: int) -> float:
     """Return the likeness of the probes' cuts of normal samples of the same mean and covariance."""
     pool = survey.pool
+    count = min(count, _MOST_CUTS)
     rows = pool.subsample(count)
     some = survey if rows is None else survey.subset(rows)
     mean = some.samples.mean(axis=0)

@@ -192,11 +192,11 @@ class Margin(Criterion):
 class Modularity(Criterion):
     """Minus the share of the nearest neighbours that are in a sample's cluster, beyond chance.
 
-    Only the count on all samples gives it a say: on a thousand, it gains nothing.
+    It is at most 1 − 1/K, so it keeps a few broad families from beating their many groups.
     """
 
     name: ClassVar[str] = "modularity"
-    weight: ClassVar[float] = 0.0
+    weight: ClassVar[float] = 1.5
     is_absolute: ClassVar[bool] = True
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:
@@ -219,7 +219,7 @@ class Wholeness(Criterion):
     """
 
     name: ClassVar[str] = "wholeness"
-    weight: ClassVar[float] = 4.0
+    weight: ClassVar[float] = 5.5
     is_absolute: ClassVar[bool] = True
 
     def costs(self, starts: Sequence[State], survey: Survey) -> list[float]:

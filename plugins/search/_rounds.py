@@ -1,6 +1,6 @@
 """The three rounds in which the candidates meet.
 
-1. The count: graphs in every view are cut at every count, and the best cut names one.
+1. The count: graphs in the clearest view are cut at every count, and the best cut names one.
 2. The race: the starts run at that count, on a subsample.
 3. The final, on all samples: the race's leader against what no start can find.
 """
@@ -37,20 +37,20 @@ from ._pool import Pool, PooledSurvey, graph_key
 # The first round tries no count that leaves fewer samples a cluster, or that is above the second.
 _SMALLEST_CLUSTER = 5
 _MOST_CLUSTERS = 250
+# These counts choose the view, and only that one is cut at the others.
+_VIEWED_COUNTS = (2, 4, 8)
 # Every count up to the first is tried, and then each is larger by this factor.
 _DENSE_COUNTS = 8
 _GROWTH = 1.3
 # One large spectrum costs less than many small ones, so none is smaller than this.
 _FIRST_SPECTRUM = 25
 # A cost this far above the least is not made up for at a higher count.
-_HOPELESS = 1.0
+_HOPELESS = 0.3
 # The share of the count to which the first round narrows it down.
 _PRECISION = 0.08
 # On all samples it goes on to this many times its count, if that is no more than the second.
 _FINER = 3
 _MOST_FINER = 150
-# The weight of that criterion there, which did best on the first round of 120 real sets.
-_MODULARITY = 2.0
 
 # The first few starts run in every view, and only the best view gets the others.
 _FIRST_STARTS = 3
@@ -70,6 +70,8 @@ _GUIDED_FINALISTS = 6
 _LATE_START = "whitened_kmeans"
 _MANY_MORE = 3
 _FAR_BEHIND = 0.3
+# Where the leader's clusters hold this share of their links, no metric can add anything.
+_CLOSED = 0.99
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -234,19 +236,34 @@ def _count_scores(pool: Pool) -> dict[int, float] | None:
     return dict(sorted(score(pool, surveys, range(fewest, most + 1)).items()))
 
 
+def _probe_cuts(surveys: list[PooledSurvey], count: int, *, reach: int) -> list[Candidate]:
+    """Return all probes' cuts. A graph that lacks the eigenvectors gets those for `reach`."""
+    if count == 1:
+        return [Candidate.of_labels(np.zeros(len(surveys[0].samples), int), surveys[0])]
+    unsolved = [graph for each in surveys for graph in each.probes if len(graph.values) <= count]
+    thread_map(lambda graph: graph.solved(reach), unsolved)
+    found = [Candidate.of_labels(cut, each) for each in surveys for cut in each.cuts(count)]
+    surveys[0].pool.rivals[count] = [each.all_labels for each in found]
+    return found
+
+
+def _clearest(surveys: list[PooledSurvey], counts: range) -> PooledSurvey:
+    """Return the survey with the best cut at a few counts."""
+    if len(surveys) == 1:
+        return surveys[0]
+    tried = sorted({min(max(count, counts[0]), counts[-1]) for count in _VIEWED_COUNTS})
+    sweep = _Sweep(Judge(surveys[0].pool), partial(_probe_cuts, surveys, reach=tried[-1]))
+    for count in tried:
+        sweep.visit(count)
+    return sweep.best.survey if sweep.best else surveys[0]
+
+
 def _scores_of_judge(pool: Pool, surveys: list[PooledSurvey], counts: range) -> dict[int, float]:
     last = min(counts[-1], max(_MOST_CLUSTERS, 2 * counts[0]))
-    graphs = [graph for survey in surveys for graph in survey.probes]
+    survey = _clearest(surveys, counts)
 
     def cuts(count: int) -> list[Candidate]:
-        if count == 1:
-            return [Candidate.of_labels(np.zeros(len(surveys[0].samples), int), surveys[0])]
-        reach = min(last, max(_FIRST_SPECTRUM, 2 * count))
-        unsolved = [graph for graph in graphs if len(graph.values) <= count]
-        thread_map(lambda graph: graph.solved(reach), unsolved)
-        found = [Candidate.of_labels(cut, each) for each in surveys for cut in each.cuts(count)]
-        pool.rivals[count] = [each.all_labels for each in found]
-        return found
+        return _probe_cuts([survey], count, reach=min(last, max(_FIRST_SPECTRUM, 2 * count)))
 
     sweep = _Sweep(Judge(pool), cuts)
     if counts[0] == 1 and not _have_groups(pool, surveys):
@@ -286,8 +303,7 @@ def _costs_on_all_samples(best: Candidate, counts: range) -> dict[int, float]:
             found.append(survey.geometry.rehomed(best.all_labels))
         return [Candidate.of_labels(each, survey) for each in found]
 
-    weights = {"modularity": _MODULARITY, **pool.recipe.selection.weights}
-    sweep = _Sweep(Judge(pool, weights=weights), cuts)
+    sweep = _Sweep(Judge(pool), cuts)
     for count in _spaced(counts[0], counts[-1]):
         sweep.visit(count)
     return sweep.costs
@@ -483,7 +499,7 @@ def _with_late_start(judge: Judge, leader: Candidate) -> list[Candidate]:
     """Return the leader and the start that learns a transform, the better one first."""
     pool = judge.pool
     start = next((each for each in pool.recipe.start if each.name == _LATE_START), None)
-    if start is None:
+    if start is None or leader.survey.geometry.staying(leader.labels).mean() >= _CLOSED:
         return [leader]
     report_progress("learning a metric")
     run = partial(_run_start, survey=leader.survey, count=leader.count, rng=pool.rng("loop"))

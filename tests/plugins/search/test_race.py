@@ -10,7 +10,7 @@ from sklearn.preprocessing import scale
 
 import subclust
 from subclust._report.scoring import clustering_error
-from subclust.numerics import _neighbors, is_same_metric
+from subclust.numerics import _neighbors, is_same_metric, unit_rows
 from subclust_plugins.benchmarks.synthetic import sample_union
 
 
@@ -146,3 +146,29 @@ def test_the_starts_and_the_tree_share_one_search_of_all_samples(monkeypatch):
     samples = 6 * np.eye(5)[np.arange(2000) % 4] + rng.normal(size=(2000, 5))
     subclust.solve(samples, 4, view="none", start=starts, random_state=0, n_jobs=1)
     assert sum(len(each) == 2000 and is_same_metric(each, samples) for each in searched) == 1
+
+
+@pytest.mark.filterwarnings("ignore::subclust.SubclustWarning")
+@pytest.mark.parametrize("seed", range(2))
+def test_many_samples_gain_from_a_learned_metric(seed):
+    rng = np.random.default_rng(seed)
+    truth = np.arange(4500) % 5
+    spreads = np.repeat([0.25, 0.6], [20, 10])
+    samples = unit_rows(np.eye(30)[truth] + spreads * rng.normal(size=(4500, 30)))
+    model = subclust.make(n_clusters=5, random_state=seed, weighting="none", mixture="none")
+    model.set_params(view="none", start=["centroids", "spherical_kmeans"])
+    assert clustering_error(truth, model.fit_predict(samples)) > 20
+    model.set_params(start=["centroids", "spherical_kmeans", "whitened_kmeans"])
+    assert clustering_error(truth, model.fit_predict(samples)) < 3
+    assert model.choice_["recipe"] == "whitened_kmeans"
+
+
+def test_many_samples_show_groups_that_a_thousand_do_not():
+    rng = np.random.default_rng(0)
+    truth = np.arange(6000) % 90
+    centres = rng.normal(size=(30, 40))[truth // 3] + 0.6 * rng.normal(size=(90, 40))[truth]
+    samples = unit_rows(centres + 0.8 * rng.normal(size=(6000, 40)))
+    model = subclust.make(random_state=0, mixture="none", selection={"regroup": False})
+    assert model.fit(samples[:1000]).n_clusters_ < 45
+    assert model.fit(samples).n_clusters_ > 75
+    assert clustering_error(truth, model.labels_) < 15
