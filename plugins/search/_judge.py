@@ -32,6 +32,7 @@ class Change(Enum):
     NONE = ""
     VOTED = "with doubtful samples placed by all starts' vote"
     REGROUPED = "with small groups set apart"
+    RECUT = "cut again on all samples"
     MENDED = "mended by the pairs"
 
 
@@ -115,7 +116,7 @@ class Candidate:
         keys = [f"view={self.view.name}"]
         if self.start and self.start.name:
             keys.append(f"start={self.start.name}")
-        if self.change is Change.REGROUPED:
+        if self.change in (Change.REGROUPED, Change.RECUT):
             keys.append("selection.regroup=true")
         return " ".join(keys)
 

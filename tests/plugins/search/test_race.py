@@ -11,6 +11,7 @@ from sklearn.preprocessing import scale
 import subclust
 from subclust._report.scoring import clustering_error
 from subclust.numerics import _neighbors, is_same_metric, unit_rows
+from subclust_plugins.benchmarks.images import Mnist
 from subclust_plugins.benchmarks.synthetic import sample_union
 
 
@@ -172,3 +173,10 @@ def test_many_samples_show_groups_that_a_thousand_do_not():
     assert model.fit(samples[:1000]).n_clusters_ < 45
     assert model.fit(samples).n_clusters_ > 75
     assert clustering_error(truth, model.labels_) < 15
+
+
+def test_all_of_mnist_mends_what_a_subsample_halves_and_joins(real_data):
+    real_data("mnist_test.npz")
+    data = Mnist().load()
+    found = subclust.solve(data.samples, 10, image_size=(28, 28), random_state=0)
+    assert clustering_error(data.labels, found.labels) < 5
