@@ -8,7 +8,7 @@ from ._fitting.revision import Batch, NewCluster
 from ._fitting.typical import FEWEST_AVERAGED
 from ._interfaces.data import WORD_HASHES
 from ._model.estimator import result_of
-from ._report.words import excerpt, image_cues, opposites
+from ._report.words import excerpt, image_cues, opposites, track_names
 from .numerics._rows import hashed_numbers, hashed_texts
 
 __all__ = [
@@ -26,4 +26,5 @@ __all__ = [
     "opposites",
     "result_of",
     "some_members",
+    "track_names",
 ]

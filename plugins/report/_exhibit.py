@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from subclust import Dataset, Samples
-from subclust._internal import Fit, some_members
+from subclust._internal import Fit, some_members, track_names
 from subclust.numerics import (
     Matrix,
     are_curves,
@@ -109,7 +109,7 @@ class FitExhibit:
     def contrasts(self, names: Sequence[str] | None = None) -> list[list[tuple[str, str]]]:
         names = [each["name"] for each in self.features] or self.data.feature_names or names
         if self.data.geometry == "tracks":
-            names = [f"{'xy'[j % 2]} in frame {j // 2 + 1}" for j in range(self.fit.intake.width)]
+            names = track_names(self.fit.intake.width)
         found = (self.moments.contrasts(k, _NAMED_FEATURES) for k in range(len(self.sizes)))
         return [[self._fact(contrast, names) for contrast in each] for each in found]
 

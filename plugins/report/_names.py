@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from subclust._internal import FEWEST_AVERAGED, Fit
+from subclust._internal import FEWEST_AVERAGED, Fit, track_names
 from subclust.numerics import Matrix, as_dense
 from subclust.toolkit import as_matrix, take_rows
 
@@ -25,6 +25,9 @@ _NAMING_KEYWORDS = 2
 # A word describes a cluster, and not its samples, if so many of its texts and this share hold it.
 _FEWEST_TEXTS = 5
 _LEAST_SHARE = 0.05
+# In deviations of all tracks' starts: a shift that is a motion, and a start off the middle.
+_MOVING = 0.05
+_ASIDE = 0.4
 
 
 def named(
@@ -98,6 +101,8 @@ def keywords_of(
         return _best_connected(fit, take_rows(as_matrix(X), rows), labels, counts)
     features = fit.encoded_columns
     names = fit.plain_names
+    if names and names == track_names(len(names)):
+        return _motions(as_dense(values), labels, counts)
     cues = fit.kind.cues(X, rows, values, features)
     if cues is not None:
         words, measures = cues
@@ -136,6 +141,29 @@ def _best_connected(
         best = largest(totals, 0, _KEYWORDS) if count >= FEWEST_AVERAGED else []
         found.append([nodes[j] for j in best])
     return found
+
+
+def _motions(tracks: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> list[list[str]]:
+    """Return which way each cluster moves in the image, and where it starts."""
+    firsts = tracks[:, :2]
+    places = firsts - firsts.mean(axis=0)
+    shifts = tracks[:, -2:] - firsts
+    spread = firsts.std(axis=0).mean()
+    found: list[list[str]] = [[] for _ in counts]
+    for cluster in np.flatnonzero(counts >= FEWEST_AVERAGED):
+        ways = _sides(shifts[labels == cluster].mean(axis=0), _MOVING * spread, ("up", "down"))
+        sides = _sides(places[labels == cluster].mean(axis=0), _ASIDE * spread, ("top", "bottom"))
+        motion = f"moving {' and '.join(ways)}" if ways else "staying in place"
+        found[cluster] = [motion, f"from the {' '.join(sides) or 'middle'}"]
+    return found
+
+
+def _sides(vector: np.ndarray, least: float, vertical: tuple[str, str]) -> list[str]:
+    """Return where a vector points, along the axes that matter. In an image, y runs downwards."""
+    x, y = vector
+    least = max(least, np.abs(vector).max() / 2)
+    words = [(y, vertical), (x, ("left", "right"))]
+    return [pair[int(part > 0)] for part, pair in words if abs(part) >= least]
 
 
 def _common_words(moments: Moments, cluster: int, n_texts: int) -> list[int]:

@@ -50,3 +50,8 @@ def image_cues(images: np.ndarray) -> tuple[list[str], np.ndarray]:
         measures["yellow", "blue"] = (red + green) / 2 - blue
         measures["colourful", "grey"] = np.ptp(images, axis=3).mean(axis=(1, 2))
     return opposites(measures)
+
+
+def track_names(width: int) -> list[str]:
+    """Name the columns of tracks. By these names, a model knows that it holds some."""
+    return [f"{'xy'[j % 2]} in frame {j // 2 + 1}" for j in range(width)]

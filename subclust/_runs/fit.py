@@ -20,6 +20,7 @@ from .._interfaces.data import Dataset
 from .._interfaces.state import State
 from .._model.estimator import SubspaceClustering, request_of, result_of
 from .._report.record import Run, bare_record, doubt, record
+from .._report.words import track_names
 from ..numerics._threads import ProcessWide, use_threads
 from .digests import data_digest
 from .files import require_no_scene
@@ -136,7 +137,10 @@ def run_trial(
         random_state=job.seed + trial,
         n_jobs=threads,
     )
-    side = {"known": known, "cluster_names": names, "feature_names": data.feature_names}
+    columns = data.feature_names
+    if data.geometry == "tracks":
+        columns = columns or track_names(data.samples.shape[1])
+    side = {"known": known, "cluster_names": names, "feature_names": columns}
     side |= side_of(data) | pairs_of(data)
     with _own_warnings() as heard, locating_gaps(data):
         began = time.perf_counter()

@@ -94,7 +94,7 @@ def test_images_and_series_are_named_by_their_looks():
     assert "rising" in model.clusters_["name"][model.labels_[0]]
 
 
-def test_features_without_names_name_no_motion(cli):
+def test_a_motion_is_named_by_its_way(cli):
     rng = np.random.default_rng(0)
     time = np.linspace(0, 1, 10)
     bodies = []
@@ -104,9 +104,16 @@ def test_features_without_names_name_no_motion(cli):
         bodies.append(np.dstack([across, np.cos(time) * y + np.sin(time) * z + turn * time**2]))
     np.save("tracks.npy", rng.normal(320 + 50 * np.vstack(bodies), 0.3))
     cli("tracks.npy", "n_clusters=2", "output=out")
-    assert pd.read_csv("out/clusters.csv")["name"].tolist() == ["cluster 0", "cluster 1"]
-    page = Path("out/report.html").read_text("utf-8")
-    assert "<h3>Cluster 0</h3>" in page and "<strong>x in frame 10</strong>" in page
+    names = pd.read_csv("out/labels.csv")["cluster_name"]
+    assert names[0].startswith(("moving right, from", "moving down and right, from"))
+    assert names[79].startswith(("moving left, from", "moving up and left, from"))
+    assert "<strong>x in frame 10</strong>" in Path("out/report.html").read_text("utf-8")
+    cli("predict", "model=out/model.npz", "data.path=tracks.npy", "output=again")
+    assert pd.read_csv("again/labels.csv")["cluster_name"].equals(names)
+    rows = np.load("tracks.npy").reshape(80, 20)
+    assert len(subclust.load("out/model.npz").predict(rows)) == 80
+    unnamed = subclust.make(n_clusters=2, random_state=0).fit(rows)
+    assert unnamed.clusters_["name"].tolist() == ["cluster 0", "cluster 1"]
 
 
 def communities():
