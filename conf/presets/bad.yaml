@@ -8,7 +8,7 @@ dtl_fssc:
   representation: {local: false}
   labels: {barrier: 0.35}
   max_rank: 50
-  selection: {thorough: true, fine: 100, consensus: 2.2, balance: 2, modularity: 0}
+  selection: {thorough: true, fine: 100, consensus: 2.2, balance: 2}
   start:
     - representation: {name: ridge, dimension: [1, 2]}
       affinity: {name: doubly_stochastic, n_neighbors: 4}

@@ -8,7 +8,7 @@ dtl_fssc:
   representation: {alpha: 0.05, beta: 0.1, local: false}
   labels: {barrier: 0.1}
   max_rank: 15K
-  selection: {thorough: true, fine: 2.5, agreement: 16, cut: 0, consensus: 2.2, balance: 2, modularity: 0}
+  selection: {thorough: true, fine: 2.5, agreement: 16, cut: 0, consensus: 2.2, balance: 2}
   start:
     - representation: {name: shape, dimension: [4, 7, 10], keep: 12}
       affinity: {name: symmetric, power: 4}

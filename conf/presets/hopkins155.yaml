@@ -9,7 +9,7 @@ dtl_fssc:
   normalize: false
   center: true
   max_rank: 15K
-  selection: {thorough: true, vote: false, fine: 5, eigengap: 5, cut: 0, consensus: 2.2, balance: 2, modularity: 0}
+  selection: {thorough: true, vote: false, fine: 5, eigengap: 5, cut: 0, consensus: 2.2, balance: 2}
   start:
     normalize: false
     center: true

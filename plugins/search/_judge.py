@@ -197,6 +197,8 @@ class Judge:
     def _criteria(self, *, absolute: bool) -> dict[type[Criterion], float]:
         """Return the weight of each criterion of that kind which has a say."""
         chosen = {**self.pool.recipe.selection.weights, **self.weights}
+        if len(self.pool.counts) == 1:  # it tells counts apart, and only misleads within one
+            chosen.setdefault("modularity", 0.0)
         weights = {each: chosen.get(each.name, each.weight) for each in installed("criterion")}
         return {each: w for each, w in weights.items() if w and each.is_absolute == absolute}
 

@@ -1,4 +1,5 @@
 import itertools
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -21,6 +22,8 @@ STAGES = {
     }
     for group in CHECKS
 }
+if not find_spec("torch"):
+    del STAGES["transform"]["neural"]
 QUICK = {"curvature": {"tuples": 4, "dimension": 1}}
 
 
