@@ -139,6 +139,7 @@ def _with_one_judge(old: Fields) -> Fields:
         settings["counter"] = "none"
     selection = settings.get("selection") or {}
     settings["selection"] = {k: v for k, v in selection.items() if k not in _DROPPED_SELECTION}
+    settings["selection"].setdefault("modularity", 0.0)  # a criterion that no earlier release had
     affinity = settings.get("affinity")
     if isinstance(affinity, Part) and affinity.name == "symmetric":
         affinity.fields.pop("anchor", None)
