@@ -28,8 +28,6 @@ from ._race import LATE_START, is_one_pass, mixture_start, run_start, run_starts
 _GUIDED_FINALISTS = 6
 # The late start stops after its first round if that costs this much more than the leader.
 _FAR_BEHIND = 0.3
-# Where the leader's clusters hold this share of their links, more samples can add nothing.
-_CLOSED = 0.99
 # The graph of all samples is cut into this many more parts than there are clusters.
 _SPARE = 2
 
@@ -66,7 +64,7 @@ def final(judge: Judge, raced: list[Candidate]) -> tuple[list[Candidate], dict[i
 
 def _on_many_samples(judge: Judge, leader: Candidate) -> list[Candidate]:
     """Return the leader and the candidates that need more samples than the race had, best first."""
-    if leader.survey.geometry.staying(leader.labels).mean() >= _CLOSED:
+    if leader.survey.geometry.is_closed(leader.labels):  # more samples can add nothing
         return [leader]
     field = [leader, *_late_start(judge, leader), *_recut(leader)]
     return judge.ranked(field) if len(field) > 1 else field

@@ -30,6 +30,8 @@ _MOST_DIRECTIONS = 200
 _WHITENED_RANK = 30
 # A part's gaps are measured from about this many of its members.
 _PROBED_MEMBERS = 30
+# Closed clusters hold this share of their members' links.
+_CLOSED = 0.99
 _TINY = 1e-9
 
 
@@ -162,6 +164,10 @@ class Geometry:
         counted = counted_links(labels, self.nearest)
         inside = np.sum((labels[self.nearest] == labels[:, None]) & counted, axis=1)
         return inside / np.maximum(counted.sum(axis=1), 1)
+
+    def is_closed(self, labels: np.ndarray) -> bool:
+        """Return whether nearly all links stay in their clusters."""
+        return bool(self.staying(labels).mean() >= _CLOSED)
 
     def closures(self, labels: np.ndarray) -> np.ndarray:
         """Return the share of each cluster's links that stay in it."""

@@ -20,8 +20,7 @@ from ._islands import Islands
 
 # The gaps that a level leaves are at least this many times as wide as those that it closes.
 _LEAP = 1.5
-# The share of the links that stay within a level's clusters, and within groups that are clear.
-_CLOSED = 0.99
+# The share of the links that stay within groups that are clear.
 _CLEAR = 0.95
 # With less than this share of its links in its cluster, a sample is astray.
 _ASTRAY = 0.25
@@ -193,7 +192,7 @@ class Hierarchy:
     def is_level(self) -> bool:
         """Return whether the clusters themselves are a level, above that of their plain groups."""
         labels = self.view.labels
-        if not labels.max() or not self._is_closed(labels):
+        if not labels.max() or not self.view.geometry.is_closed(labels):
             return False
         if self.view.plain_parts(labels).max() == labels.max():
             return False
@@ -241,12 +240,9 @@ class Hierarchy:
         counts: list[int] = []
         for k in sorted(leaps, key=lambda k: (k != preferred, -leaps[k])):
             is_new = all(max(k / other, other / k) >= _LEAP for other in counts)
-            if leaps[k] >= _LEAP and is_new and self._is_closed(tree.cut(k)):
+            if leaps[k] >= _LEAP and is_new and self.view.geometry.is_closed(tree.cut(k)):
                 counts.append(k)
         return sorted(counts)
-
-    def _is_closed(self, labels: np.ndarray) -> bool:
-        return bool(self.view.geometry.staying(labels).mean() >= _CLOSED)
 
 
 def main_clusters(parts: np.ndarray, labels: np.ndarray) -> np.ndarray:
